@@ -1,0 +1,137 @@
+//! A stream of bytes, cut into blocks of bounded size. An item may straddle blocks.
+
+use super::Corrupt;
+
+/// Large enough to make the host's framing negligible and its compression effective, and small
+/// enough to stay in the processor's cache.
+pub const MAX_BLOCK: usize = 1 << 16;
+
+/// Where blocks are saved.
+pub trait Sink {
+    fn put_block(&mut self, block: &[u8]);
+}
+
+/// Where blocks are loaded from.
+pub trait Source {
+    type Block: AsRef<[u8]>;
+
+    /// The next block, or `None` if there is none or it cannot be read.
+    fn next_block(&mut self) -> Option<Self::Block>;
+}
+
+pub struct Writer<'a, S: Sink> {
+    sink: &'a mut S,
+    block: Vec<u8>,
+}
+
+impl<'a, S: Sink> Writer<'a, S> {
+    pub fn new(sink: &'a mut S) -> Self {
+        let block = Vec::with_capacity(512);
+        Self { sink, block }
+    }
+
+    pub fn bytes(&mut self, mut bytes: &[u8]) {
+        while self.block.len() + bytes.len() > MAX_BLOCK {
+            let (head, rest) = bytes.split_at(MAX_BLOCK - self.block.len());
+            self.block.extend_from_slice(head);
+            self.sink.put_block(&self.block);
+            self.block.clear();
+            bytes = rest;
+        }
+        self.block.extend_from_slice(bytes);
+    }
+
+    /// Unsigned LEB128.
+    pub fn varint(&mut self, mut number: u64) {
+        while number >= 0x80 {
+            self.bytes(&[number as u8 | 0x80]);
+            number >>= 7;
+        }
+        self.bytes(&[number as u8]);
+    }
+
+    pub fn finish(self) {
+        self.sink.put_block(&self.block);
+    }
+}
+
+pub struct Reader<'a, S: Source> {
+    source: &'a mut S,
+    buffer: Vec<u8>,
+    position: usize,
+}
+
+impl<'a, S: Source> Reader<'a, S> {
+    pub fn new(source: &'a mut S) -> Self {
+        Self {
+            source,
+            buffer: Vec::new(),
+            position: 0,
+        }
+    }
+
+    /// The next `len` bytes. Memory grows with the blocks that really arrive, never with `len`.
+    #[inline]
+    pub fn bytes(&mut self, len: usize) -> Result<&[u8], Corrupt> {
+        if self.buffer.len() - self.position < len {
+            self.refill(len)?;
+        }
+        self.position += len;
+        Ok(&self.buffer[self.position - len..self.position])
+    }
+
+    #[cold]
+    fn refill(&mut self, len: usize) -> Result<(), Corrupt> {
+        self.buffer.drain(..self.position);
+        self.position = 0;
+        while self.buffer.len() < len {
+            let block = self.source.next_block().ok_or(Corrupt::Truncated)?;
+            if !(1..=MAX_BLOCK).contains(&block.as_ref().len()) {
+                return Err(Corrupt::Invalid("a block is empty or too long"));
+            }
+            self.buffer.extend_from_slice(block.as_ref());
+        }
+        Ok(())
+    }
+
+    /// Unsigned LEB128.
+    #[inline]
+    pub fn varint(&mut self) -> Result<u64, Corrupt> {
+        let mut number = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.bytes(1)?[0];
+            if shift == 63 && byte > 1 {
+                break;
+            }
+            number |= u64::from(byte & 0x7F) << shift;
+            if byte < 0x80 {
+                return Ok(number);
+            }
+        }
+        Err(Corrupt::Invalid("a number has more than 64 bits"))
+    }
+
+    pub fn finish(self) -> Result<(), Corrupt> {
+        if self.position == self.buffer.len() {
+            Ok(())
+        } else {
+            Err(Corrupt::Invalid("bytes follow the last item"))
+        }
+    }
+}
+
+#[cfg(test)]
+impl Sink for Vec<Vec<u8>> {
+    fn put_block(&mut self, block: &[u8]) {
+        self.push(block.to_vec());
+    }
+}
+
+#[cfg(test)]
+impl Source for std::vec::IntoIter<Vec<u8>> {
+    type Block = Vec<u8>;
+
+    fn next_block(&mut self) -> Option<Vec<u8>> {
+        self.next()
+    }
+}

@@ -1,0 +1,69 @@
+//! What the structures share about memory: allocator size classes and defragmentation.
+
+mod relocate;
+
+#[cfg(test)]
+pub use relocate::MoveEverything;
+pub use relocate::{Mover, relocate_box, relocate_slice, relocate_vec};
+
+/// The bytes that jemalloc sets aside for a request: multiples of 8 up to 64, then four classes to
+/// each doubling. Asking for a whole class wastes nothing there, and little under libc's malloc.
+pub const fn size_class(bytes: usize) -> usize {
+    let step = if bytes <= 64 {
+        8
+    } else {
+        1 << ((bytes - 1).ilog2() - 2)
+    };
+    (bytes + step - 1) & !(step - 1)
+}
+
+/// The bytes that the allocator holds for `vec`.
+pub fn footprint<T>(vec: &Vec<T>) -> usize {
+    size_class(vec.capacity() * size_of::<T>())
+}
+
+/// Makes room for `additional` items, growing to the next size class and not by doubling.
+pub fn reserve_snug<T>(vec: &mut Vec<T>, additional: usize) {
+    let wanted = vec.len() + additional;
+    if wanted > vec.capacity() {
+        vec.reserve_exact(snug_capacity::<T>(wanted) - vec.len());
+    }
+}
+
+/// Gives memory back once a third of the capacity is unused. That is more than one size class, so
+/// a length that goes up and down by one never reallocates each time.
+pub fn trim<T>(vec: &mut Vec<T>) {
+    if vec.len() * 3 < vec.capacity() * 2 {
+        vec.shrink_to(snug_capacity::<T>(vec.len()));
+    }
+}
+
+/// How many items fit in the size class that `len` of them need.
+pub const fn snug_capacity<T>(len: usize) -> usize {
+    size_class(len * size_of::<T>()) / size_of::<T>()
+}
+
+/// Asks the processor to start loading the cache line at `address`.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn requests_round_up_to_the_classes_of_jemalloc() {
+        let requests = [0, 1, 8, 33, 64, 65, 129, 384, 385, 3700, 4096, 4097];
+        let classes = [0, 8, 8, 40, 64, 80, 160, 384, 448, 4096, 4096, 5120];
+        assert_eq!(requests.map(size_class), classes);
+    }
+}
