@@ -1,0 +1,8 @@
+//! Tests of the module inside real servers: a module for each topic, and [`support`] for the rest.
+//!
+//! `make test` runs them all. After `make hosts`, so does `cargo test`, which takes a filter:
+//! `cargo test --test server storage`.
+
+pub mod support;
+
+mod harness;

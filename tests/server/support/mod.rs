@@ -1,0 +1,30 @@
+//! Real servers, and terse ways to talk to them.
+//!
+//! ```ignore
+//! each_setup(|setup| {
+//!     let server = setup.config("appendonly yes").start();
+//!     let mut c = server.client();
+//!     c.check("EBB.HSETEX k PX 5 FIELDS 1 f v", "1");
+//!     c.wait_for("EXISTS k", "0");
+//! });
+//! ```
+
+mod client;
+mod events;
+mod host;
+mod port;
+mod replication;
+mod reply;
+mod server;
+mod setup;
+mod wait;
+
+pub use client::{Client, Command, Info, words};
+pub use events::{Events, Subscriber};
+pub use host::{Host, library, project_dir};
+pub use port::Port;
+pub use replication::ReplicationStream;
+pub use reply::Reply;
+pub use server::Server;
+pub use setup::{Encoding, Setup, each_host, each_of, each_setup};
+pub use wait::{PATIENCE, now_ms, wait_past, wait_until};

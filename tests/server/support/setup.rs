@@ -1,0 +1,137 @@
+//! How a server is to be started, and running one test on many such set-ups.
+
+use std::fmt::Debug;
+use std::path::PathBuf;
+use std::thread;
+
+use super::{Host, Server, library};
+
+/// The encoding of small hashes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Packed,
+    Table,
+}
+
+impl Encoding {
+    /// As `EBB.INFO` spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Packed => "packed",
+            Self::Table => "table",
+        }
+    }
+}
+
+/// A server yet to start. By default it has ebb loaded, allows DEBUG and saves only when told to.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub host: Host,
+    pub encoding: Encoding,
+    has_module: bool,
+    lines: Vec<String>,
+    pub(super) files: Vec<PathBuf>,
+    pub(super) wrapper: Vec<String>,
+}
+
+impl Setup {
+    pub fn new(host: Host) -> Self {
+        Self {
+            host,
+            encoding: Encoding::Packed,
+            has_module: true,
+            lines: Vec::new(),
+            files: Vec::new(),
+            wrapper: Vec::new(),
+        }
+    }
+
+    /// Adds a line to the config file.
+    pub fn config(mut self, line: impl Into<String>) -> Self {
+        self.lines.push(line.into());
+        self
+    }
+
+    pub fn encoding(self, encoding: Encoding) -> Self {
+        Self { encoding, ..self }
+    }
+
+    pub fn without_module(mut self) -> Self {
+        self.has_module = false;
+        self
+    }
+
+    /// Copies a file or a folder, such as an RDB, into the server's folder before it first starts.
+    pub fn with_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.files.push(path.into());
+        self
+    }
+
+    /// Runs the server under another program, such as valgrind.
+    pub fn under(mut self, command: &[&str]) -> Self {
+        self.wrapper = command.iter().map(|&word| word.into()).collect();
+        self
+    }
+
+    /// Starts the server and waits until it has loaded its data.
+    #[track_caller]
+    pub fn start(&self) -> Server {
+        self.try_start()
+            .unwrap_or_else(|log| panic!("the server did not start:\n{log}"))
+    }
+
+    /// As [`Setup::start`], but a server that exits without crashing gives its log as the error.
+    pub fn try_start(&self) -> Result<Server, String> {
+        Server::launch(self.clone())
+    }
+
+    /// The lines of the config file that do not depend on where the server runs.
+    pub(super) fn config_lines(&self) -> Vec<String> {
+        let mut lines = vec![r#"save """#.into(), "repl-diskless-sync-delay 0".into()];
+        if self.host != Host::Redis62 {
+            lines.push("enable-debug-command yes".into());
+            lines.push("enable-module-command yes".into());
+        }
+        if self.has_module {
+            lines.push(format!("loadmodule {:?}", library()));
+            if self.encoding == Encoding::Table {
+                lines.push("ebb.packed-max-fields 0".into());
+            }
+        }
+        lines.extend_from_slice(&self.lines);
+        lines
+    }
+}
+
+/// Runs a test on each supported host.
+pub fn each_host(test: impl Fn(Setup) + Sync) {
+    each_of(Host::ALL, |host| test(Setup::new(host)));
+}
+
+/// Runs a test on each supported host, once in each encoding of the hash.
+pub fn each_setup(test: impl Fn(Setup) + Sync) {
+    let cases = Host::ALL.map(|host| [(host, Encoding::Packed), (host, Encoding::Table)]);
+    each_of(cases.concat(), |(host, encoding)| {
+        test(Setup::new(host).encoding(encoding));
+    });
+}
+
+/// Runs a test on all cases at once, each in a thread whose name tells which case failed.
+pub fn each_of<T: Debug + Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    let test = &test;
+    let failed: Vec<String> = thread::scope(|scope| {
+        let spawn = |case: T| {
+            let name = format!("{case:?}");
+            let thread = thread::Builder::new().name(name.clone());
+            (
+                name,
+                thread.spawn_scoped(scope, move || test(case)).unwrap(),
+            )
+        };
+        let runs: Vec<_> = cases.into_iter().map(spawn).collect();
+        runs.into_iter()
+            .filter_map(|(name, run)| run.join().is_err().then_some(name))
+            .collect()
+    });
+    assert!(failed.is_empty(), "failed on {}", failed.join(", "));
+}
