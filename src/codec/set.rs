@@ -1,0 +1,200 @@
+//! The stored form of a set.
+//!
+//! ```text
+//! set     = count, groups until they have given `count` members
+//! group   = n * 4 + 0, n gaps                   a member each
+//!         | n * 4 + 1, n pairs (gap, extra)     a member and the `extra` after it
+//!         | n * 4 + 2, gap, n 64-bit words      a bitmap; the gap leads to its first member
+//! ```
+//!
+//! All but the words are varints. A gap counts the integers skipped since the member before, so
+//! disorder and duplicates cannot be written. The first gap of a set is its least member, in zigzag.
+
+use super::stream::{Reader, Writer};
+use super::{Corrupt, Sink, Source};
+use crate::intset::{Builder, IntSet, Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
+
+const MEMBERS: u64 = 0;
+const RUNS: u64 = 1;
+const BITMAP: u64 = 2;
+
+/// The most members in one stored run. It ties the size of a set to the size of its stored form.
+const MAX_RUN: u64 = 1 << 14;
+
+/// The most words in one stored bitmap.
+const MAX_WORDS: u64 = 1 << 10;
+
+const TOO_GREAT: Corrupt = Corrupt::Invalid("a member is beyond 64 bits");
+
+/// `set` must not be empty.
+pub fn save(set: &IntSet, sink: &mut impl Sink) {
+    let mut saver = Saver {
+        writer: Writer::new(sink),
+        previous: None,
+    };
+    saver.writer.varint(set.len());
+    set.for_each_piece(|piece| match piece {
+        Piece::Runs(runs) if piece.len() <= 2 * runs.len() as u64 => saver.members(runs),
+        Piece::Runs(runs) => saver.runs(runs),
+        Piece::Bits { start, words } => saver.bitmap(start, words),
+    });
+    saver.writer.finish();
+}
+
+pub fn load(source: &mut impl Source) -> Result<IntSet, Corrupt> {
+    let mut reader = Reader::new(source);
+    let missing = reader.varint()?;
+    if missing == 0 {
+        return Err(Corrupt::Invalid("a set has no members"));
+    }
+    let mut loader = Loader {
+        reader,
+        builder: Builder::default(),
+        previous: None,
+        missing,
+    };
+    while loader.missing > 0 {
+        loader.group()?;
+    }
+    loader.reader.finish()?;
+    Ok(loader.builder.finish())
+}
+
+/// From the first key of a bitmap to its last. Neither end may be an empty word.
+fn span(start: Key, words: &[u64]) -> Run {
+    let last = words.len() - 1;
+    Run::new(
+        start + u64::from(words[0].trailing_zeros()),
+        start + 64 * last as u64 + u64::from(words[last].ilog2()),
+    )
+}
+
+struct Saver<'a, S: Sink> {
+    writer: Writer<'a, S>,
+    previous: Option<Key>,
+}
+
+impl<S: Sink> Saver<'_, S> {
+    fn header(&mut self, kind: u64, items: u64) {
+        self.writer.varint(items << 2 | kind);
+    }
+
+    /// Writes the gap before `span`, and moves to its end.
+    #[inline]
+    fn gap(&mut self, span: Run) {
+        self.writer.varint(match self.previous {
+            Some(previous) => span.first - previous - 1,
+            None => zigzag(member_of(span.first)),
+        });
+        self.previous = Some(span.last);
+    }
+
+    fn members(&mut self, runs: &[Run]) {
+        self.header(MEMBERS, Piece::Runs(runs).len());
+        for &run in runs {
+            self.gap(run);
+            (run.first..run.last).for_each(|_| self.writer.varint(0));
+        }
+    }
+
+    fn runs(&mut self, runs: &[Run]) {
+        let parts = |run: &Run| run.len().div_ceil(MAX_RUN);
+        self.header(RUNS, runs.iter().map(parts).sum());
+        for run in runs {
+            for first in (0..parts(run)).map(|part| run.first + part * MAX_RUN) {
+                let extra = (run.last - first).min(MAX_RUN - 1);
+                self.gap(Run::new(first, first + extra));
+                self.writer.varint(extra);
+            }
+        }
+    }
+
+    fn bitmap(&mut self, start: Key, words: &[u64]) {
+        self.header(BITMAP, words.len() as u64);
+        self.gap(span(start, words));
+        for word in words {
+            self.writer.bytes(&word.to_le_bytes());
+        }
+    }
+}
+
+struct Loader<'a, S: Source> {
+    reader: Reader<'a, S>,
+    builder: Builder,
+    previous: Option<Key>,
+    /// How many members are still to come.
+    missing: u64,
+}
+
+impl<S: Source> Loader<'_, S> {
+    fn group(&mut self) -> Result<(), Corrupt> {
+        let header = self.reader.varint()?;
+        match (header & 3, header >> 2) {
+            (_, 0) => Err(Corrupt::Invalid("a group is empty")),
+            (MEMBERS, items) => (0..items).try_for_each(|_| self.member()),
+            (RUNS, items) => (0..items).try_for_each(|_| self.run()),
+            (BITMAP, words @ ..=MAX_WORDS) => self.bitmap(words as usize),
+            (BITMAP, _) => Err(Corrupt::Invalid("a bitmap is too long")),
+            _ => Err(Corrupt::Invalid("a group is of an unknown kind")),
+        }
+    }
+
+    /// Reads a gap, and returns the key that it leads to.
+    #[inline]
+    fn gap(&mut self) -> Result<Key, Corrupt> {
+        let gap = self.reader.varint()?;
+        let Some(previous) = self.previous else {
+            return Ok(key_of(unzigzag(gap)));
+        };
+        let skipped = previous.checked_add(gap);
+        skipped.and_then(|key| key.checked_add(1)).ok_or(TOO_GREAT)
+    }
+
+    /// Accounts for `count` more members, which end at `last`.
+    #[inline]
+    fn advance(&mut self, count: u64, last: Key) -> Result<(), Corrupt> {
+        let excess = Corrupt::Invalid("a set has more members than it declares");
+        self.missing = self.missing.checked_sub(count).ok_or(excess)?;
+        self.previous = Some(last);
+        Ok(())
+    }
+
+    #[inline]
+    fn member(&mut self) -> Result<(), Corrupt> {
+        let key = self.gap()?;
+        self.advance(1, key)?;
+        self.builder.push_run(Run::single(key));
+        Ok(())
+    }
+
+    fn run(&mut self) -> Result<(), Corrupt> {
+        let (first, extra) = (self.gap()?, self.reader.varint()?);
+        if extra >= MAX_RUN {
+            return Err(Corrupt::Invalid("a run is too long"));
+        }
+        let last = first.checked_add(extra).ok_or(TOO_GREAT)?;
+        self.advance(extra + 1, last)?;
+        self.builder.push_run(Run::new(first, last));
+        Ok(())
+    }
+
+    fn bitmap(&mut self, len: usize) -> Result<(), Corrupt> {
+        let first = self.gap()?;
+        let start = first & !63;
+        start.checked_add(64 * len as u64 - 1).ok_or(TOO_GREAT)?;
+        let bytes = self.reader.bytes(8 * len)?.as_chunks().0;
+        let words: &[u64] = &Vec::from_iter(bytes.iter().copied().map(u64::from_le_bytes));
+        if u64::from(words[0].trailing_zeros()) != first % 64 || words[len - 1] == 0 {
+            return Err(Corrupt::Invalid(
+                "a bitmap does not start and end with a member",
+            ));
+        }
+        let piece = Piece::Bits { start, words };
+        self.advance(piece.len(), span(start, words).last)?;
+        self.builder.push(piece);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,174 @@
+//! Intersection, union and difference, and their sizes.
+//!
+//! Trees meet leaf against leaf: a word at a time where members are dense, and as sorted runs where
+//! they are not. The few members of an array are looked up one by one.
+
+mod merge;
+mod sieve;
+
+use std::borrow::Cow;
+use std::ops::ControlFlow;
+
+use super::key::{Piece, Run, key_of};
+use super::tree::Tree;
+use super::{Builder, IntSet, Repr};
+use sieve::Keep;
+
+/// Rebuilding a leaf costs about as much as copying it and changing this many members.
+const EDITS_PER_LEAF: u64 = 8;
+
+impl IntSet {
+    /// The members that all of `sets` hold.
+    pub fn intersection(sets: &[&Self]) -> Self {
+        match smallest_first(sets).split_first() {
+            Some((smallest, others)) => smallest.sifted(others, Keep::Shared),
+            None => Self::default(),
+        }
+    }
+
+    /// The size of the intersection, or `limit` if that is less.
+    pub fn intersection_len(sets: &[&Self], limit: u64) -> u64 {
+        match smallest_first(sets).split_first() {
+            Some((smallest, others)) => smallest.count_sifted(others, Keep::Shared, limit),
+            None => 0,
+        }
+    }
+
+    /// The members that any of `sets` holds.
+    pub fn union(sets: &[&Self]) -> Self {
+        unite(&smallest_first(sets)).into_owned()
+    }
+
+    /// The size of the union, or `limit` if that is less.
+    pub fn union_len(sets: &[&Self], limit: u64) -> u64 {
+        let sets = smallest_first(sets);
+        let Some((largest, others)) = sets.split_last() else {
+            return 0;
+        };
+        match limit.saturating_sub(largest.len()) {
+            0 => limit,
+            room => largest.len() + unite(others).count_sifted(&[largest], Keep::Own, room),
+        }
+    }
+
+    /// The members that none of `others` holds.
+    pub fn difference(&self, others: &[&Self]) -> Self {
+        if !self.dwarfs(total_len(others)) {
+            return self.sifted(others, Keep::Own);
+        }
+        let mut rest = self.clone();
+        for member in others.iter().flat_map(|other| other.iter()) {
+            rest.remove(member);
+        }
+        rest
+    }
+
+    /// The size of the difference, or `limit` if that is less.
+    pub fn difference_len(&self, others: &[&Self], limit: u64) -> u64 {
+        let at_least = self.len().saturating_sub(total_len(others));
+        if at_least >= limit {
+            limit
+        } else if at_least > self.len() / 2 {
+            let others = unite(&smallest_first(others));
+            let shared = others.count_sifted(&[self], Keep::Shared, u64::MAX);
+            limit.min(self.len() - shared)
+        } else {
+            self.count_sifted(others, Keep::Own, limit)
+        }
+    }
+
+    /// Whether copying this set and changing `count` members beats building the result afresh.
+    fn dwarfs(&self, count: u64) -> bool {
+        match &self.0 {
+            Repr::Array(_) => false,
+            Repr::Tree(tree) => count <= tree.directory().total().leaves as u64 * EDITS_PER_LEAF,
+        }
+    }
+
+    fn sifted(&self, others: &[&Self], keep: Keep) -> Self {
+        let mut builder = Builder::default();
+        let _ = self.sift(others, keep, |piece| {
+            builder.push(piece);
+            ControlFlow::Continue(())
+        });
+        builder.finish()
+    }
+
+    fn count_sifted(&self, others: &[&Self], keep: Keep, limit: u64) -> u64 {
+        let mut count = 0;
+        let _ = self.sift(others, keep, |piece| {
+            count += piece.len();
+            if count < limit {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        });
+        count.min(limit)
+    }
+
+    /// Hands `emit` the members that all of `others` hold, or that none does, until it breaks.
+    fn sift(
+        &self,
+        others: &[&Self],
+        keep: Keep,
+        mut emit: impl FnMut(Piece) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        match &self.0 {
+            Repr::Array(array) => {
+                let wanted = keep == Keep::Shared;
+                let passes = |&member: &i64| others.iter().all(|o| o.contains(member) == wanted);
+                let mut keys = array.iter().filter(passes).map(key_of);
+                keys.try_for_each(|key| emit(Piece::Runs(&[Run::single(key)])))
+            }
+            Repr::Tree(tree) => {
+                let others: Vec<_> = others.iter().map(|other| other.as_tree()).collect();
+                sieve::sift(tree, &others, keep, emit)
+            }
+        }
+    }
+
+    fn as_tree(&self) -> Cow<'_, Tree> {
+        match &self.0 {
+            Repr::Array(array) => Cow::Owned(super::tree_of(array)),
+            Repr::Tree(tree) => Cow::Borrowed(tree),
+        }
+    }
+}
+
+/// Also drops a set that is named again.
+fn smallest_first<'a>(sets: &[&'a IntSet]) -> Vec<&'a IntSet> {
+    let mut sets = sets.to_vec();
+    sets.sort_unstable_by_key(|&set| (set.len(), std::ptr::from_ref(set)));
+    sets.dedup_by(|a, b| std::ptr::eq(*a, *b));
+    sets
+}
+
+fn total_len(sets: &[&IntSet]) -> u64 {
+    sets.iter()
+        .map(|set| set.len())
+        .fold(0, u64::saturating_add)
+}
+
+/// Unites by halves, so that no member is copied more than log2(sets) times. `sets` must come
+/// smallest first.
+fn unite<'a>(sets: &[&'a IntSet]) -> Cow<'a, IntSet> {
+    let Some((&largest, others)) = sets.split_last() else {
+        return Cow::Owned(IntSet::default());
+    };
+    if others.is_empty() {
+        return Cow::Borrowed(largest);
+    }
+    Cow::Owned(if largest.is_array() {
+        sets.iter().flat_map(|set| set.iter()).collect()
+    } else if largest.dwarfs(total_len(others)) {
+        let mut all = largest.clone();
+        for member in others.iter().flat_map(|other| other.iter()) {
+            all.insert(member);
+        }
+        all
+    } else {
+        let (smaller, larger) = sets.split_at(sets.len() / 2);
+        merge::merge(&unite(smaller).as_tree(), &unite(larger).as_tree())
+    })
+}

@@ -1,0 +1,147 @@
+//! Makes leaves from ascending members: the same leaves that inserting them one by one would make.
+
+use super::array::{self, Array};
+use super::directory::Node;
+use super::key::{CHUNK, CHUNK_WORDS, Key, Piece, Run, level, member_of};
+use super::leaf::{Bitmap, Leaf, Shape};
+use super::tree::Tree;
+use super::{IntSet, Repr};
+
+/// Runs wait until there are this many. That is more than a leaf can hold, so carving them always
+/// finishes a leaf, and few enough to stay in the processor's cache.
+const BATCH: usize = CHUNK as usize;
+
+/// Takes members in strictly ascending order.
+#[derive(Default)]
+pub struct Builder {
+    leaves: Vec<Leaf>,
+    /// The members after the last leaf.
+    pending: Vec<Run>,
+}
+
+impl Builder {
+    #[inline]
+    pub fn push_run(&mut self, run: Run) {
+        if self.pending.is_empty() {
+            self.reopen_chunk_of(run.first);
+        }
+        run.append_to(&mut self.pending);
+        if self.pending.len() >= BATCH {
+            self.carve_pending(None);
+            self.reopen();
+        }
+    }
+
+    pub fn push(&mut self, piece: Piece) {
+        match piece {
+            Piece::Runs(runs) => runs.iter().for_each(|&run| self.push_run(run)),
+            Piece::Bits {
+                mut start,
+                mut words,
+            } => {
+                while !words.is_empty() {
+                    let room = CHUNK_WORDS - (start % CHUNK) as usize / 64;
+                    let (head, rest) = words.split_at(room.min(words.len()));
+                    self.push_within_chunk(Bitmap { start, words: head });
+                    (start, words) = (start.wrapping_add(64 * room as u64), rest);
+                }
+            }
+        }
+    }
+
+    fn push_within_chunk(&mut self, bitmap: Bitmap) {
+        let Some(bitmap) = bitmap.trimmed() else {
+            return;
+        };
+        let shape = bitmap.shape();
+        let previous = self.pending.last().copied();
+        let previous = previous.or(self.leaves.last().map(Leaf::span));
+        let opens_chunk = previous.is_none_or(|run| level(run.last, shape.first) > 0);
+        if opens_chunk && !shape.fits_packed() {
+            self.carve_pending(Some(shape.first));
+            self.leaves.push(Leaf::from_bitmap(shape, bitmap));
+        } else {
+            bitmap.for_each_run(bitmap.span(), |run| self.push_run(run));
+        }
+    }
+
+    fn reopen_chunk_of(&mut self, key: Key) {
+        let last = self.leaves.last();
+        if last.is_some_and(|leaf| level(leaf.span().last, key) == 0) {
+            self.reopen();
+        }
+    }
+
+    /// Unpacks the last leaf, to which more members may belong. Nothing must be pending.
+    fn reopen(&mut self) {
+        if let Some(leaf) = self.leaves.pop() {
+            leaf.append_runs(Run::ALL, &mut self.pending);
+        }
+    }
+
+    fn carve_pending(&mut self, next: Option<Key>) {
+        carve(&mut self.pending, next, &mut self.leaves);
+        self.pending.clear();
+    }
+
+    pub(super) fn finish_tree(mut self) -> Tree {
+        self.carve_pending(None);
+        Tree::new(Node::from_leaves(self.leaves))
+    }
+
+    pub fn finish(self) -> IntSet {
+        if self.leaves.is_empty() && Piece::Runs(&self.pending).len() <= array::MAX_LEN as u64 {
+            let keys = self.pending.iter().flat_map(|run| run.first..=run.last);
+            let members: Vec<i64> = keys.map(member_of).collect();
+            return IntSet(Repr::Array(Array::new(&members)));
+        }
+        let mut set = IntSet(Repr::Tree(Box::new(self.finish_tree())));
+        set.settle();
+        set
+    }
+}
+
+impl FromIterator<Key> for Builder {
+    fn from_iter<I: IntoIterator<Item = Key>>(keys: I) -> Self {
+        let mut builder = Self::default();
+        keys.into_iter()
+            .for_each(|key| builder.push_run(Run::single(key)));
+        builder
+    }
+}
+
+/// Halves the block of `runs` until each part fits a leaf, and appends the leaves to `leaves`. No
+/// leaf's block reaches back to the leaf before it, or on to `next`. `runs` is left spoilt.
+pub fn carve(runs: &mut [Run], next: Option<Key>, leaves: &mut Vec<Leaf>) {
+    let (Some(&Run { first, .. }), Some(&Run { last, .. })) = (runs.first(), runs.last()) else {
+        return;
+    };
+    let own = level(first, last);
+    let previous = leaves.last().map(|leaf| leaf.span().last);
+    let mut neighbours = previous.into_iter().chain(next);
+    if neighbours.all(|key| level(key, first) > own) {
+        // The number of runs alone rules most blocks out, with no need to add up their lengths.
+        let least = Shape {
+            first,
+            last,
+            len: runs.len() as u64,
+            runs: runs.len() as u64,
+        };
+        if let Some(shape) = least.fits().then(|| Shape::of(runs))
+            && shape.fits()
+        {
+            return leaves.push(Leaf::new(shape, runs));
+        }
+    }
+    let middle = last & u64::MAX << (first ^ last).ilog2();
+    let upper = runs.partition_point(|run| run.last < middle);
+    let straddler = runs[upper];
+    if straddler.first < middle {
+        runs[upper].last = middle - 1;
+        carve(&mut runs[..=upper], next, leaves);
+        runs[upper] = Run::new(middle, straddler.last);
+    } else {
+        carve(&mut runs[..upper], next, leaves);
+    }
+    carve(&mut runs[upper..], next, leaves);
+}

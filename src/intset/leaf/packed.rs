@@ -1,0 +1,90 @@
+//! Ascending keys at one to eight bytes each.
+//!
+//! An item is the low `width` bytes of its key. No key lies 2^(8 * width) or more above the first,
+//! so the first key restores the rest. Unlike offsets proper, the items stay as they are when the
+//! first key changes, which makes a falling fill as cheap as a rising one.
+
+use std::hint::select_unpredictable;
+
+use crate::intset::key::Key;
+
+#[derive(Clone, Copy)]
+pub struct Packed<'a> {
+    bytes: &'a [u8],
+    first: Key,
+    width: usize,
+    len: usize,
+}
+
+impl<'a> Packed<'a> {
+    pub fn new(words: &'a [u64], first: Key, width: usize, len: usize) -> Self {
+        Self {
+            bytes: bytemuck::cast_slice(words),
+            first,
+            width,
+            len,
+        }
+    }
+
+    pub fn len(self) -> usize {
+        self.len
+    }
+
+    /// The key at `index`, which must be below the length.
+    #[inline]
+    pub fn at(self, index: usize) -> Key {
+        let start = index * self.width;
+        let bytes = self.bytes[start..start + 8].try_into();
+        let item = u64::from_le_bytes(bytes.expect("eight bytes"));
+        let mask = u64::MAX >> (64 - 8 * self.width);
+        self.first + (item.wrapping_sub(self.first) & mask)
+    }
+
+    #[inline]
+    pub fn get(self, index: usize) -> Option<Key> {
+        (index < self.len).then(|| self.at(index))
+    }
+
+    /// How many items are below `key`.
+    #[inline]
+    pub fn rank(self, key: Key) -> usize {
+        let (mut base, mut size) = (0, self.len);
+        while size > 1 {
+            let half = size / 2;
+            base = select_unpredictable(self.at(base + half) < key, base + half, base);
+            size -= half;
+        }
+        base + usize::from(self.at(base) < key)
+    }
+}
+
+/// Writes `keys` from the first item on.
+pub fn write(words: &mut [u64], width: usize, keys: impl Iterator<Item = Key>) {
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(words);
+    let mut start = 0;
+    keys.for_each(|key| {
+        bytes[start..start + 8].copy_from_slice(&key.to_le_bytes());
+        start += width;
+    });
+}
+
+/// Of `len` items, replaces the `removed` at `index` by `keys`. There must be room.
+pub fn splice(
+    words: &mut [u64],
+    width: usize,
+    len: usize,
+    (index, removed): (usize, usize),
+    keys: &[Key],
+) {
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(words);
+    if removed != keys.len() {
+        let tail = (index + removed) * width..len * width;
+        bytes.copy_within(tail, (index + keys.len()) * width);
+    }
+    for (index, key) in (index..).zip(keys) {
+        let item = &mut bytes[index * width..][..8];
+        let old = u64::from_le_bytes((*item).try_into().expect("eight bytes"));
+        let mask = u64::MAX >> (64 - 8 * width);
+        item.copy_from_slice(&(old & !mask | key & mask).to_le_bytes());
+    }
+}

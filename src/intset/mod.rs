@@ -1,0 +1,312 @@
+//! Sorted sets of 64-bit integers that widen and narrow with their members.
+//!
+//! Up to 512 members lie in one [`array`] of 16, 32 or 64 bits each. A larger set is a [`tree`]: a
+//! [`directory`] of [`leaf`]s of at most 2 KB, each holding one aligned block of the number line as
+//! offsets, runs or a bitmap, whichever is smallest. The encoding, the leaves and their sizes follow
+//! from the members alone, so memory comes back as soon as the members that needed it leave.
+//!
+//! A look-up, a change, a rank and a pick cost O(log n), plus at most one pass over a leaf.
+//!
+//! The weak spot is the price of having no slack: a member that comes and goes exactly at a limit
+//! (of the array, of a leaf, of a width) rebuilds a leaf each time, which takes microseconds.
+
+mod algebra;
+mod array;
+mod bits;
+mod builder;
+mod directory;
+mod iter;
+mod key;
+mod leaf;
+mod sample;
+#[cfg(test)]
+pub mod tests;
+mod tree;
+
+use std::ops::{Range, RangeInclusive};
+use std::ptr::NonNull;
+
+pub use builder::Builder;
+pub use iter::{Members, ScanCursor, unzigzag, zigzag};
+pub use key::{Key, Piece, Run, key_of, member_of};
+
+use crate::mem::{Mover, relocate_box, size_class};
+use array::Array;
+use leaf::Form;
+use tree::Tree;
+
+/// Removing this many members one by one costs about as much as rebuilding a leaf without them.
+const SHORT_RANGE: u64 = 64;
+
+/// Marks the raw pointer of a tree. Both encodings are aligned to more than this.
+const TREE_TAG: usize = 1;
+
+#[derive(Clone)]
+pub struct IntSet(Repr);
+
+#[derive(Clone)]
+enum Repr {
+    Array(Array),
+    Tree(Box<Tree>),
+}
+
+/// How many leaves a set has of each form.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LeafCounts {
+    pub offsets: usize,
+    pub runs: usize,
+    pub bitmaps: usize,
+}
+
+impl Default for IntSet {
+    fn default() -> Self {
+        Self(Repr::Array(Array::new(&[])))
+    }
+}
+
+impl FromIterator<i64> for IntSet {
+    fn from_iter<I: IntoIterator<Item = i64>>(members: I) -> Self {
+        let mut members: Vec<i64> = members.into_iter().collect();
+        // The stable sort merges stretches that are in order already.
+        members.sort();
+        members.dedup();
+        if members.len() <= array::MAX_LEN {
+            return Self(Repr::Array(Array::new(&members)));
+        }
+        Builder::from_iter(members.into_iter().map(key_of)).finish()
+    }
+}
+
+impl IntSet {
+    #[inline]
+    pub fn len(&self) -> u64 {
+        match &self.0 {
+            Repr::Array(array) => array.len() as u64,
+            Repr::Tree(tree) => tree.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn contains(&self, member: i64) -> bool {
+        match &self.0 {
+            Repr::Array(array) => array.search(member).is_ok(),
+            Repr::Tree(tree) => tree.contains(key_of(member)),
+        }
+    }
+
+    /// Returns whether the member is new.
+    pub fn insert(&mut self, member: i64) -> bool {
+        match &mut self.0 {
+            Repr::Tree(tree) => tree.insert(key_of(member)),
+            Repr::Array(array) => match array.search(member) {
+                Ok(_) => false,
+                Err(index) if array.len() < array::MAX_LEN => {
+                    array.insert(index, member);
+                    true
+                }
+                Err(_) => {
+                    self.0 = Repr::Tree(Box::new(tree_of(array)));
+                    self.insert(member)
+                }
+            },
+        }
+    }
+
+    /// Returns whether the member was there.
+    pub fn remove(&mut self, member: i64) -> bool {
+        let removed = match &mut self.0 {
+            Repr::Tree(tree) => tree.remove(key_of(member)),
+            Repr::Array(array) => {
+                let found = array.search(member);
+                found.map(|index| array.remove(index..index + 1)).is_ok()
+            }
+        };
+        self.settle();
+        removed
+    }
+
+    /// Returns how many members were removed.
+    pub fn remove_range(&mut self, range: RangeInclusive<i64>) -> u64 {
+        let ranks = self.ranks(range.clone());
+        let count = ranks.end - ranks.start;
+        match &mut self.0 {
+            Repr::Array(array) => array.remove(ranks.start as usize..ranks.end as usize),
+            Repr::Tree(tree) if count > SHORT_RANGE => {
+                tree.remove_range(Run::new(key_of(*range.start()), key_of(*range.end())));
+                self.settle();
+            }
+            Repr::Tree(_) => {
+                for member in self.members(ranks).collect::<Vec<_>>() {
+                    self.remove(member);
+                }
+            }
+        }
+        count
+    }
+
+    /// Turns a tree that has become small into an array.
+    #[inline]
+    fn settle(&mut self) {
+        if !self.is_array() && self.len() <= array::MAX_LEN as u64 {
+            self.0 = Repr::Array(Array::new(&self.iter().collect::<Vec<_>>()));
+        }
+    }
+
+    /// How many members are below `member`.
+    pub fn rank(&self, member: i64) -> u64 {
+        match &self.0 {
+            Repr::Array(array) => array.search(member).unwrap_or_else(|index| index) as u64,
+            Repr::Tree(tree) => tree.directory().rank(key_of(member)),
+        }
+    }
+
+    /// The ranks of the members in `range`. Its end is never below its start.
+    pub fn ranks(&self, range: RangeInclusive<i64>) -> Range<u64> {
+        if range.is_empty() {
+            return 0..0;
+        }
+        let past = range.end().checked_add(1);
+        self.rank(*range.start())..past.map_or(self.len(), |past| self.rank(past))
+    }
+
+    /// The member that has `rank` members below it.
+    pub fn select(&self, rank: u64) -> Option<i64> {
+        self.members(rank..u64::MAX).next()
+    }
+
+    /// The members with these ranks, in ascending order.
+    pub fn members(&self, ranks: Range<u64>) -> Members<'_> {
+        Members::new(self, ranks)
+    }
+
+    pub fn iter(&self) -> Members<'_> {
+        self.members(0..u64::MAX)
+    }
+
+    /// Visits all the members in ascending order, some at a time. No piece is empty, and a bitmap
+    /// neither starts nor ends with an empty word. Equal sets give equal pieces.
+    pub fn for_each_piece(&self, mut visit: impl FnMut(Piece)) {
+        let mut runs = Vec::new();
+        match &self.0 {
+            Repr::Array(array) if array.len() == 0 => {}
+            Repr::Array(array) => {
+                runs.reserve(array.len());
+                for member in array.iter() {
+                    Run::single(key_of(member)).append_to(&mut runs);
+                }
+                visit(Piece::Runs(&runs));
+            }
+            Repr::Tree(tree) => {
+                for leaf in tree.directory().leaves() {
+                    visit(leaf.piece(&mut runs));
+                }
+            }
+        }
+    }
+
+    pub fn is_array(&self) -> bool {
+        matches!(self.0, Repr::Array(_))
+    }
+
+    /// The bits that the widest member needs: 16, 32 or 64.
+    pub fn width(&self) -> usize {
+        8 * match &self.0 {
+            Repr::Array(array) => array.width(),
+            Repr::Tree(tree) => {
+                let total = tree.directory().total();
+                array::width_for(member_of(total.first), member_of(total.last))
+            }
+        }
+    }
+
+    pub fn leaf_counts(&self) -> LeafCounts {
+        let mut counts = LeafCounts::default();
+        if let Repr::Tree(tree) = &self.0 {
+            for leaf in tree.directory().leaves() {
+                match leaf.form() {
+                    Form::Offsets => counts.offsets += 1,
+                    Form::Runs => counts.runs += 1,
+                    Form::Bitmap => counts.bitmaps += 1,
+                }
+            }
+        }
+        counts
+    }
+
+    /// What the allocator holds for this set.
+    pub fn bytes(&self) -> usize {
+        match &self.0 {
+            Repr::Array(array) => array.bytes(),
+            Repr::Tree(tree) => size_class(size_of::<Tree>()) + tree.directory().total().bytes,
+        }
+    }
+
+    /// About the number of allocations.
+    pub fn free_effort(&self) -> usize {
+        match &self.0 {
+            Repr::Array(_) => 1,
+            Repr::Tree(tree) => 2 + tree.directory().total().leaves,
+        }
+    }
+
+    /// Offers allocations to `mover` until it asks to stop. Starts at cursor 0, and returns the
+    /// cursor to go on from. That is a place on the number line, so the set may change meanwhile.
+    pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
+        match &mut self.0 {
+            Repr::Array(array) => {
+                array.relocate(mover);
+                None
+            }
+            Repr::Tree(tree) => {
+                if cursor == 0 {
+                    relocate_box(tree, mover);
+                }
+                tree.defrag(cursor, mover)
+            }
+        }
+    }
+
+    pub fn validate(&self) -> Result<(), &'static str> {
+        match &self.0 {
+            Repr::Array(array) => array.validate(),
+            Repr::Tree(tree) if tree.len() > array::MAX_LEN as u64 => tree.validate(),
+            Repr::Tree(_) => Err("a tree is small enough to be an array"),
+        }
+    }
+
+    /// The set as one pointer, which only [`IntSet::from_raw`] may use. Any change may move it.
+    #[inline]
+    pub fn into_raw(self) -> NonNull<u8> {
+        match self.0 {
+            Repr::Array(array) => array.into_raw(),
+            Repr::Tree(tree) => {
+                let raw = NonNull::from(Box::leak(tree)).cast::<u8>();
+                raw.map_addr(|address| address | TREE_TAG)
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `raw` must come from [`IntSet::into_raw`]. While the result is changed or once it is dropped,
+    /// no other set made from `raw` may be used.
+    #[inline]
+    pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
+        // SAFETY: the tag tells which of the two pointers `into_raw` gave away.
+        Self(unsafe {
+            if raw.addr().get() & TREE_TAG == 0 {
+                Repr::Array(Array::from_raw(raw))
+            } else {
+                Repr::Tree(Box::from_raw(raw.sub(TREE_TAG).cast().as_ptr()))
+            }
+        })
+    }
+}
+
+fn tree_of(array: &Array) -> Tree {
+    Builder::from_iter(array.iter().map(key_of)).finish_tree()
+}

@@ -1,0 +1,65 @@
+//! Random members. They are drawn by rank, so each is as likely as any other.
+
+use fastrand::Rng;
+
+use super::key::key_of;
+use super::{Builder, IntSet};
+
+/// Finding a member by its rank costs about as much as walking past this many.
+const STEPS_PER_SEARCH: u64 = 32;
+
+impl IntSet {
+    pub fn pick(&self, rng: &mut Rng) -> Option<i64> {
+        self.select(rng.u64(..self.len().max(1)))
+    }
+
+    /// `count` different members, or all if there are no more.
+    pub fn sample(&self, count: u64, rng: &mut Rng) -> Self {
+        let len = self.len();
+        if count >= len {
+            return self.clone();
+        }
+        let builder: Builder = if count < len / STEPS_PER_SEARCH {
+            let ranks = distinct_below(len, count, rng);
+            let members = ranks.iter().filter_map(|rank| self.select(rank as u64));
+            members.map(key_of).collect()
+        } else {
+            let (mut wanted, mut left) = (count, len);
+            let chosen = self.iter().filter(|_| {
+                let take = rng.u64(..left) < wanted;
+                wanted -= u64::from(take);
+                left -= 1;
+                take
+            });
+            chosen.map(key_of).collect()
+        };
+        builder.finish()
+    }
+
+    /// Removes `count` random members, or all if there are no more, and returns them.
+    pub fn pop(&mut self, count: u64, rng: &mut Rng) -> Self {
+        if count >= self.len() {
+            return std::mem::take(self);
+        }
+        let popped = self.sample(count, rng);
+        if count < self.len() / STEPS_PER_SEARCH || self.is_array() {
+            for member in popped.iter() {
+                self.remove(member);
+            }
+        } else {
+            *self = self.difference(&[&popped]);
+        }
+        popped
+    }
+}
+
+/// `count` different numbers below `bound`, by Floyd's algorithm.
+fn distinct_below(bound: u64, count: u64, rng: &mut Rng) -> IntSet {
+    let mut numbers = IntSet::default();
+    for top in (bound - count) as i64..bound as i64 {
+        if !numbers.insert(rng.i64(0..=top)) {
+            numbers.insert(top);
+        }
+    }
+    numbers
+}

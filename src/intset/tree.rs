@@ -1,0 +1,158 @@
+//! The large encoding: which leaves a set has, and how they split and merge.
+//!
+//! One rule holds after every change: **a leaf is a largest aligned block of keys whose members fit
+//! one leaf**. So the leaves depend on the members alone, never on the order in which they came.
+
+use super::builder::carve;
+use super::directory::Node;
+use super::key::{Key, Run, level};
+use super::leaf::{Edit, Leaf};
+use crate::mem::Mover;
+
+#[derive(Clone, Default)]
+pub struct Tree {
+    root: Node,
+}
+
+impl Tree {
+    pub fn new(root: Node) -> Self {
+        Self { root }
+    }
+
+    pub fn directory(&self) -> &Node {
+        &self.root
+    }
+
+    pub fn len(&self) -> u64 {
+        self.root.total().len
+    }
+
+    #[inline]
+    pub fn contains(&self, key: Key) -> bool {
+        let leaf = self.root.at_or_after(key);
+        leaf.is_some_and(|leaf| leaf.contains(key))
+    }
+
+    /// The tree must not be empty.
+    #[inline]
+    pub fn insert(&mut self, key: Key) -> bool {
+        match self.root.update(key, |leaf| leaf.insert(key)) {
+            Edit::Unchanged => return false,
+            Edit::Done => {}
+            Edit::Shrunk => self.merge_around(key),
+            Edit::NeedsRebuild => self.insert_by_rebuilding(key),
+        }
+        true
+    }
+
+    /// The tree must not be empty.
+    #[inline]
+    pub fn remove(&mut self, key: Key) -> bool {
+        match self.root.update(key, |leaf| leaf.remove(key)) {
+            Edit::Unchanged => return false,
+            Edit::Done => {}
+            Edit::Shrunk => self.merge_around(key),
+            Edit::NeedsRebuild => self.remove_range(Run::single(key)),
+        }
+        true
+    }
+
+    #[cold]
+    fn insert_by_rebuilding(&mut self, key: Key) {
+        let leaf = self.root.nearest(key).expect("a leaf");
+        let Run { first, last } = leaf.span();
+        let grown = Run::new(first.min(key), last.max(key));
+        if !self.has_block_to_itself(grown) {
+            let alone = Run::single(key);
+            return self.root.replace(alone, vec![Leaf::of(&[alone])]);
+        }
+        let mut runs = Vec::with_capacity(leaf.shape().runs as usize + 1);
+        leaf.append_runs(Run::new(0, key), &mut runs);
+        Run::single(key).append_to(&mut runs);
+        leaf.append_runs(Run::new(key, Key::MAX), &mut runs);
+        let mut leaves = Vec::new();
+        carve(&mut runs, None, &mut leaves);
+        self.root.replace(grown, leaves);
+        self.merge_around(key);
+    }
+
+    /// Drops the leaves within `range` unread, and rebuilds the two that reach out of it.
+    pub fn remove_range(&mut self, range: Run) {
+        let below = self.root.before(range.first);
+        let above = self.root.after(range.last);
+        let mut cut = [below, above].map(|leaf| leaf.filter(|l| l.span().overlap(range).is_some()));
+        if cut[0].map(Leaf::span) == cut[1].map(Leaf::span) {
+            cut[1] = None;
+        }
+        let mut leaves = Vec::new();
+        for leaf in cut.into_iter().flatten() {
+            let mut runs = Vec::with_capacity(leaf.shape().runs as usize + 1);
+            if let Some(end) = range.first.checked_sub(1) {
+                leaf.append_runs(Run::new(0, end), &mut runs);
+            }
+            if let Some(start) = range.last.checked_add(1) {
+                leaf.append_runs(Run::new(start, Key::MAX), &mut runs);
+            }
+            carve(&mut runs, None, &mut leaves);
+        }
+        self.root.replace(range, leaves);
+        let below = self.root.before(range.first).map(Leaf::span);
+        let above = self.root.after(range.last).map(Leaf::span);
+        for span in below.into_iter().chain(above) {
+            self.merge_around(span.first);
+        }
+    }
+
+    /// Merges the leaf of `key` with its sibling for as long as the two fit one leaf.
+    fn merge_around(&mut self, key: Key) {
+        while let Some(leaf) = self.root.nearest(key) {
+            let Run { first, last } = leaf.span();
+            let with_previous = || self.root.before(first).map(|previous| (previous, leaf));
+            let with_next = || self.root.after(last).map(|next| (leaf, next));
+            let mergeable = |&(low, high): &(&Leaf, &Leaf)| self.can_merge(low, high);
+            let pair = with_previous().filter(mergeable);
+            let Some((low, high)) = pair.or_else(|| with_next().filter(mergeable)) else {
+                return;
+            };
+            let mut runs = low.to_runs();
+            high.append_runs(Run::ALL, &mut runs);
+            let merged = Leaf::of(&runs);
+            self.root.replace(merged.span(), vec![merged]);
+        }
+    }
+
+    fn can_merge(&self, low: &Leaf, high: &Leaf) -> bool {
+        let both = low.shape().join(high.shape());
+        both.fits() && self.has_block_to_itself(Run::new(both.first, both.last))
+    }
+
+    /// Whether no leaf outside `span` lies in the smallest aligned block around it.
+    fn has_block_to_itself(&self, Run { first, last }: Run) -> bool {
+        let apart = |key| level(key, first) > level(first, last);
+        let (previous, next) = (self.root.before(first), self.root.after(last));
+        previous.is_none_or(|leaf| apart(leaf.span().last))
+            && next.is_none_or(|leaf| apart(leaf.span().first))
+    }
+
+    /// Offers the allocations from `from` on, and returns where to go on if time ran out.
+    pub fn defrag(&mut self, from: Key, mover: &mut dyn Mover) -> Option<Key> {
+        let next = self.root.defrag(from, mover);
+        next.filter(|&next| next <= self.root.total().last)
+    }
+
+    pub fn validate(&self) -> Result<(), &'static str> {
+        self.root.validate()?;
+        let mut previous = None;
+        for leaf in self.root.leaves() {
+            leaf.validate()?;
+            if !self.has_block_to_itself(leaf.span()) {
+                return Err("two leaves share a block");
+            }
+            if previous.is_some_and(|previous| self.can_merge(previous, leaf)) {
+                return Err("two leaves could be one");
+            }
+            previous = Some(leaf);
+        }
+        Ok(())
+    }
+}
