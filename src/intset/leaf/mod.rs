@@ -122,7 +122,7 @@ impl Leaf {
     }
 
     fn packed(&self) -> Packed<'_> {
-        Packed::new(&self.data, self.first, self.width.into(), self.items())
+        Packed::new(&self.data, self.span(), self.width.into(), self.items())
     }
 
     fn bitmap(&self) -> Bitmap<'_> {

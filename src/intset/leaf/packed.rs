@@ -6,21 +6,22 @@
 
 use std::hint::select_unpredictable;
 
-use crate::intset::key::Key;
+use crate::intset::key::{Key, Run};
+use crate::mem::prefetch;
 
 #[derive(Clone, Copy)]
 pub struct Packed<'a> {
     bytes: &'a [u8],
-    first: Key,
+    span: Run,
     width: usize,
     len: usize,
 }
 
 impl<'a> Packed<'a> {
-    pub fn new(words: &'a [u64], first: Key, width: usize, len: usize) -> Self {
+    pub fn new(words: &'a [u64], span: Run, width: usize, len: usize) -> Self {
         Self {
             bytes: bytemuck::cast_slice(words),
-            first,
+            span,
             width,
             len,
         }
@@ -37,7 +38,7 @@ impl<'a> Packed<'a> {
         let bytes = self.bytes[start..start + 8].try_into();
         let item = u64::from_le_bytes(bytes.expect("eight bytes"));
         let mask = u64::MAX >> (64 - 8 * self.width);
-        self.first + (item.wrapping_sub(self.first) & mask)
+        self.span.first + (item.wrapping_sub(self.span.first) & mask)
     }
 
     #[inline]
@@ -48,13 +49,38 @@ impl<'a> Packed<'a> {
     /// How many items are below `key`.
     #[inline]
     pub fn rank(self, key: Key) -> usize {
-        let (mut base, mut size) = (0, self.len);
+        let (mut base, mut size) = self.bracket(key);
         while size > 1 {
             let half = size / 2;
             base = select_unpredictable(self.at(base + half) < key, base + half, base);
             size -= half;
         }
         base + usize::from(self.at(base) < key)
+    }
+
+    /// The start and length of the items to search for `key`.
+    ///
+    /// Halving a leaf that is not in the cache waits for memory at each step. Evenly spread keys lie
+    /// near their proportional place, and the few cache lines around it arrive together.
+    #[inline]
+    fn bracket(self, key: Key) -> (usize, usize) {
+        // Two standard deviations of a random key's place in a full leaf.
+        let reach = if self.width <= 2 { 32 } else { 16 };
+        if self.len <= 2 * reach {
+            return (0, self.len);
+        }
+        let Run { first, last } = self.span;
+        let share = key.saturating_sub(first) as f32 / (last - first) as f32;
+        let guess = ((share * self.len as f32) as usize).clamp(reach, self.len - 1 - reach);
+        let (low, high) = (guess - reach, guess + reach);
+        for index in [guess - reach / 2, guess, guess + reach / 2] {
+            prefetch(&self.bytes[index * self.width]);
+        }
+        match (self.at(low) < key, self.at(high) < key) {
+            (false, _) => (0, low.max(1)),
+            (true, false) => (low, high - low),
+            (true, true) => (high, self.len - high),
+        }
     }
 }
 
