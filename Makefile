@@ -8,7 +8,7 @@ DIST_DIR     = target/dist
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run test lint install dist hosts toolchain help
+.PHONY: build run test bench lint install dist hosts toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
@@ -18,6 +18,19 @@ run: build ## Serve on loopback with the module loaded (PORT=, REDIS_SERVER=, DA
 
 test: build hosts ## Run every test, on Redis 7.0, Redis 8.2 and Valkey 9
 	cargo test --locked
+
+# DATA     a folder of real integer sets, as .tar.xz archives or unpacked
+# ONLY     run the jobs whose name contains one of these words (a,b); ONLY=list shows the names
+# SERVERS  any of ebb,redis,valkey
+# ROUNDS   the number of rounds, say to give a profiler time
+# QUICK    1 for a smoke run at small sizes
+bench: build hosts ## Measure ebb beside Redis 8.2 and Valkey 9 (DATA=, ONLY=, SERVERS=, ROUNDS=, QUICK=1)
+	@EBB_BENCH_MODULE="$(LIBRARY)" EBB_BENCH_OUTPUT=target/bench \
+	EBB_BENCH_REDIS=target/hosts/redis-8.2/redis-server \
+	EBB_BENCH_VALKEY=target/hosts/valkey-9/valkey-server \
+	EBB_BENCH_DATA="$(DATA)" EBB_BENCH_ONLY="$(ONLY)" EBB_BENCH_SERVERS="$(SERVERS)" \
+	EBB_BENCH_ROUNDS="$(ROUNDS)" EBB_BENCH_QUICK="$(QUICK)" \
+	cargo bench --locked --bench compare
 
 lint: toolchain ## Check the formatting, and run clippy with warnings denied
 	cargo fmt --all --check

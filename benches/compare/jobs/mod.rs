@@ -1,0 +1,81 @@
+//! The list of jobs. A job starts its own servers and yields one or more rows.
+
+mod churn;
+mod hash_cpu;
+mod hash_memory;
+mod hashes;
+mod idle;
+mod lateness;
+mod mass_expiry;
+mod scale;
+mod set_cpu;
+mod set_memory;
+mod sets;
+mod slowest_write;
+mod storage;
+
+use anyhow::{Result, ensure};
+
+use crate::lab::Lab;
+use crate::report::Section;
+use crate::row::Row;
+
+type Measure = dyn Fn(&Lab) -> Result<Vec<Row>>;
+
+pub struct Job {
+    /// What `ONLY=` is matched against.
+    pub name: String,
+    pub section: Section,
+    measure: Box<Measure>,
+}
+
+impl Job {
+    fn new(
+        name: impl Into<String>,
+        section: Section,
+        measure: impl Fn(&Lab) -> Result<Vec<Row>> + 'static,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            section,
+            measure: Box::new(measure),
+        }
+    }
+
+    /// Yields no rows if the job needs a data set and the run has none.
+    pub fn run(&self, lab: &Lab) -> Result<Vec<Row>> {
+        (self.measure)(lab)
+    }
+}
+
+/// Every job, in the order of the report.
+pub fn all() -> Vec<Job> {
+    let families = [
+        hash_memory::jobs(),
+        hash_cpu::jobs(),
+        vec![mass_expiry::job()],
+        churn::jobs(),
+        vec![lateness::job(), slowest_write::job()],
+        set_memory::jobs(),
+        set_cpu::jobs(),
+        scale::jobs(),
+        storage::jobs(),
+        vec![idle::job()],
+    ];
+    let mut jobs: Vec<Job> = families.into_iter().flatten().collect();
+    jobs.sort_by_key(|job| job.section);
+    jobs
+}
+
+/// The jobs whose name contains one of `filters`, or all jobs if there is no filter.
+pub fn select(filters: &[String]) -> Result<Vec<Job>> {
+    let mut jobs = all();
+    for filter in filters {
+        ensure!(
+            jobs.iter().any(|job| job.name.contains(filter)),
+            "no job's name contains `{filter}`: ONLY=list shows the names"
+        );
+    }
+    jobs.retain(|job| filters.is_empty() || filters.iter().any(|it| job.name.contains(it)));
+    Ok(jobs)
+}

@@ -1,0 +1,151 @@
+//! Memory a member, for sets that are filled one member to a command and never optimised.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
+
+use super::Job;
+use super::sets::Sample;
+use crate::lab::Lab;
+use crate::report::Section;
+use crate::row::{Row, Target, Unit};
+use crate::script::Arg::{Int, Text};
+use crate::script::{Reply, Script, Work};
+use crate::side::Figures;
+
+const MEMBERS: u64 = 1_000_000;
+
+/// Name, the greatest integer (`None` for twice the members), and the target.
+const RANDOM: [(&str, Option<u64>, f64); 3] = [
+    ("dense", None, 0.30),
+    ("32-bit", Some(u32::MAX as u64), 4.0),
+    ("64-bit", Some(u64::MAX), 9.0),
+];
+
+/// The data sets of CRoaring's `benchmarks/realdata`, and their targets.
+const REAL: [(&str, f64); 3] = [
+    ("census1881", 2.4),
+    ("wikileaks-noquotes", 1.5),
+    ("uscensus2000", 12.0),
+];
+
+/// Members in the order of adding, each with the number of its set.
+type Members = Vec<(usize, i64)>;
+
+pub fn jobs() -> Vec<Job> {
+    let random = RANDOM.map(|(name, last, most)| {
+        Job::new(format!("set/memory/{name}"), Section::Sets, move |lab| {
+            let count = lab.size(MEMBERS);
+            let sample = Sample::new("", count, last.unwrap_or(2 * count - 1), 1);
+            let members = sample.iter().map(|it| (0, it)).collect();
+            memory(lab, &sample.describe(), &members, most)
+        })
+    });
+    let real = REAL.map(|(name, most)| {
+        Job::new(
+            format!("set/memory/{name}"),
+            Section::Sets,
+            move |lab| match &lab.options.data {
+                Some(folder) => memory(lab, name, &read_data_set(folder, name)?, most),
+                None => Ok(Vec::new()),
+            },
+        )
+    });
+    let ordered = [("rising", false), ("falling", true)].map(|(order, reverse)| {
+        Job::new(
+            format!("set/shape/{order}"),
+            Section::SetShapes,
+            move |lab| in_order(lab, order, reverse),
+        )
+    });
+    random.into_iter().chain(real).chain(ordered).collect()
+}
+
+fn memory(lab: &Lab, title: &str, members: &Members, most: f64) -> Result<Vec<Row>> {
+    let (fleet, count) = (lab.fleet()?, members.len() as u64);
+    let growth = fleet.memory_growth(|| {
+        fleet.load(count, &for_each("SADD", members))?;
+        fleet.load(count, &for_each("SISMEMBER", members))
+    })?;
+    let row = Row::new(
+        format!("Memory a member, {title}"),
+        Unit::Bytes,
+        growth.per(count),
+    );
+    Ok(vec![row.target(Target::Figure(most))])
+}
+
+fn in_order(lab: &Lab, order: &str, reverse: bool) -> Result<Vec<Row>> {
+    let (fleet, count) = (lab.fleet()?, lab.size(MEMBERS));
+    let sample = Sample::tenth("", count, 1);
+    let mut members: Members = sample.iter().map(|it| (0, it)).collect();
+    members.sort_unstable();
+    if reverse {
+        members.reverse();
+    }
+    let mut cpu = Figures::default();
+    let growth = fleet.memory_growth(|| {
+        fleet.announce();
+        cpu = lab.cpu_once(&fleet, count, &for_each("SADD", &members))?;
+        fleet.load(count, &for_each("SISMEMBER", &members))
+    })?;
+    let title = format!("{} in {order} order", sample.describe());
+    Ok(vec![
+        Row::new(
+            format!("{title}: memory a member"),
+            Unit::Bytes,
+            growth.per(count),
+        ),
+        Row::new(format!("{title}: CPU, SADD"), Unit::Seconds, cpu),
+    ])
+}
+
+/// Sends `command` for each member, and expects 1.
+fn for_each(command: &str, members: &Members) -> impl Work {
+    move |script: &mut Script, index| {
+        let (set, member) = members[index as usize];
+        script.push(
+            command,
+            &[Text(&format!("set:{set}")), Int(member)],
+            Reply::Int(1),
+        );
+    }
+}
+
+/// Reads `folder/name/`, or else `folder/name.tar.xz`: a file for each set, with commas between
+/// its members.
+fn read_data_set(folder: &Path, name: &str) -> Result<Members> {
+    let scratch = TempDir::new()?;
+    let mut unpacked = folder.join(name);
+    if !unpacked.is_dir() {
+        let archive = folder.join(format!("{name}.tar.xz"));
+        ensure!(
+            archive.is_file(),
+            "{} holds neither {name}/ nor {name}.tar.xz",
+            folder.display()
+        );
+        let mut tar = Command::new("tar");
+        tar.arg("-xJf").arg(&archive).arg("-C").arg(scratch.path());
+        let status = tar.status().context("cannot run tar")?;
+        ensure!(status.success(), "cannot unpack {}", archive.display());
+        unpacked = scratch.path().join(name);
+    }
+    let files = fs::read_dir(&unpacked)?.map(|entry| Ok(entry?.path()));
+    let mut files = files.collect::<Result<Vec<_>>>()?;
+    files.sort();
+
+    let mut members = Members::new();
+    for (set, file) in files.iter().enumerate() {
+        let text = fs::read_to_string(file)?;
+        for word in text.split(',').map(str::trim).filter(|it| !it.is_empty()) {
+            let member = word.parse();
+            let context = || format!("`{word}` in {} is no integer", file.display());
+            members.push((set, member.with_context(context)?));
+        }
+    }
+    ensure!(!members.is_empty(), "{name} holds no members");
+    Ok(members)
+}

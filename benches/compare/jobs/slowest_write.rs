@@ -1,0 +1,51 @@
+//! The slowest single write while one hash grows, as the server's slow log times it.
+
+use anyhow::Result;
+use redis::Value;
+
+use super::Job;
+use super::hashes::Hashes;
+use crate::report::Section;
+use crate::row::{Row, Target, Unit, grouped};
+use crate::server::Server;
+
+/// Logging every write would take longer than making it. If none is this slow, this is the figure.
+const LOG_FROM_US: u64 = 50;
+
+pub fn job() -> Job {
+    Job::new("hash/slowest-write", Section::Expiry, |lab| {
+        let hashes = Hashes::one(lab.size(3_000_000));
+        let [slowest] = lab.slow_medians(|side| Ok([round(&lab.start(side)?, hashes)?]))?;
+        let work = format!(
+            "Slowest write while a hash grows to {}",
+            grouped(hashes.fields)
+        );
+        Ok(vec![
+            Row::new(work, Unit::Seconds, slowest).target(Target::Figure(5e-3)),
+        ])
+    })
+}
+
+fn round(server: &Server, hashes: Hashes) -> Result<f64> {
+    let mut control = server.control()?;
+    control.run(&[
+        "CONFIG",
+        "SET",
+        "slowlog-log-slower-than",
+        &LOG_FROM_US.to_string(),
+    ])?;
+    control.run(&[
+        "CONFIG",
+        "SET",
+        "slowlog-max-len",
+        &hashes.fields.to_string(),
+    ])?;
+    server.load(hashes.fields, &hashes.fill())?;
+
+    // Id, time, microseconds, arguments, client address and client name.
+    type Entry = (Value, Value, u64, Vec<String>, Value, Value);
+    let log: Vec<Entry> = control.ask(&["SLOWLOG", "GET", "-1"])?;
+    let writes = log.iter().filter(|entry| entry.3[0].ends_with("HSETEX"));
+    let slowest = writes.map(|entry| entry.2).max();
+    Ok(slowest.unwrap_or(LOG_FROM_US) as f64 / 1e6)
+}

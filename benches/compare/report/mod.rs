@@ -1,0 +1,120 @@
+//! Collects the rows of a run, and writes them as Markdown tables and a chart.
+
+mod chart;
+mod machine;
+mod table;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::lab::{Lab, QUICK_DIVISOR};
+use crate::row::Row;
+
+const TABLES: &str = "benchmark.md";
+const CHART: &str = "benchmark.svg";
+
+/// The tables of the report, in order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Section {
+    Hashes,
+    Expiry,
+    Sets,
+    HashShapes,
+    SetShapes,
+    Scale,
+    Storage,
+}
+
+impl Section {
+    fn title(self) -> &'static str {
+        match self {
+            Self::Hashes => "Hashes",
+            Self::Expiry => "Expiry and latency",
+            Self::Sets => "Integer sets",
+            Self::HashShapes => "Other shapes of hashes",
+            Self::SetShapes => "Other shapes of sets",
+            Self::Scale => "Ten times the size",
+            Self::Storage => "Saving, loading and idling",
+        }
+    }
+
+    /// What a reader must know that the rows do not say.
+    fn caption(self) -> &'static str {
+        match self {
+            Self::Hashes => {
+                "Fields of 12 bytes and values of 16, each with its own deadline one to two \
+                 hours away."
+            }
+            Self::Expiry => {
+                "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
+                 pipeline."
+            }
+            Self::Sets => {
+                "Memory is measured after adding one member to a command, with no optimise step."
+            }
+            Self::HashShapes => {
+                "CPU is the mean over adding, reading or deleting every field once."
+            }
+            Self::SetShapes => "CPU of SADD is the mean over the whole fill.",
+            Self::Scale => "The target for growth is that of the logarithm of the size.",
+            Self::Storage => {
+                "Times are on the clock; saving includes the sync to disk. The idle target has \
+                 an allowance for noise."
+            }
+        }
+    }
+}
+
+pub struct Report {
+    command: String,
+    machine: String,
+    versions: String,
+    /// Why the figures must not be taken at face value.
+    warning: Option<String>,
+    notes: Vec<String>,
+    sections: BTreeMap<Section, Vec<Row>>,
+}
+
+impl Report {
+    /// Starts each server to ask its version, so that a broken set-up ends the run at once.
+    pub fn new(lab: &Lab) -> Result<Self> {
+        let warning = lab.options.quick.then(|| {
+            format!("Smoke run at 1/{QUICK_DIVISOR} of the sizes: these figures prove nothing.")
+        });
+        warning.iter().for_each(|warning| eprintln!("{warning}"));
+        Ok(Self {
+            command: lab.options.command(),
+            machine: machine::hardware(),
+            versions: machine::versions(lab)?,
+            warning,
+            notes: Vec::new(),
+            sections: BTreeMap::new(),
+        })
+    }
+
+    pub fn add(&mut self, section: Section, rows: Vec<Row>) {
+        self.sections.entry(section).or_default().extend(rows);
+    }
+
+    pub fn note(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    /// Prints the tables, and writes them and the chart into `folder`.
+    pub fn publish(&self, folder: &Path) -> Result<()> {
+        let tables = table::Tables(self).to_string();
+        println!("\n{tables}");
+        fs::create_dir_all(folder)?;
+        fs::write(folder.join(TABLES), tables)?;
+        fs::write(folder.join(CHART), chart::Chart::new(self).to_string())?;
+        eprintln!("Wrote {TABLES} and {CHART} in {}.", folder.display());
+        Ok(())
+    }
+
+    fn rows(&self) -> impl Iterator<Item = &Row> {
+        self.sections.values().flatten()
+    }
+}

@@ -1,0 +1,146 @@
+//! One line of the results: what was measured, the figures, and the target for ebb.
+
+use std::fmt;
+
+use crate::side::{Figures, Side};
+
+/// What a figure counts. In every unit, less is better.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unit {
+    Bytes,
+    Seconds,
+    /// Memory, as a multiple of what the data needs.
+    Overhead,
+    /// A figure over the same side's figure for smaller work.
+    Growth,
+    /// A part of a whole, from 0 to 1.
+    Share,
+}
+
+impl Unit {
+    pub fn show(self, value: f64) -> String {
+        match self {
+            Self::Bytes => format!("{} B", digits(value)),
+            Self::Seconds if value < 1e-6 => format!("{} ns", digits(value * 1e9)),
+            Self::Seconds if value < 1e-3 => format!("{} µs", digits(value * 1e6)),
+            Self::Seconds if value < 1.0 => format!("{} ms", digits(value * 1e3)),
+            Self::Seconds => format!("{} s", digits(value)),
+            Self::Overhead | Self::Growth => times(value),
+            Self::Share => format!("{:.2}%", value * 100.0),
+        }
+    }
+}
+
+/// The most that ebb may measure.
+#[derive(Clone, Copy)]
+pub enum Target {
+    /// A ratio to Redis 8.2 in the same run.
+    Ratio(f64),
+    /// A figure in the row's unit.
+    Figure(f64),
+}
+
+pub struct Row {
+    pub work: String,
+    pub unit: Unit,
+    pub figures: Figures,
+    pub target: Option<Target>,
+}
+
+impl Row {
+    pub fn new(work: impl Into<String>, unit: Unit, figures: Figures) -> Self {
+        Self {
+            work: work.into(),
+            unit,
+            figures,
+            target: None,
+        }
+    }
+
+    pub fn target(self, target: impl Into<Option<Target>>) -> Self {
+        let target = target.into();
+        Self { target, ..self }
+    }
+
+    /// `side`'s figure over `base`'s, where that means something.
+    pub fn ratio(&self, side: Side, base: Side) -> Option<f64> {
+        match self.unit {
+            Unit::Growth | Unit::Share => None,
+            _ => Some(self.figures[side]? / self.figures[base]?),
+        }
+    }
+
+    /// Whether ebb meets the target, if there is one and the run can tell.
+    pub fn holds(&self) -> Option<bool> {
+        match self.target? {
+            Target::Ratio(most) => Some(self.ratio(Side::Ebb, Side::Redis)? <= most),
+            Target::Figure(most) => Some(self.figures[Side::Ebb]? <= most),
+        }
+    }
+
+    pub fn show_figure(&self, side: Side) -> Option<String> {
+        self.figures[side].map(|figure| self.unit.show(figure))
+    }
+
+    pub fn show_ratio(&self, side: Side) -> Option<String> {
+        self.ratio(side, Side::Redis).map(times)
+    }
+
+    pub fn show_target(&self) -> Option<String> {
+        Some(match self.target? {
+            Target::Ratio(most) => format!("≤ {most}× Redis"),
+            Target::Figure(most) => format!("≤ {}", self.unit.show(most)),
+        })
+    }
+
+    pub fn show_verdict(&self) -> Option<&'static str> {
+        let holds = self.holds()?;
+        Some(if holds { "holds" } else { "**missed**" })
+    }
+}
+
+/// The row as a line of progress.
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:", self.work)?;
+        for side in Side::ALL {
+            if let Some(figure) = self.show_figure(side) {
+                write!(f, "  {} {figure}", side.id())?;
+            }
+        }
+        let rest = [self.show_ratio(Side::Ebb), self.show_target()];
+        for part in rest.iter().flatten() {
+            write!(f, "  {part}")?;
+        }
+        self.show_verdict()
+            .map_or(Ok(()), |verdict| write!(f, "  {verdict}"))
+    }
+}
+
+/// A ratio, such as `0.62×` or `0.0014×`.
+pub fn times(ratio: f64) -> String {
+    let decimals = match ratio {
+        10.0.. => 1,
+        0.1.. => 2,
+        _ => (1.0 - ratio.log10().floor()).clamp(2.0, 6.0) as usize,
+    };
+    format!("{ratio:.decimals$}×")
+}
+
+/// A whole number with its thousands set apart.
+pub fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// Three significant digits, but never fewer than the whole part has.
+fn digits(value: f64) -> String {
+    match value {
+        100.0.. => grouped(value.round() as u64),
+        10.0.. => format!("{value:.1}"),
+        1.0.. => format!("{value:.2}"),
+        _ => format!("{value:.3}"),
+    }
+}
