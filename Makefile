@@ -8,7 +8,7 @@ DIST_DIR     = target/dist
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run test bench lint install dist hosts toolchain help
+.PHONY: build run test bench lint install dist hosts clients toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
@@ -16,7 +16,7 @@ build: toolchain ## Build target/release/libebb.so
 run: build ## Serve on loopback with the module loaded (PORT=, REDIS_SERVER=, DATA_DIR=)
 	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)"
 
-test: build hosts ## Run every test, on Redis 7.0, Redis 8.2 and Valkey 9
+test: build hosts clients ## Run every test, on Redis 7.0, Redis 8.2 and Valkey 9
 	cargo test --locked
 
 # DATA     a folder of real integer sets, as .tar.xz archives or unpacked
@@ -45,6 +45,9 @@ dist: build ## Pack the library, the example config and the licence into an arch
 
 hosts: ## Fetch the servers that the tests run on into target/hosts (REDIS_70=)
 	@scripts/fetch-hosts
+
+clients: ## Fetch the client libraries that the examples use into target/clients
+	@scripts/fetch-clients
 
 toolchain:
 	@scripts/require cargo cc libclang

@@ -1,8 +1,16 @@
 //! Tests of the module inside real servers: a module for each topic, and [`support`] for the rest.
 //!
-//! `make test` runs them all. After `make hosts`, so does `cargo test`, which takes a filter:
+//! `make test` runs them all. After `make hosts clients`, so does `cargo test`, which takes a filter:
 //! `cargo test --test server storage`.
 
 pub mod support;
 
+mod command_table;
+mod convert;
+mod differential;
+mod examples;
 mod harness;
+mod hash;
+mod loading;
+mod packaging;
+mod sessions;

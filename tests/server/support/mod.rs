@@ -11,8 +11,10 @@
 
 mod client;
 mod events;
+mod hashes;
 mod host;
 mod port;
+mod process;
 mod replication;
 mod reply;
 mod server;
@@ -21,8 +23,10 @@ mod wait;
 
 pub use client::{Client, Command, Info, words};
 pub use events::{Events, Subscriber};
+pub use hashes::{Contents, FAR, LAST_DEADLINE, WRONG_TYPE};
 pub use host::{Host, library, project_dir};
 pub use port::Port;
+pub use process::output_of;
 pub use replication::ReplicationStream;
 pub use reply::Reply;
 pub use server::Server;

@@ -1,0 +1,172 @@
+//! What the host tells clients about ebb's commands.
+
+use std::collections::BTreeSet;
+
+use crate::support::{Client, Host, Reply, Setup, each_host};
+
+/// The commands that have a namesake in Redis 8.2.
+const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen hgetall hkeys hvals \
+    hincrby hincrbyfloat hrandfield hscan hexpire hpexpire hexpireat hpexpireat httl hpttl \
+    hexpiretime hpexpiretime hpersist hsetex hgetex hgetdel \
+    sadd srem sismember smismember scard smembers spop srandmember smove sscan sinter sunion sdiff \
+    sinterstore sunionstore sdiffstore sintercard";
+
+/// ebb's own commands, each with one of Redis's that treats its keys alike.
+const OWN: [(&str, &str); 12] = [
+    ("hincrex", "hincrby"),
+    ("hcas", "hincrby"),
+    ("hcad", "hgetdel"),
+    ("hdeadlines", "hgetall"),
+    ("srange", "smembers"),
+    ("scount", "smembers"),
+    ("sremrange", "srem"),
+    ("sunioncard", "sintercard"),
+    ("sdiffcard", "sintercard"),
+    ("info", "hlen"),
+    ("import", "hincrby"),
+    ("export", "hincrby"),
+];
+
+/// A command's entry in COMMAND INFO.
+struct Entry(Vec<Reply>);
+
+impl Entry {
+    fn of(c: &mut Client, name: &str) -> Self {
+        Self(
+            c.run(format!("COMMAND INFO {name}")).items()[0]
+                .items()
+                .to_vec(),
+        )
+    }
+
+    fn arity(&self) -> i64 {
+        self.0[1].int()
+    }
+
+    fn flags_among(&self, wanted: &[&str]) -> BTreeSet<String> {
+        let all = self.0[2].texts().into_iter().chain(self.0[6].texts());
+        all.filter(|flag| wanted.contains(&flag.as_str())).collect()
+    }
+
+    /// The first key, the last key and the step, which older cluster clients go by.
+    fn key_range(&self) -> &[Reply] {
+        &self.0[3..6]
+    }
+
+    fn key_specs(&self, part: &str) -> Vec<Reply> {
+        self.0[8]
+            .items()
+            .iter()
+            .map(|spec| spec.get(part))
+            .collect()
+    }
+}
+
+fn all_names() -> impl Iterator<Item = &'static str> {
+    MIRRORED.split(' ').chain(OWN.map(|(name, _)| name))
+}
+
+/// Runs a check on the entries of a command of ebb's and of Redis 8.2's, for each pair of names.
+fn compare(names: &[(&str, &str)], check: impl Fn(Host, &str, Entry, Entry) + Sync) {
+    let redis = Setup::new(Host::Redis82).without_module().start();
+    each_host(|setup| {
+        let server = setup.start();
+        let (mut ours, mut theirs) = (server.client(), redis.client());
+        for (name, model) in names {
+            let entry = Entry::of(&mut ours, &format!("ebb.{name}"));
+            check(setup.host, name, entry, Entry::of(&mut theirs, model));
+        }
+    });
+}
+
+fn namesakes() -> Vec<(&'static str, &'static str)> {
+    MIRRORED.split(' ').map(|name| (name, name)).collect()
+}
+
+#[test]
+fn the_module_has_these_commands_and_no_others() {
+    each_host(|setup| {
+        let listed = setup
+            .start()
+            .client()
+            .run("COMMAND LIST FILTERBY MODULE ebb")
+            .texts();
+        let expected: BTreeSet<_> = all_names().map(|name| format!("ebb.{name}")).collect();
+        assert_eq!(BTreeSet::from_iter(listed), expected);
+    });
+}
+
+#[test]
+fn a_command_has_the_arity_flags_and_key_access_of_its_namesake() {
+    compare(&namesakes(), |_, name, ours, theirs| {
+        assert_eq!(ours.arity(), theirs.arity(), "{name}");
+        let flags = ["denyoom", "fast"];
+        assert_eq!(
+            ours.flags_among(&flags),
+            theirs.flags_among(&flags),
+            "{name}"
+        );
+        assert_eq!(ours.key_specs("flags"), theirs.key_specs("flags"), "{name}");
+    });
+}
+
+#[test]
+fn every_command_says_where_its_keys_are_and_whether_it_writes() {
+    compare(
+        &[&namesakes(), &OWN[..]].concat(),
+        |host, name, ours, theirs| {
+            assert_eq!(ours.key_range(), theirs.key_range(), "{name}");
+            for part in ["begin_search", "find_keys"] {
+                assert_eq!(ours.key_specs(part), theirs.key_specs(part), "{name}");
+            }
+            let mut flags = vec!["write", "readonly", "movablekeys"];
+            if host.has_acl_categories() {
+                flags.extend(["@read", "@write"]);
+                if name.starts_with(['h', 's']) {
+                    flags.extend(["@hash", "@set"]);
+                }
+            }
+            assert_eq!(
+                ours.flags_among(&flags),
+                theirs.flags_among(&flags),
+                "{name}"
+            );
+        },
+    );
+}
+
+/// The tokens, such as `NX`, in a list of arguments from COMMAND DOCS.
+fn tokens(arguments: &Reply) -> BTreeSet<String> {
+    let entries = arguments.items().iter().flat_map(Reply::pairs);
+    entries
+        .flat_map(|(name, value)| match name.text().as_str() {
+            "token" => BTreeSet::from([value.text()]),
+            "arguments" => tokens(&value),
+            _ => BTreeSet::new(),
+        })
+        .collect()
+}
+
+fn docs(c: &mut Client, name: &str) -> Reply {
+    c.run(format!("COMMAND DOCS {name}")).get(name)
+}
+
+#[test]
+fn every_command_has_docs_that_hint_at_all_the_options_of_its_namesake() {
+    let redis = Setup::new(Host::Redis82).without_module().start();
+    each_host(|setup| {
+        let server = setup.start();
+        let (mut ours, mut theirs) = (server.client(), redis.client());
+        for name in all_names() {
+            let page = docs(&mut ours, &format!("ebb.{name}"));
+            for part in ["summary", "since", "complexity"] {
+                assert_ne!(page.get(part).text(), "", "{name}");
+            }
+            let hinted = tokens(&page.get("arguments"));
+            if MIRRORED.split(' ').any(|mirrored| mirrored == name) {
+                let expected = tokens(&docs(&mut theirs, name).get("arguments"));
+                assert!(hinted.is_superset(&expected), "{name}: {hinted:?}");
+            }
+        }
+    });
+}

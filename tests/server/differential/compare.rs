@@ -1,0 +1,353 @@
+//! Two servers side by side, and what it means for them to agree.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{Debug, Display};
+use std::mem::discriminant;
+
+use redis::Cmd;
+
+use super::generate::{Words, integer};
+use super::meant::DIFFERENCES;
+use crate::support::{Client, Command, Events, FAR, Host, Reply, Server, Setup, now_ms, wait_past};
+
+/// How far apart, in milliseconds, the two servers may act on one command. Times to live are
+/// whole hours, so a wrong one still shows.
+const LAG: i64 = 600_000;
+
+/// A run reports this many disagreements at most.
+const ENOUGH: usize = 10;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Protocol {
+    Resp2,
+    Resp3,
+}
+
+struct Side {
+    prefix: &'static str,
+    clients: [Client; 2],
+    events: Events,
+    _server: Server,
+}
+
+impl Side {
+    fn new(setup: &Setup, prefix: &'static str) -> Self {
+        let server = setup.start();
+        Self {
+            prefix,
+            clients: [server.client(), server.client3()],
+            events: server.events(),
+            _server: server,
+        }
+    }
+
+    fn client(&mut self) -> &mut Client {
+        &mut self.clients[0]
+    }
+
+    fn command(&self, name: &str) -> Cmd {
+        let is_the_hosts = matches!(name, "DEL" | "PEXPIREAT" | "COPY" | "SET");
+        redis::cmd(&format!(
+            "{}{name}",
+            if is_the_hosts { "" } else { self.prefix }
+        ))
+    }
+
+    fn call(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
+        let mut command = self.command(name);
+        match self.clients[protocol as usize].call(command.arg(args)) {
+            Reply::Error(text) => Reply::Error(text.replace("'ebb.", "'")),
+            reply => reply,
+        }
+    }
+
+    /// The reply to a command in a form that does not depend on order, chance or cursors.
+    fn outcome(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
+        let reply = self.call(name, args, protocol);
+        match name {
+            _ if reply.is_error() => reply,
+            "HGETALL" if matches!(protocol, Protocol::Resp2) => Reply::Map(reply.pairs()).sorted(),
+            "HGETALL" | "HKEYS" | "HVALS" | "SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" => {
+                reply.sorted()
+            }
+            // Any other cursor means something else to each server.
+            "HSCAN" | "SSCAN" if args[1] != b"0" => Reply::Nil,
+            "HSCAN" | "SSCAN" => self.finish_scan(name, args.to_vec(), reply, protocol),
+            _ => reply,
+        }
+    }
+
+    fn finish_scan(
+        &mut self,
+        name: &str,
+        mut args: Words,
+        mut page: Reply,
+        protocol: Protocol,
+    ) -> Reply {
+        let mut options = args[2..].iter().map(|word| word.to_ascii_uppercase());
+        let mut width = if name == "HSCAN" { 2 } else { 1 };
+        while let Some(option) = options.next() {
+            match option.as_slice() {
+                b"NOVALUES" => width = 1,
+                _ => drop(options.next()),
+            }
+        }
+        let mut found = BTreeSet::new();
+        loop {
+            let [cursor, items] = page.items() else {
+                panic!("{name} gave {page}")
+            };
+            found.extend(
+                items
+                    .items()
+                    .chunks(width)
+                    .map(|item| Reply::Array(item.to_vec())),
+            );
+            if cursor.bytes() == b"0" {
+                return Reply::Array(found.into_iter().collect());
+            }
+            args[1] = cursor.bytes().into();
+            page = self.call(name, &args, protocol);
+        }
+    }
+
+    /// The members of a set, or the fields of a hash with their values and deadlines.
+    fn data(&mut self, key: &[u8]) -> BTreeMap<Reply, (Reply, i64)> {
+        let prefix = self.prefix;
+        match self
+            .client()
+            .run(redis::cmd("TYPE").arg(key))
+            .text()
+            .as_str()
+        {
+            "hash" | "ebbhashex" => (self.client().contents_by(prefix, key).into_iter())
+                .map(|(field, (value, deadline))| {
+                    (Reply::Bulk(field), (Reply::Bulk(value), deadline))
+                })
+                .collect(),
+            "set" | "ebbintset" => (self
+                .call("SMEMBERS", &[key.into()], Protocol::Resp2)
+                .items()
+                .iter())
+            .map(|member| (member.clone(), (Reply::Nil, -1)))
+            .collect(),
+            _ => BTreeMap::new(),
+        }
+    }
+}
+
+pub struct Pair {
+    ebb: Side,
+    redis: Side,
+    compares_events: bool,
+    disagreements: Vec<String>,
+    successes: usize,
+    errors: usize,
+}
+
+impl Pair {
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            ebb: Side::new(setup, "EBB."),
+            redis: Side::new(&Setup::new(Host::Redis82).without_module(), ""),
+            compares_events: true,
+            disagreements: Vec::new(),
+            successes: 0,
+            errors: 0,
+        }
+    }
+
+    /// Also ignores whether a key exists: ebb keeps a hash until its last field is reclaimed.
+    pub fn ignoring_events(mut self) -> Self {
+        self.compares_events = false;
+        self
+    }
+
+    /// Lets fields lapse in ebb, and deletes them in Redis.
+    pub fn lapse(&mut self, key: &[u8], fields: &Words) {
+        let mut expire = self.ebb.command("HPEXPIRE");
+        self.ebb.client().call(
+            expire
+                .arg(key)
+                .arg(1)
+                .arg("FIELDS")
+                .arg(fields.len())
+                .arg(fields),
+        );
+        self.redis
+            .client()
+            .call(redis::cmd("HDEL").arg(key).arg(fields));
+        wait_past(now_ms() + 1);
+    }
+
+    pub fn step(&mut self, words: &Words, protocol: Protocol) {
+        let name = str::from_utf8(&words[0]).unwrap();
+        let is_meant = DIFFERENCES
+            .iter()
+            .any(|difference| (difference.applies_to)(words));
+        let needs_existence = !self.compares_events && matches!(name, "DEL" | "PEXPIREAT" | "COPY");
+        if is_meant || needs_existence || self.disagreements.len() >= ENOUGH {
+            return;
+        }
+        if let Err(how) = self.compare(name, &words[1..], protocol) {
+            let how: String = how.chars().take(600).collect();
+            self.disagreements
+                .push(format!("{} ({protocol:?})\n  {how}", words.describe()));
+            for side in [&mut self.ebb, &mut self.redis] {
+                side.client().run("FLUSHALL");
+                side.events.take();
+            }
+        }
+    }
+
+    pub fn finish(self) {
+        assert!(
+            self.disagreements.is_empty(),
+            "\n{}",
+            self.disagreements.join("\n")
+        );
+        assert!(
+            self.errors > 100 && self.successes > 2 * self.errors,
+            "the mix of commands is off"
+        );
+    }
+
+    fn compare(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Result<(), String> {
+        let is_random = matches!(name, "HRANDFIELD" | "SRANDMEMBER" | "SPOP");
+        let candidates = args
+            .first()
+            .filter(|_| is_random)
+            .map(|key| self.redis.data(key));
+        let ours = self.ebb.outcome(name, args, protocol);
+        let theirs = self.redis.outcome(name, args, protocol);
+        *if theirs.is_error() {
+            &mut self.errors
+        } else {
+            &mut self.successes
+        } += 1;
+
+        let agree = match (name, candidates) {
+            _ if ours.is_error() || theirs.is_error() => ours == theirs,
+            (_, Some(candidates)) => {
+                same_shape(&ours, &theirs) && is_fair_pick(&ours, args, &candidates)
+            }
+            ("HTTL" | "HEXPIRETIME", _) => same_times(name, &ours, &theirs, 1000),
+            ("HPTTL" | "HPEXPIRETIME", _) => same_times(name, &ours, &theirs, 1),
+            _ => ours == theirs,
+        };
+        verdict(agree, "reply", &ours, &theirs)?;
+
+        let events = (self.ebb.events.take(), self.redis.events.take());
+        verdict(
+            !self.compares_events || events.0 == events.1,
+            "events",
+            &events.0,
+            &events.1,
+        )?;
+        if name == "SPOP" && !ours.is_error() {
+            self.pop_the_same(&args[0], &ours, &theirs);
+        }
+        // A change that sent no event still shows after the next write to its key.
+        if events.1.is_empty() {
+            return Ok(());
+        }
+        let key_count = if matches!(name, "SMOVE" | "COPY") {
+            2
+        } else {
+            1
+        };
+        args.iter()
+            .take(key_count)
+            .try_for_each(|key| self.compare_key(key))
+    }
+
+    /// Makes Redis's set lack what ebb popped, rather than what Redis did.
+    fn pop_the_same(&mut self, key: &[u8], ours: &Reply, theirs: &Reply) {
+        for (name, picks) in [("SADD", theirs), ("SREM", ours)] {
+            let members: Vec<_> = strings(picks).into_iter().map(Reply::bytes).collect();
+            if !members.is_empty() {
+                self.redis
+                    .client()
+                    .run(redis::cmd(name).arg(key).arg(members));
+            }
+        }
+        self.redis.events.take();
+    }
+
+    fn compare_key(&mut self, key: &[u8]) -> Result<(), String> {
+        let (ours, theirs) = (self.ebb.data(key), self.redis.data(key));
+        for item in ours.keys().chain(theirs.keys()) {
+            let (ours, theirs) = (ours.get(item), theirs.get(item));
+            let agree = ours
+                .zip(theirs)
+                .is_some_and(|(a, b)| a.0 == b.0 && same_deadline(a.1, b.1, 1));
+            verdict(agree, item, &ours, &theirs)?;
+        }
+        if !self.compares_events {
+            return Ok(());
+        }
+        let [ours, theirs] = [&mut self.ebb, &mut self.redis]
+            .map(|side| side.client().run(redis::cmd("PEXPIRETIME").arg(key)));
+        verdict(ours == theirs, "the key's deadline", &ours, &theirs)
+    }
+}
+
+fn verdict<T: Debug>(agree: bool, what: impl Display, ours: &T, theirs: &T) -> Result<(), String> {
+    agree
+        .then_some(())
+        .ok_or_else(|| format!("{what}: ebb has {ours:?}, Redis has {theirs:?}"))
+}
+
+/// Codes and the far deadlines, which commands give as they are, must be equal.
+fn same_deadline(ours: i64, theirs: i64, unit: i64) -> bool {
+    let is_relative = (1..FAR / unit).contains(&theirs);
+    (ours - theirs).abs() <= if is_relative { LAG / unit } else { 0 }
+}
+
+fn same_times(name: &str, ours: &Reply, theirs: &Reply, unit: i64) -> bool {
+    let close = |(ours, theirs): (i64, i64)| match name {
+        "HTTL" | "HPTTL" if theirs >= 0 => (ours - theirs).abs() <= LAG / unit,
+        _ => same_deadline(ours, theirs, unit),
+    };
+    same_shape(ours, theirs) && ours.ints().into_iter().zip(theirs.ints()).all(close)
+}
+
+fn same_shape(ours: &Reply, theirs: &Reply) -> bool {
+    match (ours, theirs) {
+        (Reply::Array(a), Reply::Array(b)) | (Reply::Set(a), Reply::Set(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_shape(a, b))
+        }
+        _ => discriminant(ours) == discriminant(theirs),
+    }
+}
+
+/// Whether each pick is a candidate, with its value if asked for, and none comes twice unless the
+/// count is negative.
+fn is_fair_pick(
+    reply: &Reply,
+    args: &[Vec<u8>],
+    candidates: &BTreeMap<Reply, (Reply, i64)>,
+) -> bool {
+    let strings = strings(reply);
+    let picks: Vec<_> = strings
+        .chunks(if args.len() == 3 { 2 } else { 1 })
+        .collect();
+    let may_repeat = args
+        .get(1)
+        .and_then(|count| integer(count))
+        .is_some_and(i64::is_negative);
+    let is_candidate = |pick: &&[&Reply]| {
+        (candidates.get(pick[0]))
+            .is_some_and(|(value, _)| pick.get(1).is_none_or(|shown| *shown == value))
+    };
+    picks.iter().all(is_candidate)
+        && (may_repeat || BTreeSet::from_iter(&picks).len() == picks.len())
+}
+
+fn strings(reply: &Reply) -> Vec<&Reply> {
+    match reply {
+        Reply::Nil => Vec::new(),
+        Reply::Array(items) | Reply::Set(items) => items.iter().flat_map(strings).collect(),
+        string => vec![string],
+    }
+}

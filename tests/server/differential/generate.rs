@@ -1,0 +1,258 @@
+//! Random commands: mostly well formed, and the rest damaged by a small edit.
+
+use fastrand::Rng;
+
+use super::compare::Protocol;
+use crate::support::{FAR, LAST_DEADLINE};
+
+/// A command under its name in Redis.
+pub type Words = Vec<Vec<u8>>;
+
+/// In a template, `a|b` is a choice, `?` starts a word that may be left out, `+` joins words
+/// within a choice, and `<name>` is filled in by [`Generator::fill`].
+const HASH_TEMPLATES: &[&str] = &[
+    "HSET|HMSET <hash> <pairs>",
+    "HSETNX <hash> <field> <value>",
+    "HGET|HEXISTS|HSTRLEN <hash> <field>",
+    "HMGET|HDEL <hash> <fields>",
+    "HLEN|HGETALL|HKEYS|HVALS|HRANDFIELD <hash>",
+    "HINCRBY <hash> <field> <integer>",
+    "HINCRBYFLOAT <hash> <field> <integer>|<float>|<float>",
+    "HRANDFIELD <hash> <count> ?WITHVALUES",
+    "HSCAN <hash> 0 ?MATCH+<pattern> ?COUNT+<count> ?NOVALUES",
+    "HEXPIRE|HPEXPIRE <hash> 0|1|1|1|1 ?NX|XX|GT|LT FIELDS <counted-fields>",
+    "HEXPIREAT <hash> <second> ?NX|XX|GT|LT FIELDS <counted-fields>",
+    "HPEXPIREAT <hash> <millisecond> ?NX|XX|GT|LT FIELDS <counted-fields>",
+    "HTTL|HPTTL|HEXPIRETIME|HPEXPIRETIME <hash> FIELDS <counted-fields>",
+    "HPERSIST|HGETDEL <hash> FIELDS <counted-fields>",
+    "HSETEX <hash> ?FNX|FXX ?<expiry>|<expiry>|KEEPTTL FIELDS <counted-pairs>",
+    "HSETEX <hash> <expiry>|KEEPTTL ?FNX|FXX FIELDS <counted-pairs>",
+    "HGETEX <hash> ?<expiry>|<expiry>|PERSIST FIELDS <counted-fields>",
+];
+
+const SET_TEMPLATES: &[&str] = &[
+    "SADD <set> <members>",
+    "SADD <set> <members>",
+    "SADD|SREM|SMISMEMBER <set> <members>",
+    "SISMEMBER <set> <member>",
+    "SCARD|SMEMBERS <set>",
+    "SPOP|SRANDMEMBER <set> ?<count>",
+    "SMOVE <set> <set> <member>",
+    "SSCAN <set> 0 ?MATCH+<pattern> ?COUNT+<count>",
+    "SINTER|SUNION|SDIFF <sets>",
+    "SINTERSTORE|SUNIONSTORE|SDIFFSTORE <set> <sets>",
+    "SINTERCARD <counted-sets> ?LIMIT+<count>",
+];
+
+/// The host's own commands, which act on whole keys and are never damaged.
+const KEY_TEMPLATES: &[&str] = &[
+    "DEL <key>",
+    "PEXPIREAT <key> 4102444800000",
+    "COPY <key> <key> REPLACE",
+    "SET string x",
+];
+
+const FIELDS: &str = "a|b|c|d|e|f|0|12||FIELDS|a\0b|\u{e9}";
+const INTEGERS: &str = "0|1|-1|7|-40|1000000|9223372036854775807|-9223372036854775808";
+const FLOATS: &str =
+    "0.1|-0.25|3.0e3|1e-7|1e17|5.|.5|-0|0x10|+2|1e-30|1.1e4932|1e5000|inf|-inf|nan";
+const PATTERNS: &str = "*|?|a*|*1|-*|[a-c]|[^a]*|[c-a]|1?*|\\a|[|a\\||*2*3";
+const ODD_WORDS: &str = "|x|0|1|2|3|-1|-0|007|+1|1.0| 1|1 |1e3|2147483648|70368744177663|\
+    70368744177664|9223372036854775807|9223372036854775808|-9223372036854775808|\
+    18446744073709551616|FIELDS|NX|XX|GT|FNX|FXX|EX|PXAT|KEEPTTL|PERSIST|MATCH|COUNT|NOVALUES|\
+    WITHVALUES|LIMIT|TYPE";
+
+pub struct Generator(Rng);
+
+impl Generator {
+    pub fn new(seed: u64) -> Self {
+        Self(Rng::with_seed(seed))
+    }
+
+    pub fn protocol(&mut self) -> Protocol {
+        if self.0.bool() {
+            Protocol::Resp2
+        } else {
+            Protocol::Resp3
+        }
+    }
+
+    pub fn hash_command(&mut self) -> Words {
+        self.command(HASH_TEMPLATES, "<hash>")
+    }
+
+    pub fn set_command(&mut self) -> Words {
+        if self.one_in(100) {
+            return self.expand("HSET|HDEL <set> a b");
+        }
+        self.command(SET_TEMPLATES, "<set>")
+    }
+
+    pub fn fields_to_lapse(&mut self) -> (Vec<u8>, Words) {
+        (
+            self.expand("h1|h2|h3").remove(0),
+            self.expand("<fields> <fields>"),
+        )
+    }
+
+    fn command(&mut self, templates: &[&str], key: &str) -> Words {
+        if self.one_in(30) {
+            let template = self.0.choice(KEY_TEMPLATES).unwrap();
+            return self.expand(&template.replace("<key>", key));
+        }
+        let template = self.0.choice(templates).unwrap();
+        let mut words = self.expand(template);
+        while words.len() > 1 && self.one_in(4) {
+            self.damage(&mut words);
+        }
+        self.spread_durations(&mut words);
+        words
+    }
+
+    fn damage(&mut self, words: &mut Words) {
+        // The options, where most can go wrong, are near the start.
+        let at = self.0.usize(1..words.len().min(9));
+        match self.0.u8(..7) {
+            0 => drop(words.remove(at)),
+            1 => words.truncate(at),
+            2 => words.insert(at, self.pick(ODD_WORDS).into()),
+            3 => words.push(self.pick(ODD_WORDS).into()),
+            4 => words[at].make_ascii_lowercase(),
+            _ => words[at] = self.pick(ODD_WORDS).into(),
+        }
+    }
+
+    /// Turns each time to live that is valid into a random number of hours. Then no field lapses
+    /// during the test, and GT and LT do not depend on the moment at which each server acts.
+    fn spread_durations(&mut self, words: &mut Words) {
+        for at in 2..words.len() {
+            let option = if at == 2 { 0 } else { at - 1 };
+            let unit = match words[option].to_ascii_uppercase().as_slice() {
+                b"HEXPIRE" | b"EX" => 1000,
+                b"HPEXPIRE" | b"PX" => 1,
+                _ => continue,
+            };
+            if integer(&words[at]).is_some_and(|n| (1..LAST_DEADLINE / unit).contains(&n)) {
+                words[at] = (self.0.i64(1..400_000) * 3_600_000 / unit)
+                    .to_string()
+                    .into();
+            }
+        }
+    }
+
+    fn expand(&mut self, template: &str) -> Words {
+        let mut words = Words::new();
+        for choices in template.split(' ') {
+            if choices.starts_with('?') && self.0.bool() {
+                continue;
+            }
+            for part in self.pick(choices.trim_start_matches('?')).split('+') {
+                words.extend(self.fill(part));
+            }
+        }
+        words
+    }
+
+    fn fill(&mut self, part: &str) -> Words {
+        let word = match part {
+            "<hash>" | "<set>" if self.one_in(30) => "string".into(),
+            "<hash>" => self.pick("h1|h1|h1|h2|h3").into(),
+            "<set>" => self.pick("s1|s1|s2|s2|s3|s4").into(),
+            "<field>" if self.one_in(50) => "long".repeat(80),
+            "<field>" => self.pick(FIELDS).into(),
+            "<value>" if self.one_in(20) => "v".repeat(self.0.usize(..600)),
+            "<value>" => return self.expand("<integer>|<float>|<field>|<count>"),
+            "<integer>" => self.pick(INTEGERS).into(),
+            "<float>" => self.pick(FLOATS).into(),
+            "<pattern>" => self.pick(PATTERNS).into(),
+            "<count>" => self.pick("-20|-2|-1|0|1|1|2|3|5|400").into(),
+            "<member>" => self.member().to_string(),
+            "<second>" => (self.instant() / 1000).to_string(),
+            "<millisecond>" => self.instant().to_string(),
+            "<expiry>" => {
+                return self.expand("EX+1|PX+1|EX+1|PX+0|EXAT+<second>|PXAT+<millisecond>");
+            }
+            "<fields>" => return self.several("<field>"),
+            "<sets>" => return self.several("<set>"),
+            "<pairs>" if self.one_in(40) => return self.many("f", 150, 2),
+            "<pairs>" => return self.several("<field> <value>"),
+            "<members>" if self.one_in(20) => return self.many("", 600, 1),
+            "<members>" => return self.several("<member>"),
+            "<counted-fields>" => return self.counted("<fields>", 1),
+            "<counted-pairs>" => return self.counted("<pairs>", 2),
+            "<counted-sets>" => return self.counted("<sets>", 1),
+            literal => literal.into(),
+        };
+        vec![word.into()]
+    }
+
+    fn several(&mut self, template: &str) -> Words {
+        (0..self.0.usize(1..=4))
+            .flat_map(|_| self.expand(template))
+            .collect()
+    }
+
+    /// Enough items, each of `width` words, to leave the encodings for small values.
+    fn many(&mut self, prefix: &str, count: usize, width: usize) -> Words {
+        let stride = *self.0.choice(&[1, 2, 1000, 1 << 33]).unwrap();
+        (0..count * width)
+            .map(|n| format!("{prefix}{}", n * stride).into())
+            .collect()
+    }
+
+    fn counted(&mut self, template: &str, width: usize) -> Words {
+        let mut words = self.expand(template);
+        words.insert(0, (words.len() / width).to_string().into());
+        words
+    }
+
+    /// In the past, or one of a few far instants, so that GT and LT meet equal deadlines.
+    fn instant(&mut self) -> i64 {
+        let instants = [
+            0,
+            1000,
+            FAR,
+            FAR,
+            FAR + 1,
+            FAR + 999,
+            FAR + 1000,
+            LAST_DEADLINE,
+        ];
+        self.0.choice(instants).unwrap()
+    }
+
+    /// Small, or beside the edge of a width.
+    fn member(&mut self) -> i64 {
+        let edges = [
+            0,
+            0,
+            0,
+            0,
+            1 << 15,
+            -(1 << 15),
+            1 << 31,
+            -(1 << 31),
+            i64::MIN,
+        ];
+        self.0
+            .choice(edges)
+            .unwrap()
+            .wrapping_add(self.0.i64(-2..=2))
+    }
+
+    fn pick<'a>(&mut self, choices: &'a str) -> &'a str {
+        self.0
+            .choice(choices.split('|').collect::<Vec<_>>())
+            .unwrap()
+    }
+
+    fn one_in(&mut self, chances: u32) -> bool {
+        self.0.u32(..chances) == 0
+    }
+}
+
+/// The integer that a word spells, by Redis's strict rule.
+pub fn integer(word: &[u8]) -> Option<i64> {
+    let number: i64 = str::from_utf8(word).ok()?.parse().ok()?;
+    (number.to_string().as_bytes() == word).then_some(number)
+}

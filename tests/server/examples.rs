@@ -1,0 +1,115 @@
+//! The programs in docs/examples/, and the shell recipes.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::process::Command;
+
+use crate::sessions::blocks;
+use crate::support::{each_host, output_of, project_dir};
+
+const OUTPUT: &str = "token: abc
+request: allowed
+request: allowed
+request: refused
+lease: released
+both: 19 42
+";
+
+fn example(name: &str) -> PathBuf {
+    project_dir().join("docs/examples").join(name)
+}
+
+fn clients(language: &str) -> PathBuf {
+    let path = project_dir().join("target/clients").join(language);
+    assert!(path.exists(), "{path:?} is missing: run `make clients`");
+    path
+}
+
+/// Runs the example that `prepare` makes of `program`, on each host.
+fn check_example(program: &str, prepare: impl Fn(&mut Command) -> &mut Command + Sync) {
+    each_host(|setup| {
+        let server = setup.start();
+        let mut command = Command::new(program);
+        command.env("REDIS_URL", format!("redis://127.0.0.1:{}", server.port()));
+        assert_eq!(output_of(prepare(&mut command)), OUTPUT);
+        assert!(server.client().deadline("login:7", "phone") > 0);
+    });
+}
+
+#[test]
+fn the_redis_py_example_works() {
+    check_example("python3", |python| {
+        python
+            .arg(example("redis_py.py"))
+            .env("PYTHONPATH", clients("python"))
+    });
+}
+
+#[test]
+fn the_node_redis_example_works() {
+    // A module that comes on standard input finds its imports from the working directory.
+    check_example("node", |node| {
+        let source = File::open(example("node_redis.mjs")).unwrap();
+        node.arg("--input-type=module")
+            .stdin(source)
+            .current_dir(clients("node"))
+    });
+}
+
+#[test]
+fn the_rust_example_works() {
+    check_example(env!("CARGO"), |cargo| {
+        cargo
+            .args(["run", "--quiet", "--example", "redis_rs"])
+            .current_dir(project_dir())
+    });
+}
+
+#[test]
+fn the_shell_recipes_convert_a_whole_keyspace_and_back() {
+    let [import, export] = &blocks(&project_dir().join("docs/recipes.md"), "sh")[..] else {
+        panic!("expected a recipe for each direction");
+    };
+    each_host(|setup| {
+        let server = setup.start();
+        let run = |recipe: &str| {
+            let recipe = recipe.replace("redis-cli", r#"redis-cli -s "$SOCKET""#);
+            output_of(
+                Command::new("sh")
+                    .args(["-c", &recipe])
+                    .env("SOCKET", server.socket()),
+            )
+        };
+        let mut c = server.client();
+        c.run_all((0..500).map(|n| format!("HSET hash:{n} f {n}")));
+        c.run_all([
+            r#"HSET 'odd "key"\n\xff' f v"#,
+            "SADD ids 1 2",
+            "SADD words a b",
+            "SET string v",
+        ]);
+        let before = c.digest();
+
+        run(import);
+        for (kind, count) in [
+            ("ebbhashex", 501),
+            ("ebbintset", 1),
+            ("set", 1),
+            ("string", 1),
+        ] {
+            let keys = c.run("KEYS *");
+            let kinds = c.pipeline(
+                keys.items()
+                    .iter()
+                    .map(|key| vec![b"TYPE".into(), key.bytes().to_vec()]),
+            );
+            assert_eq!(
+                kinds.iter().filter(|reply| reply.text() == kind).count(),
+                count,
+                "{kind}"
+            );
+        }
+        run(export);
+        assert_eq!(c.digest(), before);
+    });
+}
