@@ -1,7 +1,9 @@
 //! What the structures share about memory: allocator size classes and defragmentation.
 
+mod paged;
 mod relocate;
 
+pub use paged::PagedVec;
 #[cfg(test)]
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_box, relocate_slice, relocate_vec};

@@ -1,0 +1,159 @@
+//! A hash, stored: its length, then each field with its value and deadline.
+
+use super::stream::{Reader, Writer};
+use super::{Corrupt, Sink, Source};
+use crate::ebuckets::Deadline;
+use crate::hash::{Field, Hash, Policy};
+
+/// Lapsed fields are saved too. Only a primary decides that a field is gone, and tells everyone.
+pub fn save(hash: &Hash, sink: &mut impl Sink) {
+    let mut writer = Writer::new(sink);
+    writer.varint(hash.len() as u64);
+    hash.for_each(|field| {
+        writer.varint((field.name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
+        writer.varint(field.value.len() as u64);
+        if let Some(deadline) = field.deadline {
+            writer.bytes(&deadline.to_bytes());
+        }
+        writer.bytes(field.name);
+        writer.bytes(field.value);
+    });
+    writer.finish();
+}
+
+pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
+    let mut reader = Reader::new(source);
+    let len = reader.varint()?;
+    if !(1..=Hash::MAX_LEN as u64).contains(&len) {
+        return Err(Corrupt::Invalid("a hash has no fields, or too many"));
+    }
+    let mut hash = Hash::default();
+    for _ in 0..len {
+        if !hash.set(read_field(&mut reader)?, policy) {
+            return Err(Corrupt::Invalid("a field appears twice"));
+        }
+    }
+    reader.finish()?;
+    Ok(hash)
+}
+
+fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Field<'a>, Corrupt> {
+    let (head, value_len) = (reader.varint()?, reader.varint()?);
+    let deadline = if head & 1 == 1 {
+        let bytes = reader.bytes(Deadline::BYTES)?.first_chunk();
+        let deadline = bytes.copied().and_then(Deadline::from_bytes);
+        Some(deadline.ok_or(Corrupt::Invalid("a deadline is out of range"))?)
+    } else {
+        None
+    };
+    let len = (head >> 1)
+        .checked_add(value_len)
+        .and_then(|len| usize::try_from(len).ok());
+    let bytes = reader.bytes(len.ok_or(Corrupt::Invalid("a field is too long"))?)?;
+    let (name, value) = bytes.split_at((head >> 1) as usize);
+    Ok(Field {
+        name,
+        value,
+        deadline,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::codec::stream::MAX_BLOCK;
+
+    fn saved(fields: &[Field]) -> Vec<Vec<u8>> {
+        let (mut hash, mut blocks) = (Hash::default(), Vec::new());
+        for field in fields {
+            hash.set(*field, Policy::DEFAULT);
+        }
+        save(&hash, &mut blocks);
+        blocks
+    }
+
+    fn loaded(blocks: Vec<Vec<u8>>) -> Result<Hash, Corrupt> {
+        load(&mut blocks.into_iter(), Policy::DEFAULT)
+    }
+
+    fn field<'a>(name: &'a [u8], value: &'a [u8], millis: Option<u64>) -> Field<'a> {
+        let deadline = millis.and_then(Deadline::from_millis);
+        Field {
+            name,
+            value,
+            deadline,
+        }
+    }
+
+    #[test]
+    fn the_bytes_are_those_of_the_manual() {
+        let fields = [
+            field(b"a", b"xy", None),
+            field(b"bc", b"", Some(0x0102_0304_0506)),
+        ];
+        assert_eq!(
+            saved(&fields),
+            [b"\x02\x02\x02axy\x05\x00\x06\x05\x04\x03\x02\x01bc"]
+        );
+    }
+
+    #[test]
+    fn long_values_straddle_blocks_and_come_back_whole() {
+        let long: Vec<u8> = (0..3 * MAX_BLOCK).map(|n| (n % 251) as u8).collect();
+        let fields = [field(b"", &long, Some(0)), field(&long, b"\0", None)];
+        let blocks = saved(&fields);
+        assert!(blocks.iter().all(|block| block.len() <= MAX_BLOCK));
+        let hash = loaded(blocks).unwrap();
+        assert_eq!(fields.map(|field| hash.get(field.name)), fields.map(Some));
+    }
+
+    #[test]
+    fn each_kind_of_damage_is_refused_for_its_reason() {
+        let invalid = Corrupt::Invalid;
+        let cases: [(&[u8], _); 8] = [
+            (b"", invalid("a block is empty or too long")),
+            (b"\x00", invalid("a hash has no fields, or too many")),
+            (b"\x02\x02\x00a\x02\x00a", invalid("a field appears twice")),
+            (
+                b"\x01\x01\x00\0\0\0\0\0\x40",
+                invalid("a deadline is out of range"),
+            ),
+            (b"\x01\x00\x00!", invalid("bytes follow the last item")),
+            (
+                b"\x01\x02\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01",
+                invalid("a field is too long"),
+            ),
+            (
+                b"\xff\xff\xff\xff\xff\xff\xff\xff\xff\x02",
+                invalid("a number has more than 64 bits"),
+            ),
+            (b"\x01\x00\xff\xff\xff\xff\xff\xff\x7f", Corrupt::Truncated),
+        ];
+        for (bytes, reason) in cases {
+            assert_eq!(loaded(vec![bytes.to_vec()]).err(), Some(reason));
+        }
+    }
+
+    #[test]
+    fn altered_bytes_are_refused_or_load_as_a_sound_hash() {
+        let names: Vec<_> = (0..150_u8).map(|n| [n]).collect();
+        let fields: Vec<_> = names
+            .iter()
+            .map(|name| field(name, b"value", Some(77)))
+            .collect();
+        let (mut rng, mut accepted) = (Rng::with_seed(1), 0);
+        for _ in 0..3000 {
+            let mut bytes = saved(&fields[..rng.usize(1..=150)]).concat();
+            let at = rng.usize(..bytes.len());
+            assert!(loaded(vec![bytes[..at].to_vec()]).is_err());
+            bytes[at] = rng.u8(..);
+            if let Ok(hash) = loaded(vec![bytes]) {
+                hash.validate().unwrap();
+                accepted += 1;
+            }
+        }
+        assert!((1..3000).contains(&accepted));
+    }
+}
