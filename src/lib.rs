@@ -1,5 +1,29 @@
 //! ebb: hashes whose fields expire one by one, and integer sets that narrow again.
+//!
+//! Imports point down this list only. Below `host`, nothing knows of the server, and time is an
+//! argument. docs/architecture.md explains the parts.
+
+mod commands;
+
+mod server;
+
+mod host;
 
 mod codec;
+mod ebuckets;
+mod hash;
 mod intset;
 mod mem;
+mod schedule;
+
+host::module!(c"ebb", |ctx| {
+    server::register(ctx)?;
+    commands::register(ctx)?;
+    server::start(ctx)
+});
+
+/// States an invariant in a `validate` function.
+#[cfg(test)]
+fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

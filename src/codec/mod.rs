@@ -3,8 +3,8 @@
 //! They record what a value means, not how it lies in memory. Loading trusts nothing: it rebuilds
 //! the structures through their ordinary operations.
 
-pub mod set;
 pub mod hash;
+pub mod set;
 mod stream;
 
 pub use stream::{Sink, Source};

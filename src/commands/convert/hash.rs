@@ -1,0 +1,126 @@
+//! Converting hashes.
+
+use super::{Emit, replace_native, replace_with_native, require};
+use crate::commands::error::Quoted;
+use crate::commands::{Error, Result};
+use crate::ebuckets::{Deadline, Now};
+use crate::hash::{Field, Hash, Live};
+use crate::host::{self, Ctx, Reply, Str};
+use crate::server;
+
+/// Fields whose deadlines are asked for in one call.
+const BATCH: usize = 256;
+
+/// Returns false if every field has lapsed, so that the key is as good as missing.
+pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
+    require(ctx, key, &[c"HGETALL", c"ebb.hset"])?;
+    let all = ctx.call(c"HGETALL", &[key]).map_err(Error::CallFailed)?;
+    let elements: Vec<_> = all.elements().collect();
+    if elements.len() / 2 > Hash::MAX_LEN {
+        return Err(Error::HashFull);
+    }
+    let mut hash = Hash::default();
+    for pairs in elements.as_chunks().0.chunks(BATCH) {
+        for ([name, value], millis) in pairs
+            .iter()
+            .zip(ctx.step(|ctx| deadlines(ctx, key, pairs))?)
+        {
+            let (name, value) = (name.bytes(), value.bytes());
+            let deadline = match millis {
+                ..-1 => continue,
+                -1 => None,
+                _ => Some(
+                    Deadline::from_millis(millis as u64)
+                        .ok_or_else(|| Error::DeadlineTooFar(Quoted::new(name)))?,
+                ),
+            };
+            hash.set(
+                Field {
+                    name,
+                    value,
+                    deadline,
+                },
+                server::policy(false),
+            );
+        }
+    }
+    if hash.is_empty() {
+        return Ok(false);
+    }
+    let rebuild = |hash: &Hash, emit: Emit| server::rebuild_hash(hash, key, emit);
+    replace_native(ctx, key, hash, rebuild, |hash| {
+        server::reschedule(ctx, &key, hash)
+    })?;
+    Ok(true)
+}
+
+/// As HPEXPIRETIME gives them: -1 for no deadline, and -2 for a field that has lapsed.
+fn deadlines(ctx: &Ctx, key: Str, pairs: &[[Reply; 2]]) -> Result<Vec<i64>> {
+    if !host::has_field_expiry() {
+        return Ok(vec![-1; pairs.len()]);
+    }
+    let mut args = vec![key, ctx.words().fields, ctx.number(pairs.len())];
+    args.extend(pairs.iter().map(|[name, _]| ctx.string(name.bytes())));
+    let reply = ctx
+        .call(c"HPEXPIRETIME", &args)
+        .map_err(Error::CallFailed)?;
+    Ok(reply.elements().map(|millis| millis.integer()).collect())
+}
+
+/// Returns false if every field has lapsed, so that the key is gone.
+pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
+    // The host deletes a field that is given the present millisecond, and its replicas do not.
+    let now = Now::from_millis(ctx.now().millis() + 1);
+    let open = ctx.open_quietly(key).read::<Hash>()?;
+    let live = Live::new(open.value(), now);
+    let (len, dated) = (
+        live.len(),
+        !drop_deadlines && live.count_deadlines(&(0..=u64::MAX)) > 0,
+    );
+    drop(open);
+
+    require(ctx, key, &[c"ebb.hgetall", c"HSET"])?;
+    if dated && !host::has_field_expiry() {
+        return Err(Error::DeadlinesWouldBeLost);
+    } else if dated {
+        require(ctx, key, &[c"HPEXPIREAT"])?;
+    }
+    server::reclaim_all(ctx, key, now)?;
+    if len == 0 {
+        return Ok(false);
+    }
+    replace_with_native(
+        ctx,
+        key,
+        |hash, emit| rebuild_native(ctx, key, hash, dated, emit),
+        |hash| server::unschedule(ctx.lock(), ctx.db(), &key, hash),
+        |hash| server::reschedule(ctx, &key, hash),
+    )?;
+    Ok(true)
+}
+
+fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: Emit) {
+    server::for_each_batch(hash, |deadline, fields| {
+        ctx.step(|ctx| {
+            let pairs = fields.iter().flat_map(|field| [field.name, field.value]);
+            let args: Vec<_> = [key]
+                .into_iter()
+                .chain(pairs.map(|bytes| ctx.string(bytes)))
+                .collect();
+            emit(c"HSET", &args);
+            if let Some(deadline) = deadline.filter(|_| with_deadlines) {
+                let head = [
+                    key,
+                    ctx.number(deadline.millis()),
+                    ctx.words().fields,
+                    ctx.number(fields.len()),
+                ];
+                let names = args[1..].iter().step_by(2).copied();
+                emit(
+                    c"HPEXPIREAT",
+                    &head.into_iter().chain(names).collect::<Vec<_>>(),
+                );
+            }
+        });
+    });
+}

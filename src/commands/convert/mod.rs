@@ -1,0 +1,159 @@
+//! EBB.IMPORT and EBB.EXPORT: turning a key of the host's own type into ebb's, and back.
+//!
+//! Both replicate as the commands that build the result. A replica may see other fields as lapsed,
+//! or be a newer server, so it could not be trusted to convert the key to the same thing.
+
+mod hash;
+
+use std::ffi::CStr;
+
+use super::error::Quoted;
+use super::parse::Word;
+use super::{Error, Result, reply_bool};
+use crate::hash::Hash;
+use crate::host::{Ctx, KeyKind, Str, Value};
+use crate::server::{Event, Write};
+
+/// Takes a command that is part of building a value.
+type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
+
+enum Holds {
+    Nothing,
+    NativeHash,
+    Hash,
+}
+
+fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
+    let key = ctx.open_to_write(key);
+    match key.kind() {
+        KeyKind::Missing => Ok(Holds::Nothing),
+        KeyKind::NativeHash => Ok(Holds::NativeHash),
+        _ if key.holds::<Hash>() => Ok(Holds::Hash),
+        _ => Err(Error::WrongType),
+    }
+}
+
+pub fn import(ctx: &Ctx, args: &[Str]) -> Result {
+    let converted = match holds(ctx, args[1])? {
+        Holds::NativeHash => hash::import(ctx, args[1])?,
+        Holds::Nothing | Holds::Hash => false,
+    };
+    reply_bool(ctx, converted);
+    Ok(())
+}
+
+pub fn export(ctx: &Ctx, args: &[Str]) -> Result {
+    let drop_deadlines = match &args[2..] {
+        [] => false,
+        [option] if option.is("DROPTTL") => true,
+        _ => return Err(Error::Syntax),
+    };
+    let converted = match holds(ctx, args[1])? {
+        Holds::Hash => hash::export(ctx, args[1], drop_deadlines)?,
+        Holds::Nothing | Holds::NativeHash => false,
+    };
+    reply_bool(ctx, converted);
+    Ok(())
+}
+
+/// Checks that the user may run these commands on `key`: those that read what is there and write
+/// what will be. Else converting would be a way round a rule that names one type's commands.
+fn require(ctx: &Ctx, key: Str, commands: &[&CStr]) -> Result {
+    if let Some(missing) = [c"UNLINK", c"PEXPIREAT"]
+        .iter()
+        .chain(commands)
+        .find(|name| !ctx.has_command(name))
+    {
+        return Err(Error::CallFailed(format!(
+            "{} has been renamed",
+            missing.to_string_lossy()
+        )));
+    }
+    let forbidden = commands
+        .iter()
+        .find(|name| !ctx.may_run(&[ctx.string(name.to_bytes()), key]));
+    forbidden.map_or(Ok(()), |name| {
+        Err(Error::Forbidden(Quoted::command(name.to_bytes())))
+    })
+}
+
+/// Puts `value` in place of the native one. `rebuild` gives the commands that build it, and
+/// `adopt` sees it just before it is stored.
+fn replace_native<T: Value>(
+    ctx: &Ctx,
+    key: Str,
+    value: T,
+    rebuild: impl FnOnce(&T, Emit),
+    adopt: impl FnOnce(&mut T),
+) -> Result {
+    let expiry = ctx.open_quietly(key).expiry();
+    replicate(ctx, key, expiry, |emit| rebuild(&value, emit));
+    put(ctx, key, value, expiry, adopt)?;
+    announce(ctx, key, Event::Import);
+    Ok(())
+}
+
+/// Puts the native value that `rebuild`'s commands build in place of the `T` at `key`. If the host
+/// refuses one, as it does while the key's slot is migrating, the `T` goes back, through `adopt`.
+/// `release` sees it as it leaves.
+fn replace_with_native<T: Value>(
+    ctx: &Ctx,
+    key: Str,
+    rebuild: impl Fn(&T, Emit),
+    release: impl FnOnce(&mut T),
+    adopt: impl FnOnce(&mut T),
+) -> Result {
+    let expiry = ctx.open_quietly(key).expiry();
+    let mut value: T = std::mem::take(&mut *ctx.open_quietly(key).write()?);
+    release(&mut value);
+    let mut result = Ok(());
+    rebuild(&value, &mut |command, args| {
+        if result.is_ok() {
+            result = ctx.call(command, args).map(drop);
+        }
+    });
+    if let Err(reason) = result {
+        put(ctx, key, value, expiry, adopt)?;
+        return Err(Error::CallFailed(reason));
+    }
+    keep_expiry(ctx, key, expiry);
+    replicate(ctx, key, expiry, |emit| rebuild(&value, emit));
+    announce(ctx, key, Event::Export);
+    Ok(())
+}
+
+fn put<T: Value>(
+    ctx: &Ctx,
+    key: Str,
+    value: T,
+    expiry: Option<i64>,
+    adopt: impl FnOnce(&mut T),
+) -> Result {
+    let mut open = ctx.open_quietly(key);
+    open.unlink();
+    let mut write = Write::<T>::with_key(ctx, key, open)?;
+    *write.value_mut() = value;
+    adopt(write.value_mut());
+    write.finish();
+    keep_expiry(ctx, key, expiry);
+    Ok(())
+}
+
+fn keep_expiry(ctx: &Ctx, key: Str, expiry: Option<i64>) {
+    if let Some(millis) = expiry {
+        ctx.open_quietly(key).set_expiry(millis);
+    }
+}
+
+fn replicate(ctx: &Ctx, key: Str, expiry: Option<i64>, rebuild: impl FnOnce(Emit)) {
+    ctx.replicate(c"UNLINK", &[key]);
+    rebuild(&mut |command, args| ctx.replicate(command, args));
+    if let Some(millis) = expiry {
+        ctx.replicate(c"PEXPIREAT", &[key, ctx.number(millis)]);
+    }
+}
+
+fn announce(ctx: &Ctx, key: Str, event: Event) {
+    ctx.signal_modified(key);
+    event.notify(ctx, key);
+}

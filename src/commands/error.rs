@@ -1,0 +1,129 @@
+//! Every error that a command can reply with. Where Redis has the same one, this is its text.
+
+use std::fmt;
+
+pub type Result<T = (), E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("WRONGTYPE Operation against a key holding the wrong kind of value")]
+    WrongType,
+    #[error("ERR wrong number of arguments for '{0}' command")]
+    Arity(Quoted),
+    #[error("ERR syntax error")]
+    Syntax,
+    #[error("ERR unknown argument: {0}")]
+    UnknownArgument(Quoted),
+    #[error("ERR value is not an integer or out of range")]
+    NotInteger,
+    #[error("ERR value is not a valid float")]
+    NotFloat,
+    #[error("ERR value is NaN or Infinity")]
+    NotFinite,
+    #[error("ERR value is out of range")]
+    OutOfRange,
+    #[error("ERR value is out of range, value must between {} and {}", -i64::MAX, i64::MAX)]
+    CountOutOfRange,
+    #[error("ERR value is out of range: the reply would be larger than 512 MB")]
+    ReplyTooLarge,
+    #[error("ERR invalid cursor")]
+    InvalidCursor,
+    #[error("ERR min or max is not an integer")]
+    InvalidBound,
+
+    #[error("ERR Mandatory argument FIELDS is missing or not at the right position")]
+    FieldsMissing,
+    #[error("ERR Number of fields must be a positive integer")]
+    FieldCountNotPositive,
+    #[error("ERR Parameter `numFields` should be greater than 0")]
+    ExpireFieldCountNotPositive,
+    #[error("ERR invalid number of fields")]
+    SetFieldCountNotPositive,
+    #[error("ERR The `numfields` parameter must match the number of arguments")]
+    FieldCountMismatch,
+    #[error("ERR invalid expire time, must be >= 0")]
+    NegativeTime,
+    #[error("ERR invalid expire time in '{0}' command")]
+    InvalidTime(Quoted),
+    #[error("ERR missing expire time")]
+    TimeMissing,
+    #[error("ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified")]
+    TwoTimes,
+    #[error("ERR Only one of FXX or FNX arguments can be specified")]
+    TwoConditions,
+    #[error("ERR MAXLEN must be a positive integer")]
+    MaxLenNotPositive,
+    #[error("ERR the hash is full")]
+    HashFull,
+
+    #[error("ERR hash value is not an integer")]
+    FieldNotInteger,
+    #[error("ERR hash value is not a float")]
+    FieldNotFloat,
+    #[error("ERR increment or decrement would overflow")]
+    Overflow,
+    #[error("ERR increment would produce NaN or Infinity")]
+    FloatOverflow,
+    #[error("ERR {0} is not an integer or out of range")]
+    OptionNotInteger(&'static str),
+    #[error("ERR {0} is not a valid float")]
+    OptionNotFloat(&'static str),
+    #[error("ERR BYFLOAT increment cannot be Infinity")]
+    InfiniteIncrement,
+    #[error("ERR value cannot be Infinity")]
+    InfiniteValue,
+    #[error("ERR applied increment would overflow")]
+    AppliedOverflow,
+    #[error("ERR applied increment would be Infinity")]
+    AppliedInfinite,
+    #[error("ERR LBOUND can't be greater than UBOUND")]
+    BoundsCrossed,
+    #[error("ERR ENX flag requires an expiration")]
+    EnxWithoutTime,
+
+    #[error("NOPERM converting this key needs permission to run '{0}' on it")]
+    Forbidden(Quoted),
+    #[error(
+        "ERR this server's hashes have no field expiry: add DROPTTL to export without the deadlines"
+    )]
+    DeadlinesWouldBeLost,
+    #[error("ERR the deadline of field '{0}' is too far off")]
+    DeadlineTooFar(Quoted),
+    #[error("ERR cannot convert the key: {0}")]
+    CallFailed(String),
+}
+
+/// A client's bytes in an error: escaped, so that they stay data, and cut short.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Quoted(Box<[u8]>);
+
+impl Quoted {
+    const MAX_LEN: usize = 128;
+
+    #[cold]
+    pub fn new(bytes: impl AsRef<[u8]>) -> Self {
+        Self(
+            bytes
+                .as_ref()
+                .iter()
+                .copied()
+                .take(Self::MAX_LEN + 1)
+                .collect(),
+        )
+    }
+
+    /// The name of a command, as Redis prints one.
+    #[cold]
+    pub fn command(name: impl AsRef<[u8]>) -> Self {
+        Self::new(name.as_ref().to_ascii_lowercase())
+    }
+}
+
+impl fmt::Display for Quoted {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.0.split_at_checked(Self::MAX_LEN) {
+            Some((shown, [_, ..])) => write!(f, "{}...", shown.escape_ascii()),
+            _ => self.0.escape_ascii().fmt(f),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Commands that set and read deadlines.
+
+use super::read;
+use crate::commands::parse::hash::{self as parse, Expiry, TimeUnit};
+use crate::commands::parse::{Limit, range};
+use crate::commands::{Result, type_first};
+use crate::hash::Hash;
+use crate::host::{Ctx, Str};
+use crate::server::HashWrite;
+
+/// What these commands reply for each field.
+const NO_FIELD: i64 = -2;
+const NO_DEADLINE: i64 = -1;
+const REFUSED: i64 = 0;
+const DONE: i64 = 1;
+const DELETED: i64 = 2;
+
+/// HEXPIRE, HPEXPIRE, HEXPIREAT and HPEXPIREAT.
+pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result {
+    let now = ctx.now();
+    let (deadline, when, names) =
+        type_first::<Hash, _>(ctx, args[1], parse::expire(args, unit, now))?;
+    HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
+        ctx.reply_array(names.len());
+        for &name in names {
+            ctx.reply_int(match write.live().get(&name).map(|field| field.deadline) {
+                None => NO_FIELD,
+                Some(old) if !when.allows(old, deadline) => REFUSED,
+                Some(_) if write.expire(name, deadline) => DONE,
+                Some(_) => DELETED,
+            });
+        }
+        Ok(())
+    })
+}
+
+/// HTTL, HPTTL, HEXPIRETIME and HPEXPIRETIME.
+pub fn httl(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result {
+    read(ctx, args[1], |hash| {
+        let names = parse::fields(&args[2..])?;
+        ctx.reply_array(names.len());
+        for name in names {
+            ctx.reply_int(match hash.get(name).map(|field| field.deadline) {
+                None => NO_FIELD,
+                Some(None) => NO_DEADLINE,
+                Some(Some(deadline)) => unit.express(deadline, hash.now()),
+            });
+        }
+        Ok(())
+    })
+}
+
+pub fn hpersist(ctx: &Ctx, args: &[Str]) -> Result {
+    let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
+    HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
+        ctx.reply_array(names.len());
+        for &name in names {
+            ctx.reply_int(match write.live().get(&name).map(|field| field.deadline) {
+                None => NO_FIELD,
+                Some(None) => NO_DEADLINE,
+                Some(Some(_)) => {
+                    write.persist(name);
+                    DONE
+                }
+            });
+        }
+        Ok(())
+    })
+}
+
+pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result {
+    let now = ctx.now();
+    let (expiry, names) = type_first::<Hash, _>(ctx, args[1], parse::getex(args, now))?;
+    HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
+        ctx.reply_array(names.len());
+        for &name in names {
+            let field = write.live().get(&name);
+            ctx.reply_bulk_or_null(field.map(|field| field.value));
+            match (field.map(|field| field.deadline), expiry) {
+                (Some(_), Expiry::At(deadline)) => _ = write.expire(name, deadline),
+                (Some(Some(_)), Expiry::Clear) => write.persist(name),
+                _ => {}
+            }
+        }
+        Ok(())
+    })
+}
+
+pub fn hdeadlines(ctx: &Ctx, args: &[Str]) -> Result {
+    let (limit, with_values) = Limit::parse_with("WITHVALUES", &args[4..])?;
+    let millis = range(args[2], args[3])?.filter(|range| *range.end() >= 0);
+    read(ctx, args[1], |hash| {
+        let Some(millis) = millis.map(|range| *range.start().max(&0) as u64..=*range.end() as u64)
+        else {
+            ctx.reply_array(0);
+            return Ok(());
+        };
+        ctx.reply_array(limit.keeps(hash.count_deadlines(&millis)));
+        hash.for_each_deadline(&millis, limit.offset, limit.count, |field| {
+            ctx.reply_array(2 + usize::from(with_values));
+            ctx.reply_bulk(field.name);
+            ctx.reply_int(
+                field
+                    .deadline
+                    .map_or(NO_DEADLINE, |deadline| deadline.millis() as i64),
+            );
+            if with_values {
+                ctx.reply_bulk(field.value);
+            }
+        });
+        Ok(())
+    })
+}

@@ -1,0 +1,61 @@
+//! The hash commands.
+
+pub mod count;
+pub mod expire;
+pub mod read;
+pub mod write;
+
+use std::iter;
+
+use super::parse::hash::Expiry;
+use super::{Error, Result};
+use crate::ebuckets::Now;
+use crate::hash::{Hash, Live};
+use crate::host::{Ctx, Str};
+use crate::server::{Event, HashWrite};
+
+/// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
+#[inline]
+fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(Live) -> Result) -> Result {
+    let key = ctx.open(key).read::<Hash>()?;
+    reply(Live::new(key.value(), ctx.now()))
+}
+
+/// Runs `change` for a command that begins `key field`.
+#[inline]
+fn write_field<'a, R>(
+    ctx: &'a Ctx,
+    args: &[Str<'a>],
+    now: Now,
+    change: impl FnOnce(&mut HashWrite<'a>, Str<'a>) -> Result<R>,
+) -> Result<R> {
+    HashWrite::run(ctx, args[1], now, iter::once(args[2]), |write| {
+        change(write, args[2])
+    })
+}
+
+#[inline]
+fn ensure_room(write: &HashWrite, fields: usize) -> Result {
+    if write.has_room_for(fields) {
+        Ok(())
+    } else {
+        Err(Error::HashFull)
+    }
+}
+
+/// Sets a field's value, and treats its deadline as `expiry` says.
+#[inline]
+fn store<'a>(
+    write: &mut HashWrite<'a>,
+    event: Event,
+    name: Str<'a>,
+    value: Str<'a>,
+    expiry: Expiry,
+) {
+    let deadline = match expiry {
+        Expiry::At(deadline) => return write.set_expiring(event, name, value, deadline),
+        Expiry::Keep => write.live().get(&name).and_then(|field| field.deadline),
+        Expiry::Clear => None,
+    };
+    write.set(event, name, value, deadline);
+}

@@ -1,0 +1,39 @@
+//! EBB.INFO: how one key is stored.
+
+use super::Result;
+use crate::hash::Hash;
+use crate::host::{Ctx, Str};
+
+pub fn info(ctx: &Ctx, args: &[Str]) -> Result {
+    match ctx.open(args[1]).read::<Hash>()?.value() {
+        None => ctx.reply_null(),
+        Some(hash) => reply_hash(ctx, hash),
+    }
+    Ok(())
+}
+
+fn reply_hash(ctx: &Ctx, hash: &Hash) {
+    let (live, ever) = (hash.live(ctx.now()), 0..=u64::MAX);
+    let mut next = None;
+    live.for_each_deadline(&ever, 0, 1, |field| next = field.deadline);
+    let numbers = [
+        ("length", live.len() as i64),
+        ("bytes", hash.bytes() as i64),
+        ("fields-with-deadline", live.count_deadlines(&ever) as i64),
+        (
+            "next-deadline",
+            next.map_or(-1, |deadline| deadline.millis() as i64),
+        ),
+    ];
+    reply(ctx, hash.encoding(), &numbers);
+}
+
+fn reply(ctx: &Ctx, encoding: &str, numbers: &[(&str, i64)]) {
+    ctx.reply_map(1 + numbers.len());
+    ctx.reply_bulk(b"encoding");
+    ctx.reply_bulk(encoding.as_bytes());
+    for (name, number) in numbers {
+        ctx.reply_bulk(name.as_bytes());
+        ctx.reply_int(*number);
+    }
+}

@@ -1,0 +1,37 @@
+//! The commands. Each parses, acts and replies, and `table` declares them all.
+
+mod convert;
+mod error;
+mod glob;
+mod hash;
+mod info;
+mod parse;
+mod random;
+mod table;
+
+use crate::host::{Ctx, LoadError, Str, Value, WrongType};
+use error::{Error, Result};
+
+pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
+    table::all().try_for_each(|command| ctx.register_command(command))
+}
+
+impl From<WrongType> for Error {
+    fn from(_: WrongType) -> Self {
+        Self::WrongType
+    }
+}
+
+/// For commands in which Redis checks the key's type before their arguments. Writes here parse
+/// first, so the key is looked at only to choose between two errors.
+#[inline]
+fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> {
+    parsed.or_else(|error| {
+        ctx.open_quietly(key).read::<T>()?;
+        Err(error)
+    })
+}
+
+fn reply_bool(ctx: &Ctx, yes: bool) {
+    ctx.reply_int(yes.into());
+}

@@ -1,0 +1,63 @@
+//! The one table of commands. The host takes from it all that it knows of them: arity, flags, key
+//! specs, ACL categories and COMMAND DOCS. A test holds docs/commands.md to it.
+
+mod hash;
+
+use super::{convert, info};
+use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed, handler};
+
+pub fn all() -> impl Iterator<Item = &'static Command> {
+    hash::COMMANDS.iter().chain(EITHER_TYPE)
+}
+
+/// The key specs of commands whose first argument is their one key.
+const PROBE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::PROBE)];
+const READ: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::READ)];
+const INSERT: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::INSERT)];
+const UPDATE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::UPDATE)];
+const DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE)];
+const READ_UPDATE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::UPDATE.and_read())];
+const READ_DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE.and_read())];
+
+const ANY_OUTPUT: &std::ffi::CStr = c"nondeterministic_output";
+const ANY_ORDER: &std::ffi::CStr = c"nondeterministic_output_order";
+
+/// Declares commands of one family, each as:
+///
+/// ```text
+/// name arity syntax => handler,
+///     access speed keys [tips], complexity, summary;
+/// ```
+macro_rules! commands {
+    ($family:ident: $(
+        $name:literal $arity:literal $syntax:literal => $entry:expr,
+        $access:ident $speed:ident $keys:ident $($tips:ident)?, $complexity:literal, $summary:literal;
+    )*) => {
+        &[$(Command {
+            name: $name,
+            syntax: $syntax,
+            arity: $arity,
+            family: Family::$family,
+            access: Access::$access,
+            speed: Speed::$speed,
+            keys: $keys,
+            summary: $summary,
+            complexity: $complexity,
+            tips: [$($tips,)? c""][0],
+            entry: $entry,
+        }),*]
+    };
+}
+use commands;
+
+static EITHER_TYPE: &[Command] = commands! { Keyspace:
+    c"ebb.info" 2 "key" => handler!(info::info),
+        Read Slow PROBE ANY_OUTPUT, c"O(N), with a small constant",
+        c"Describes how a hash or a set is stored.";
+    c"ebb.import" 2 "key" => handler!(convert::import),
+        Grow Slow READ_UPDATE, c"O(N log N)",
+        c"Turns a native hash or set into ebb's, in place.";
+    c"ebb.export" -2 "key [DROPTTL]" => handler!(convert::export),
+        Grow Slow READ_UPDATE, c"O(N)",
+        c"Turns a hash or set of ebb's into a native one, in place.";
+};

@@ -1,0 +1,131 @@
+//! Calling the host's own commands, and asking what the client may do.
+
+use std::ffi::CStr;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use libc::c_int;
+use redis_module::raw::{self, RedisModuleCallReply};
+
+use super::{Ctx, OK, OwnedStr, Str};
+
+/// A reply, or a part of one that lives for `'a`.
+pub struct Reply<'a> {
+    raw: NonNull<RedisModuleCallReply>,
+    is_whole: bool,
+    lifetime: PhantomData<&'a Ctx>,
+}
+
+impl Ctx {
+    /// Runs a command with full rights and without replicating it. No key may be open.
+    pub fn call(&self, command: &CStr, args: &[Str]) -> Result<Reply<'_>, String> {
+        let name = command.to_string_lossy();
+        match self.call_as(command, c"Ev", args) {
+            Some(reply) if reply.is(raw::REDISMODULE_REPLY_ERROR) => {
+                Err(format!("{name} failed: {}", reply.bytes().escape_ascii()))
+            }
+            reply => reply.ok_or_else(|| format!("{name} cannot be called")),
+        }
+    }
+
+    /// Whether the calling user's ACL lets them run a command, whose name comes first.
+    pub fn may_run(&self, command: &[Str]) -> bool {
+        let Some(name) = self.user_name() else {
+            return true;
+        };
+        let (argv, argc) = (command.as_ptr().cast_mut().cast(), command.len() as c_int);
+        // SAFETY: the strings are live and only read. The user is ours to free.
+        unsafe {
+            let user = api!(RedisModule_GetModuleUserFromUserName)(name.as_str().raw());
+            !user.is_null() && {
+                let allowed = api!(RedisModule_ACLCheckCommandPermissions)(user, argv, argc) == OK;
+                api!(RedisModule_FreeModuleUser)(user);
+                allowed
+            }
+        }
+    }
+
+    /// `None` for the AOF, a primary and other modules, which have no user and no limits.
+    fn user_name(&self) -> Option<OwnedStr> {
+        // SAFETY: the context is live, and the names are ours to free.
+        unsafe {
+            let client = api!(RedisModule_GetClientId)(self.raw);
+            OwnedStr::from_raw(api!(RedisModule_GetClientUserNameById)(self.raw, client)).or_else(
+                || {
+                    // A script's client cannot be found by id. The other way to ask crashes Redis 7.0
+                    // if there is no user, so first run, as the user, a command that all users may run.
+                    self.call_as(c"HELLO", c"Cv", &[])?;
+                    OwnedStr::from_raw(api!(RedisModule_GetCurrentUserName)(self.raw))
+                },
+            )
+        }
+    }
+
+    /// `format` is some flags and then "v".
+    fn call_as(&self, command: &CStr, format: &CStr, args: &[Str]) -> Option<Reply<'_>> {
+        // SAFETY: the context and the strings are live, and "v" takes an array and its length.
+        let raw = unsafe {
+            api!(RedisModule_Call)(
+                self.raw,
+                command.as_ptr(),
+                format.as_ptr(),
+                args.as_ptr(),
+                args.len(),
+            )
+        };
+        Some(Reply {
+            raw: NonNull::new(raw)?,
+            is_whole: true,
+            lifetime: PhantomData,
+        })
+    }
+}
+
+impl Reply<'_> {
+    /// Empty unless the reply is a string or an error.
+    pub fn bytes(&self) -> &[u8] {
+        let mut len = 0;
+        // SAFETY: the reply is live, and owns the buffer.
+        unsafe {
+            let start = api!(RedisModule_CallReplyStringPtr)(self.raw.as_ptr(), &raw mut len);
+            if start.is_null() {
+                &[]
+            } else {
+                std::slice::from_raw_parts(start.cast(), len)
+            }
+        }
+    }
+
+    /// `i64::MIN` unless the reply is an integer.
+    pub fn integer(&self) -> i64 {
+        // SAFETY: the reply is live.
+        unsafe { api!(RedisModule_CallReplyInteger)(self.raw.as_ptr()) }
+    }
+
+    /// None unless the reply is an array.
+    pub fn elements(&self) -> impl Iterator<Item = Reply<'_>> {
+        (0..).map_while(|index| {
+            // SAFETY: the reply is live and owns its elements. Past the last, the host gives null.
+            let raw = unsafe { api!(RedisModule_CallReplyArrayElement)(self.raw.as_ptr(), index) };
+            Some(Reply {
+                raw: NonNull::new(raw)?,
+                is_whole: false,
+                lifetime: PhantomData,
+            })
+        })
+    }
+
+    fn is(&self, kind: isize) -> bool {
+        // SAFETY: the reply is live.
+        kind == unsafe { api!(RedisModule_CallReplyType)(self.raw.as_ptr()) } as isize
+    }
+}
+
+impl Drop for Reply<'_> {
+    fn drop(&mut self) {
+        if self.is_whole {
+            // SAFETY: the reply is ours, and its parts, which borrow it, are gone.
+            unsafe { api!(RedisModule_FreeCallReply)(self.raw.as_ptr()) }
+        }
+    }
+}

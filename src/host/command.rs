@@ -1,0 +1,359 @@
+//! Declaring commands to the host, and receiving its calls.
+
+use std::ffi::{CStr, CString};
+use std::fmt::Display;
+use std::ptr;
+
+use libc::{c_char, c_int};
+use redis_module::raw::{
+    self, RedisModuleCommandArg, RedisModuleCommandKeySpec, RedisModuleCtx, RedisModuleString,
+};
+
+use super::load::registered;
+use super::syntax::{self, Arg, Kind};
+use super::{Ctx, LoadError, OK, Str};
+
+pub struct Command {
+    pub name: &'static CStr,
+    /// The arguments, as the manual writes them.
+    pub syntax: &'static str,
+    /// The number of arguments with the name, or minus the least number.
+    pub arity: i32,
+    pub family: Family,
+    pub access: Access,
+    pub speed: Speed,
+    pub keys: &'static [KeySpec],
+    pub summary: &'static CStr,
+    pub complexity: &'static CStr,
+    /// Hints for cluster clients and proxies, separated by spaces.
+    pub tips: &'static CStr,
+    pub entry: Entry,
+}
+
+/// The ACL category of what a command works on.
+#[derive(Clone, Copy)]
+pub enum Family {
+    Hash,
+    Set,
+    Keyspace,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    /// A write that goes on over `maxmemory`.
+    Write,
+    /// A write that is refused over `maxmemory`.
+    Grow,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Speed {
+    Fast,
+    Slow,
+}
+
+pub struct KeySpec(pub Keys, pub KeyUse);
+
+/// Where a command's keys are.
+#[derive(Clone, Copy)]
+pub enum Keys {
+    At(i32),
+    /// From this argument to the last.
+    From(i32),
+    /// The first argument counts the keys that follow it. This needs `handler!(counted ...)`.
+    Counted,
+}
+
+/// What a command does with a key, which decides the ACL permissions that it needs.
+#[derive(Clone, Copy)]
+pub struct KeyUse(u32);
+
+impl KeyUse {
+    /// Tells only about the value: a length, or whether something is in it.
+    pub const PROBE: Self = Self(raw::REDISMODULE_CMD_KEY_RO);
+    pub const READ: Self = Self::PROBE.and_read();
+    pub const INSERT: Self = Self(raw::REDISMODULE_CMD_KEY_RW | raw::REDISMODULE_CMD_KEY_INSERT);
+    pub const UPDATE: Self = Self(raw::REDISMODULE_CMD_KEY_RW | raw::REDISMODULE_CMD_KEY_UPDATE);
+    pub const DELETE: Self = Self(raw::REDISMODULE_CMD_KEY_RW | raw::REDISMODULE_CMD_KEY_DELETE);
+    pub const OVERWRITE: Self = Self(raw::REDISMODULE_CMD_KEY_OW | raw::REDISMODULE_CMD_KEY_UPDATE);
+
+    pub const fn and_read(self) -> Self {
+        Self(self.0 | raw::REDISMODULE_CMD_KEY_ACCESS)
+    }
+}
+
+pub type Entry =
+    unsafe extern "C" fn(*mut RedisModuleCtx, *mut *mut RedisModuleString, c_int) -> c_int;
+
+/// Makes an [`Entry`] of a `fn(&Ctx, &[Str]) -> Result<(), impl Display>`. The function gets the
+/// command's name and as many arguments as its arity demands. It replies, or returns an error.
+macro_rules! handler {
+    (counted $run:expr) => { $crate::host::handler!(@dispatch_counted $run) };
+    (@$dispatch:ident $run:expr) => {{
+        unsafe extern "C" fn entry(
+            ctx: *mut $crate::host::ffi::RedisModuleCtx,
+            argv: *mut *mut $crate::host::ffi::RedisModuleString,
+            argc: $crate::host::ffi::c_int,
+        ) -> $crate::host::ffi::c_int {
+            // SAFETY: these are the host's own arguments.
+            unsafe { $crate::host::$dispatch(ctx, argv, argc, $run) }
+        }
+        entry
+    }};
+    ($run:expr) => { $crate::host::handler!(@dispatch $run) };
+}
+pub(crate) use handler;
+
+/// # Safety
+///
+/// The arguments must be those with which the host is calling a command.
+#[inline(always)]
+pub unsafe fn dispatch<E: Display>(
+    ctx: *mut RedisModuleCtx,
+    argv: *mut *mut RedisModuleString,
+    argc: c_int,
+    run: impl FnOnce(&Ctx, &[Str]) -> Result<(), E>,
+) -> c_int {
+    // SAFETY: the context and `argc` strings are live for the call, and `Str` is one pointer.
+    let (ctx, args) = unsafe {
+        (
+            Ctx::new(ctx),
+            std::slice::from_raw_parts(argv.cast(), argc as usize),
+        )
+    };
+    if let Err(error) = run(&ctx, args) {
+        ctx.reply_error(&error);
+    }
+    OK
+}
+
+/// For [`Keys::Counted`]. Cluster routing and client tracking do not read such a key spec in a
+/// module's command, but call the command to ask.
+///
+/// # Safety
+///
+/// As for [`dispatch`].
+pub unsafe fn dispatch_counted<E: Display>(
+    ctx: *mut RedisModuleCtx,
+    argv: *mut *mut RedisModuleString,
+    argc: c_int,
+    run: impl FnOnce(&Ctx, &[Str]) -> Result<(), E>,
+) -> c_int {
+    // SAFETY: the context and `argc` strings are live, and only positions below `argc` are named.
+    unsafe {
+        if api!(RedisModule_IsKeysPositionRequest)(ctx) == 0 {
+            return dispatch(ctx, argv, argc, run);
+        }
+        let mut count = 0;
+        let counted =
+            argc > 1 && api!(RedisModule_StringToLongLong)(*argv.add(1), &raw mut count) == OK;
+        if counted && (0..=i64::from(argc) - 2).contains(&count) {
+            for position in 2..2 + count as c_int {
+                api!(RedisModule_KeyAtPosWithFlags)(ctx, position, KeyUse::READ.0 as c_int);
+            }
+        }
+    }
+    OK
+}
+
+impl Command {
+    fn flags(&self) -> CString {
+        let access = match self.access {
+            Access::Read => "readonly",
+            Access::Write => "write",
+            Access::Grow => "write deny-oom",
+        };
+        let counted = self.keys.iter().any(|spec| matches!(spec.0, Keys::Counted));
+        let (fast, counted) = (
+            if self.speed == Speed::Fast {
+                " fast"
+            } else {
+                ""
+            },
+            if counted { " getkeys-api" } else { "" },
+        );
+        c_string(&[access, fast, counted].concat())
+    }
+
+    fn categories(&self) -> CString {
+        let family = match self.family {
+            Family::Hash => "hash",
+            Family::Set => "set",
+            Family::Keyspace => "keyspace",
+        };
+        let access = if self.access == Access::Read {
+            "read"
+        } else {
+            "write"
+        };
+        c_string(
+            &[
+                family,
+                access,
+                if self.speed == Speed::Fast {
+                    "fast"
+                } else {
+                    "slow"
+                },
+            ]
+            .join(" "),
+        )
+    }
+}
+
+impl Ctx {
+    pub fn register_command(&self, command: &Command) -> Result<(), LoadError> {
+        const VERSION: raw::RedisModuleCommandInfoVersion = raw::RedisModuleCommandInfoVersion {
+            version: 1,
+            sizeof_historyentry: size_of::<raw::RedisModuleCommandHistoryEntry>(),
+            sizeof_keyspec: size_of::<RedisModuleCommandKeySpec>(),
+            sizeof_arg: size_of::<RedisModuleCommandArg>(),
+        };
+        let mut key_specs: Vec<_> = command
+            .keys
+            .iter()
+            .map(key_spec)
+            .chain([zeroed()])
+            .collect();
+        let mut docs = ArgDocs::default();
+        let info = raw::RedisModuleCommandInfo {
+            version: &VERSION,
+            summary: command.summary.as_ptr(),
+            complexity: command.complexity.as_ptr(),
+            since: c"0.1.0".as_ptr(),
+            history: ptr::null_mut(),
+            tips: if command.tips.is_empty() {
+                ptr::null()
+            } else {
+                command.tips.as_ptr()
+            },
+            arity: command.arity,
+            key_specs: key_specs.as_mut_ptr(),
+            args: docs.list(&syntax::parse(command.syntax)),
+        };
+        let (name, flags) = (command.name, command.flags());
+        // SAFETY: the context is live. Each list ends in a zeroed item, and all that `info` points
+        // to outlasts the call, in which the host copies it.
+        unsafe {
+            let create = api!(RedisModule_CreateCommand);
+            registered(
+                create(
+                    self.raw,
+                    name.as_ptr(),
+                    Some(command.entry),
+                    flags.as_ptr(),
+                    0,
+                    0,
+                    0,
+                ),
+                name,
+            )?;
+            let created = api!(RedisModule_GetCommand)(self.raw, name.as_ptr());
+            registered(
+                api!(RedisModule_SetCommandInfo)(created, &raw const info),
+                name,
+            )?;
+            match raw::RedisModule_SetCommandACLCategories {
+                Some(set) => registered(set(created, command.categories().as_ptr()), name),
+                None => Ok(()),
+            }
+        }
+    }
+}
+
+/// The host's structures in which all bits zero is a value: the one that ends a list.
+trait Terminated {}
+impl Terminated for RedisModuleCommandKeySpec {}
+impl Terminated for RedisModuleCommandArg {}
+
+fn zeroed<T: Terminated>() -> T {
+    // SAFETY: both hold only integers and raw pointers.
+    unsafe { std::mem::zeroed() }
+}
+
+fn key_spec(&KeySpec(keys, usage): &KeySpec) -> RedisModuleCommandKeySpec {
+    let mut spec: RedisModuleCommandKeySpec = zeroed();
+    spec.flags = usage.0.into();
+    spec.begin_search_type = raw::RedisModuleKeySpecBeginSearchType_REDISMODULE_KSPEC_BS_INDEX;
+    match keys {
+        Keys::At(position) | Keys::From(position) => {
+            spec.bs.index.pos = position;
+            spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_RANGE;
+            spec.fk.range.lastkey = if matches!(keys, Keys::At(_)) { 0 } else { -1 };
+            spec.fk.range.keystep = 1;
+        }
+        Keys::Counted => {
+            spec.bs.index.pos = 1;
+            spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_KEYNUM;
+            spec.fk.keynum.firstkey = 1;
+            spec.fk.keynum.keystep = 1;
+        }
+    }
+    spec
+}
+
+/// Owns what the host's form of an argument tree points to.
+#[derive(Default)]
+struct ArgDocs {
+    strings: Vec<CString>,
+    lists: Vec<Vec<RedisModuleCommandArg>>,
+    keys_seen: c_int,
+}
+
+impl ArgDocs {
+    fn list(&mut self, args: &[Arg]) -> *mut RedisModuleCommandArg {
+        if args.is_empty() {
+            return ptr::null_mut();
+        }
+        let mut list: Vec<_> = args
+            .iter()
+            .map(|arg| self.arg(arg))
+            .chain([zeroed()])
+            .collect();
+        let start = list.as_mut_ptr();
+        self.lists.push(list);
+        start
+    }
+
+    fn arg(&mut self, arg: &Arg) -> RedisModuleCommandArg {
+        let flag = |wanted: bool, bit: u32| if wanted { bit as c_int } else { 0 };
+        self.keys_seen += c_int::from(arg.kind == Kind::Key);
+        RedisModuleCommandArg {
+            name: self.string(&arg.name),
+            type_: match arg.kind {
+                Kind::Key => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY,
+                Kind::String => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_STRING,
+                Kind::Integer => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_INTEGER,
+                Kind::Double => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_DOUBLE,
+                Kind::Pattern => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_PATTERN,
+                Kind::UnixTime => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_UNIX_TIME,
+                Kind::Token => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_PURE_TOKEN,
+                Kind::OneOf => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_ONEOF,
+                Kind::Block => raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_BLOCK,
+            },
+            key_spec_index: if arg.kind == Kind::Key {
+                self.keys_seen - 1
+            } else {
+                -1
+            },
+            token: arg
+                .token
+                .as_ref()
+                .map_or(ptr::null(), |token| self.string(token)),
+            flags: flag(arg.optional, raw::REDISMODULE_CMD_ARG_OPTIONAL)
+                | flag(arg.multiple, raw::REDISMODULE_CMD_ARG_MULTIPLE),
+            subargs: self.list(&arg.parts),
+            ..zeroed()
+        }
+    }
+
+    fn string(&mut self, text: &str) -> *const c_char {
+        self.strings.push(c_string(text));
+        self.strings[self.strings.len() - 1].as_ptr()
+    }
+}
+
+fn c_string(text: &str) -> CString {
+    CString::new(text).expect("no NUL in the command table")
+}

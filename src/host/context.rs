@@ -1,0 +1,283 @@
+//! The context of a call from the host, and state that only such a call may touch.
+
+use std::cell::{RefCell, RefMut};
+use std::ffi::CStr;
+use std::marker::PhantomData;
+
+use libc::c_int;
+use redis_module::raw::{self, RedisModuleCtx};
+use smallvec::SmallVec;
+
+use super::{OK, OwnedStr, Str};
+use crate::schedule::DbId;
+
+/// Proof that the host's global lock is held: by the main thread, or by another module's thread
+/// that is calling a command.
+#[derive(Clone, Copy)]
+pub struct HostLock<'a>(PhantomData<&'a *const ()>);
+
+impl HostLock<'_> {
+    /// # Safety
+    ///
+    /// The host must have called the module with its lock held.
+    pub(super) unsafe fn assume() -> Self {
+        Self(PhantomData)
+    }
+}
+
+/// A global that the host's lock guards.
+pub struct Locked<T>(RefCell<T>);
+
+// SAFETY: every access needs a `HostLock`, so no two threads are ever inside at once.
+unsafe impl<T> Sync for Locked<T> {}
+
+impl<T> Locked<T> {
+    pub const fn new(value: T) -> Self {
+        Self(RefCell::new(value))
+    }
+
+    /// Panics if it is borrowed already.
+    #[inline]
+    pub fn borrow<'a>(&'a self, _: HostLock<'a>) -> RefMut<'a, T> {
+        self.0.borrow_mut()
+    }
+}
+
+/// The state of the server, and the kind of client that is calling.
+#[derive(Clone, Copy)]
+pub struct Flags(pub(super) u32);
+
+impl Flags {
+    fn any(self, bits: u32) -> bool {
+        self.0 & bits != 0
+    }
+
+    /// The command comes from a primary or from the AOF.
+    pub fn is_replay(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_REPLICATED) || self.is_loading()
+    }
+
+    pub fn is_loading(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_LOADING)
+    }
+
+    pub fn is_primary(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_MASTER)
+    }
+
+    pub fn is_read_only(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_READONLY)
+    }
+
+    pub fn is_cluster(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_CLUSTER)
+    }
+
+    pub fn has_child(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD)
+    }
+
+    pub fn is_resp3(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_RESP3)
+    }
+
+    pub(super) fn is_in_transaction(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_MULTI | raw::REDISMODULE_CTX_FLAGS_LUA)
+    }
+}
+
+/// The letter of `notify-keyspace-events` under which an event is published.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(i32)]
+pub enum EventClass {
+    Generic = raw::REDISMODULE_NOTIFY_GENERIC,
+    Hash = raw::REDISMODULE_NOTIFY_HASH,
+    Set = raw::REDISMODULE_NOTIFY_SET,
+    Stream = raw::REDISMODULE_NOTIFY_STREAM,
+}
+
+#[derive(Clone, Copy)]
+pub struct Words {
+    pub pxat: Str<'static>,
+    pub fields: Str<'static>,
+    pub one: Str<'static>,
+}
+
+/// Invariant: `raw` is live and the host's lock is held. That and live [`Str`]s are all that most
+/// of the API asks for.
+pub struct Ctx {
+    pub(super) raw: *mut RedisModuleCtx,
+    /// Strings that last until the call returns to the host.
+    strings: RefCell<SmallVec<[OwnedStr; 4]>>,
+}
+
+impl Ctx {
+    /// # Safety
+    ///
+    /// `raw` must be the context of a call from the host that outlasts the result.
+    #[inline]
+    pub(super) unsafe fn new(raw: *mut RedisModuleCtx) -> Self {
+        Self {
+            raw,
+            strings: RefCell::default(),
+        }
+    }
+
+    #[inline]
+    pub fn lock(&self) -> HostLock<'_> {
+        HostLock(PhantomData)
+    }
+
+    /// A copy of `bytes` that lasts as long as the context.
+    #[inline]
+    pub fn string(&self, bytes: &[u8]) -> Str<'_> {
+        let string = OwnedStr::new(bytes);
+        // SAFETY: `strings` keeps it alive, and only ever grows.
+        let borrowed = unsafe { Str::from_raw(string.as_str().raw()) };
+        self.strings.borrow_mut().push(string);
+        borrowed.expect("not null")
+    }
+
+    #[inline]
+    pub fn number(&self, number: impl itoa::Integer) -> Str<'_> {
+        self.string(itoa::Buffer::new().format(number).as_bytes())
+    }
+
+    /// Words that replicated commands share, so that no write allocates them.
+    #[inline]
+    pub fn words(&self) -> Words {
+        static WORDS: Locked<Option<Words>> = Locked::new(None);
+        *WORDS.borrow(self.lock()).get_or_insert_with(|| {
+            let [pxat, fields, one] =
+                ["PXAT", "FIELDS", "1"].map(|word| OwnedStr::new(word.as_bytes()).leak());
+            Words { pxat, fields, one }
+        })
+    }
+
+    /// A context for one step of long work, whose strings are freed when the step ends.
+    pub fn step<R>(&self, work: impl FnOnce(&Self) -> R) -> R {
+        // SAFETY: it is the same call from the host.
+        work(&unsafe { Self::new(self.raw) })
+    }
+
+    #[inline]
+    pub fn flags(&self) -> Flags {
+        // SAFETY: the context is live.
+        Flags(unsafe { api!(RedisModule_GetContextFlags)(self.raw) } as u32)
+    }
+
+    /// Whether writes are paused. To replicate anything then would crash the server.
+    pub fn is_paused(&self) -> bool {
+        // SAFETY: the lock is held.
+        unsafe { api!(RedisModule_AvoidReplicaTraffic)() != 0 }
+    }
+
+    pub fn db(&self) -> DbId {
+        // SAFETY: the context is live.
+        DbId(unsafe { api!(RedisModule_GetSelectedDb)(self.raw) } as usize)
+    }
+
+    /// Only for cron and timers: in a command it would change the client's own database.
+    pub fn select(&self, db: DbId) {
+        // SAFETY: the context is live, and the host checks the number.
+        let status = unsafe { api!(RedisModule_SelectDb)(self.raw, db.0 as c_int) };
+        assert!(status == OK, "a scheduled database exists");
+    }
+
+    /// Breaks WATCH and invalidates client-side caches.
+    #[inline]
+    pub fn signal_modified(&self, key: Str) {
+        // SAFETY: the context and the string are live.
+        unsafe { api!(RedisModule_SignalModifiedKey)(self.raw, key.raw()) };
+    }
+
+    /// Other modules may run commands in response, so no key may be open.
+    #[inline]
+    pub fn notify(&self, class: EventClass, event: &CStr, key: Str) {
+        // SAFETY: the context and the strings are live.
+        unsafe {
+            api!(RedisModule_NotifyKeyspaceEvent)(
+                self.raw,
+                class as c_int,
+                event.as_ptr(),
+                key.raw(),
+            )
+        };
+    }
+
+    /// Sends the running command to replicas and the AOF as it came.
+    #[inline]
+    pub fn replicate_verbatim(&self) {
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_ReplicateVerbatim)(self.raw) };
+    }
+
+    /// Sends a command to replicas and the AOF. All that one call from the host sends forms one
+    /// transaction. The command must be the module's own, or one that [`Self::has_command`] found.
+    #[inline]
+    pub fn replicate(&self, command: &CStr, args: &[Str]) {
+        // Spelled out, the format lets the host size its list once. With "v" it reallocates.
+        const FORMAT: &CStr = c"ssssssss";
+        // SAFETY: the format names exactly the arguments that are live, and the host takes its own
+        // references to them. C ignores arguments beyond those.
+        let status = unsafe {
+            let replicate = api!(RedisModule_Replicate);
+            match FORMAT.count_bytes().checked_sub(args.len()) {
+                None => replicate(
+                    self.raw,
+                    command.as_ptr(),
+                    c"v".as_ptr(),
+                    args.as_ptr(),
+                    args.len(),
+                ),
+                Some(unused) => {
+                    let arg =
+                        |at: usize| args.get(at).map_or(std::ptr::null_mut(), |arg| arg.raw());
+                    let [a, b, c, d, e, f, g, h] = std::array::from_fn(arg);
+                    replicate(
+                        self.raw,
+                        command.as_ptr(),
+                        FORMAT[unused..].as_ptr(),
+                        a,
+                        b,
+                        c,
+                        d,
+                        e,
+                        f,
+                        g,
+                        h,
+                    )
+                }
+            }
+        };
+        assert!(status == OK, "the host knows a replicated command");
+    }
+
+    /// Whether the host has a command under this name, which `rename-command` may have taken away.
+    pub fn has_command(&self, command: &CStr) -> bool {
+        let name = OwnedStr::new(command.to_bytes());
+        let (mut argv, mut count) = ([name.as_str().raw()], 0);
+        // SAFETY: the arguments are live. The host sets `errno` on every path, and what it returns
+        // is null or ours to free.
+        unsafe {
+            let keys =
+                api!(RedisModule_GetCommandKeys)(self.raw, argv.as_mut_ptr(), 1, &raw mut count);
+            let unknown = std::io::Error::last_os_error().raw_os_error() == Some(libc::ENOENT);
+            api!(RedisModule_Free)(keys.cast());
+            !(keys.is_null() && unknown)
+        }
+    }
+
+    /// As PUBLISH does, so in a cluster it reaches the subscribers of every node.
+    pub fn publish(&self, channel: &[u8], message: &[u8]) {
+        let (channel, message) = (OwnedStr::new(channel), OwnedStr::new(message));
+        // SAFETY: the context and the strings are live.
+        unsafe {
+            api!(RedisModule_PublishMessage)(
+                self.raw,
+                channel.as_str().raw(),
+                message.as_str().raw(),
+            )
+        };
+    }
+}

@@ -1,0 +1,259 @@
+//! Open keys.
+//!
+//! A value is lent out as a reference that lasts while its key is open. So while a key is open
+//! for writing it must not be opened again, and while it is open at all nothing may change it:
+//! no call of a command and no notification.
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::ptr;
+
+use libc::{c_int, c_void};
+use redis_module::raw::{self, RedisModuleKey};
+
+use super::data_type::{view, word};
+use super::{Ctx, OK, Str, Value};
+
+const READ: c_int = raw::REDISMODULE_READ as c_int;
+const WRITE: c_int = READ | raw::REDISMODULE_WRITE as c_int;
+/// Leaves LRU, LFU and the hit counters alone, on every host.
+const QUIET: c_int = WRITE | raw::REDISMODULE_OPEN_KEY_NOTOUCH as c_int;
+
+/// The key holds another type.
+pub struct WrongType;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum KeyKind {
+    Missing,
+    NativeHash,
+    NativeSet,
+    Stream,
+    Other,
+}
+
+/// A key of any type. A missing key that was opened for reading has a null handle, which the
+/// functions used on it accept.
+pub struct Key<'a>(*mut RedisModuleKey, PhantomData<Str<'a>>);
+
+impl Ctx {
+    #[inline]
+    pub fn open<'a>(&'a self, name: Str<'a>) -> Key<'a> {
+        self.open_as(name, READ)
+    }
+
+    #[inline]
+    pub fn open_to_write<'a>(&'a self, name: Str<'a>) -> Key<'a> {
+        self.open_as(name, WRITE)
+    }
+
+    /// For writes of the module's own, which do not count as a use of the key.
+    pub fn open_quietly<'a>(&'a self, name: Str<'a>) -> Key<'a> {
+        self.open_as(name, QUIET)
+    }
+
+    #[inline]
+    fn open_as<'a>(&'a self, name: Str<'a>, mode: c_int) -> Key<'a> {
+        // SAFETY: the context and the name are live, and outlast the key.
+        Key(
+            unsafe { api!(RedisModule_OpenKey)(self.raw, name.raw(), mode) },
+            PhantomData,
+        )
+    }
+}
+
+impl<'a> Key<'a> {
+    #[inline]
+    pub fn kind(&self) -> KeyKind {
+        // SAFETY: the handle is open or null.
+        match unsafe { api!(RedisModule_KeyType)(self.0) } as isize {
+            raw::REDISMODULE_KEYTYPE_EMPTY => KeyKind::Missing,
+            raw::REDISMODULE_KEYTYPE_HASH => KeyKind::NativeHash,
+            raw::REDISMODULE_KEYTYPE_SET => KeyKind::NativeSet,
+            raw::REDISMODULE_KEYTYPE_STREAM => KeyKind::Stream,
+            _ => KeyKind::Other,
+        }
+    }
+
+    #[inline]
+    pub fn holds<T: Value>(&self) -> bool {
+        // SAFETY: the handle is open or null.
+        T::data_type().raw() == unsafe { api!(RedisModule_ModuleTypeGetType)(self.0) }
+    }
+
+    #[inline]
+    pub fn read<T: Value>(self) -> Result<ReadKey<'a, T>, WrongType> {
+        // SAFETY: the word is a `T`, and is only read.
+        let value = self.word_of::<T>()?.map(|word| unsafe { view(word) });
+        Ok(ReadKey { value, _key: self })
+    }
+
+    /// The key must have been opened for writing.
+    #[inline]
+    pub fn write<T: Value>(self) -> Result<WriteKey<'a, T>, WrongType> {
+        let stored = self.word_of::<T>()?;
+        // SAFETY: the word is a `T`, and `WriteKey` tells the host if it moves.
+        let value = stored.map_or_else(ManuallyDrop::default, |word| unsafe { view(word) });
+        Ok(WriteKey {
+            key: self,
+            value,
+            stored,
+        })
+    }
+
+    /// Deletes the key, whatever it holds. A large value is freed on another thread.
+    pub fn unlink(&mut self) {
+        assert!(!self.0.is_null());
+        // SAFETY: the handle is open, and no view of the value exists.
+        unsafe { api!(RedisModule_UnlinkKey)(self.0) };
+    }
+
+    /// The key's own expiry, in Unix milliseconds.
+    pub fn expiry(&self) -> Option<i64> {
+        // SAFETY: the handle is open.
+        let millis = (!self.0.is_null()).then(|| unsafe { api!(RedisModule_GetAbsExpire)(self.0) });
+        millis.filter(|&millis| millis >= 0)
+    }
+
+    pub fn set_expiry(&mut self, millis: i64) {
+        assert!(!self.0.is_null());
+        // SAFETY: the handle is open, and the host refuses if the key is missing.
+        unsafe { api!(RedisModule_SetAbsExpire)(self.0, millis) };
+    }
+
+    /// Appends an entry, making the stream if need be, and returns its id as text. `None` if the
+    /// key holds another type or the stream has no id left. Blocked readers wake when it closes.
+    pub fn stream_append(&mut self, fields_and_values: &[Str]) -> Option<String> {
+        assert!(!self.0.is_null());
+        let mut id = raw::RedisModuleStreamID { ms: 0, seq: 0 };
+        let flags = raw::REDISMODULE_STREAM_ADD_AUTOID as c_int;
+        let (argv, pairs) = (
+            fields_and_values.as_ptr().cast_mut().cast(),
+            fields_and_values.len() / 2,
+        );
+        // SAFETY: the handle is open, and the host only reads the live strings.
+        let status =
+            unsafe { api!(RedisModule_StreamAdd)(self.0, flags, &raw mut id, argv, pairs as i64) };
+        (status == OK).then(|| format!("{}-{}", id.ms, id.seq))
+    }
+
+    /// Trims a stream to about `len` entries. Returns its exact length if any went.
+    pub fn stream_trim(&mut self, len: usize) -> Option<usize> {
+        let flags = raw::REDISMODULE_STREAM_TRIM_APPROX as c_int;
+        // SAFETY: the handle is open or null, and the host checks the type.
+        unsafe {
+            let trimmed = api!(RedisModule_StreamTrimByLength)(self.0, flags, len as i64);
+            (trimmed > 0).then(|| api!(RedisModule_ValueLength)(self.0))
+        }
+    }
+
+    #[inline]
+    fn word_of<T: Value>(&self) -> Result<Option<*mut c_void>, WrongType> {
+        if self.holds::<T>() {
+            // SAFETY: the handle is open.
+            Ok(Some(unsafe {
+                api!(RedisModule_ModuleTypeGetValue)(self.0)
+            }))
+        } else if self.kind() == KeyKind::Missing {
+            Ok(None)
+        } else {
+            Err(WrongType)
+        }
+    }
+}
+
+impl Drop for Key<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the handle is open or null, and is not used again.
+        unsafe { api!(RedisModule_CloseKey)(self.0) }
+    }
+}
+
+pub struct ReadKey<'a, T: Value> {
+    value: Option<ManuallyDrop<T>>,
+    _key: Key<'a>,
+}
+
+impl<T: Value> ReadKey<'_, T> {
+    /// `None` if the key is missing.
+    #[inline]
+    pub fn value(&self) -> Option<&T> {
+        self.value.as_deref()
+    }
+}
+
+/// A key's value, to change. A missing key is an empty value. Closing the key creates it, tells
+/// the host where the value has moved, or deletes it, as the value then requires.
+pub struct WriteKey<'a, T: Value> {
+    key: Key<'a>,
+    value: ManuallyDrop<T>,
+    /// The word that the host holds.
+    stored: Option<*mut c_void>,
+}
+
+impl<T: Value> WriteKey<'_, T> {
+    /// Deletes the key with all that it holds, and closes it.
+    pub fn unlink(self) {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: `this` is never dropped, so its value and its key are each given up once.
+        unsafe {
+            this.close(true);
+            ptr::drop_in_place(&raw mut this.key);
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The value must not be used again.
+    #[inline]
+    unsafe fn close(&mut self, delete: bool) {
+        // SAFETY: the view ends here, before the host can call back with the same value. The key
+        // is open for writing, and the host takes the word.
+        unsafe {
+            let value = ManuallyDrop::take(&mut self.value);
+            let (key, data_type) = (self.key.0, T::data_type().raw());
+            let status = match self.stored {
+                None if delete => return,
+                None => api!(RedisModule_ModuleTypeSetValue)(key, data_type, word(value)),
+                Some(stored) => match word(value) {
+                    same if same == stored => OK,
+                    moved => api!(RedisModule_ModuleTypeReplaceValue)(
+                        key,
+                        data_type,
+                        moved,
+                        ptr::null_mut(),
+                    ),
+                },
+            };
+            assert!(status == OK, "the key is open for writing");
+        }
+        if delete {
+            self.key.unlink();
+        }
+    }
+}
+
+impl<T: Value> Deref for WriteKey<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T: Value> DerefMut for WriteKey<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.value
+    }
+}
+
+impl<T: Value> Drop for WriteKey<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this is the last use.
+        unsafe { self.close(self.value.is_empty()) }
+    }
+}

@@ -1,0 +1,160 @@
+//! Loading the module, and what it learns about its host.
+
+use std::ffi::CStr;
+use std::fmt::Display;
+use std::ptr::{self, NonNull};
+
+use libc::{c_int, c_void};
+use redis_module::raw::{self, RedisModuleCtx};
+
+use super::reply::one_line;
+use super::{Ctx, ERR, OK};
+
+/// Valkey refuses CLUSTER MIGRATESLOTS unless every module sets this option.
+const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
+
+/// Why the module could not load.
+pub struct LoadError(pub String);
+
+/// Defines the function by which the host loads the module.
+macro_rules! module {
+    ($name:literal, $init:expr) => {
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn RedisModule_OnLoad(
+            ctx: *mut $crate::host::ffi::RedisModuleCtx,
+            _: *mut *mut $crate::host::ffi::RedisModuleString,
+            argc: $crate::host::ffi::c_int,
+        ) -> $crate::host::ffi::c_int {
+            let init: fn(&$crate::host::Ctx) -> _ = $init;
+            // SAFETY: these are the host's own arguments.
+            unsafe { $crate::host::load(ctx, argc, $name, init) }
+        }
+    };
+}
+pub(crate) use module;
+
+/// # Safety
+///
+/// `ctx` must be the context with which the host is loading the module.
+pub unsafe fn load(
+    ctx: *mut RedisModuleCtx,
+    argc: c_int,
+    name: &CStr,
+    init: fn(&Ctx) -> Result<(), LoadError>,
+) -> c_int {
+    // SAFETY: this fills the API table, before anything uses it or allocates.
+    let ctx = unsafe {
+        if raw::Export_RedisModule_Init(
+            ctx,
+            name.as_ptr(),
+            version(),
+            raw::REDISMODULE_APIVER_1 as c_int,
+        ) != OK
+        {
+            return ERR;
+        }
+        Ctx::new(ctx)
+    };
+    if let Err(LoadError(reason)) = prepare(&ctx, argc).and_then(|()| init(&ctx)) {
+        // SAFETY: the context is live, and the text is an argument, not the format.
+        unsafe { log_to(ctx.raw, &reason) };
+        return ERR;
+    }
+    ctx.start_clock();
+    // A panic is a bug. Stopping keeps damaged state from being saved or replicated.
+    std::panic::set_hook(Box::new(|panic| {
+        log_warning(panic);
+        // SAFETY: the strings are static. The host writes its crash report and does not return.
+        unsafe { api!(RedisModule__Assert)(c"ebb does not panic".as_ptr(), c"ebb".as_ptr(), 0) }
+    }));
+    OK
+}
+
+fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
+    if server_version() < (7, 0) {
+        return Err(LoadError("ebb needs Redis 7.0 or later, or Valkey".into()));
+    }
+    if argc > 0 {
+        return Err(LoadError(
+            "ebb takes no arguments: use its ebb.* settings".into(),
+        ));
+    }
+    let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
+        | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
+        | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
+        | if is_valkey() {
+            HANDLE_ATOMIC_SLOT_MIGRATION
+        } else {
+            0
+        };
+    // SAFETY: the context is live.
+    unsafe { api!(RedisModule_SetModuleOptions)(ctx.raw, options as c_int) };
+    Ok(())
+}
+
+/// As MODULE LIST shows it: 1.2.3 is 10203.
+fn version() -> c_int {
+    let parts = env!("CARGO_PKG_VERSION").split('.');
+    parts.fold(0, |number, part| number * 100 + part.parse().unwrap_or(0))
+}
+
+fn server_version() -> (u8, u8) {
+    // SAFETY: the API table is set. Hosts before 6.0.9 lack the function.
+    let number = unsafe { raw::RedisModule_GetServerVersion.map_or(0, |version| version()) };
+    ((number >> 16) as u8, (number >> 8) as u8)
+}
+
+/// A function of the host's that the bindings lack.
+pub(super) fn find_function(name: &CStr) -> Option<NonNull<c_void>> {
+    let mut function = ptr::null_mut::<c_void>();
+    // SAFETY: the host writes one pointer, or nothing if it has no such function.
+    unsafe { api!(RedisModule_GetApi)(name.as_ptr(), (&raw mut function).cast()) };
+    NonNull::new(function)
+}
+
+pub(super) fn is_valkey() -> bool {
+    find_function(c"ValkeyModule_Alloc").is_some()
+}
+
+/// Whether the host's own hashes have deadlines.
+pub fn has_field_expiry() -> bool {
+    server_version() >= if is_valkey() { (9, 0) } else { (7, 4) }
+}
+
+pub fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    // SAFETY: the host writes exactly `N` bytes.
+    unsafe { api!(RedisModule_GetRandomBytes)(bytes.as_mut_ptr(), N) };
+    bytes
+}
+
+pub fn log_warning(message: impl Display) {
+    // SAFETY: logging needs no context.
+    unsafe { log_to(ptr::null_mut(), &format_args!("ebb: {message}")) }
+}
+
+/// # Safety
+///
+/// `ctx` must be null or live.
+unsafe fn log_to(ctx: *mut RedisModuleCtx, message: &dyn Display) {
+    // SAFETY: the text is an argument, not the format.
+    unsafe {
+        api!(RedisModule_Log)(
+            ctx,
+            c"warning".as_ptr(),
+            c"%s".as_ptr(),
+            one_line(message).as_ptr(),
+        )
+    }
+}
+
+/// Turns the status of a registration into a result.
+pub(super) fn registered(status: c_int, what: &CStr) -> Result<(), LoadError> {
+    match status {
+        OK => Ok(()),
+        _ => Err(LoadError(format!(
+            "the server refused to register {}",
+            what.to_string_lossy()
+        ))),
+    }
+}

@@ -1,0 +1,56 @@
+//! A safe, thin face on the module API. All FFI lives here.
+//!
+//! It uses only the `raw` layer of `redis-module`. That crate's wrappers allocate on each command,
+//! abort on NUL bytes, and drop details of server events that the schedule needs.
+//!
+//! Some calls into the host call back into the module: opening a key whose own TTL has passed,
+//! deleting or overwriting a key, notifying, and calling a command. No borrow of [`Locked`] state
+//! may be held across one.
+
+/// A function of the module API that every supported host has.
+macro_rules! api {
+    ($name:ident) => {{ redis_module::raw::$name }.expect(stringify!($name))};
+}
+
+#[cfg(not(test))]
+mod alloc;
+mod call;
+mod clock;
+mod command;
+mod config;
+mod context;
+mod data_type;
+mod events;
+mod io;
+mod key;
+mod load;
+mod long_double;
+mod reply;
+mod string;
+mod syntax;
+
+pub use call::Reply;
+pub use clock::{TimerId, monotonic, wall_clock};
+pub(crate) use command::handler;
+pub use command::{
+    Access, Command, Family, KeySpec, KeyUse, Keys, Speed, dispatch, dispatch_counted,
+};
+pub use config::{Flag, Number, Text};
+pub use context::{Ctx, EventClass, Flags, HostLock, Locked};
+pub use data_type::{DataType, Value};
+pub use events::{Info, Listener, ServerEvent};
+pub use io::{Aof, Digest, RdbReader, RdbWriter};
+pub use key::{Key, KeyKind, ReadKey, WriteKey, WrongType};
+pub(crate) use load::module;
+pub use load::{LoadError, has_field_expiry, load, log_warning, random_bytes};
+pub use long_double::LongDouble;
+pub use string::{OwnedStr, Str};
+
+/// What the macros of this module need at the place where they expand.
+pub mod ffi {
+    pub use libc::c_int;
+    pub use redis_module::raw::{RedisModuleCtx, RedisModuleString};
+}
+
+const OK: libc::c_int = 0;
+const ERR: libc::c_int = 1;

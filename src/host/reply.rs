@@ -1,0 +1,69 @@
+//! Replies, written straight to the client's buffer. The host picks the RESP2 or RESP3 form.
+
+use std::ffi::{CStr, CString};
+use std::fmt::Display;
+
+use libc::c_long;
+
+use super::Ctx;
+
+/// Defines replies whose one argument, if any, is a plain number.
+macro_rules! replies {
+    ($($name:ident($($arg:ident: $type:ty => $as:expr)?) = $function:ident;)*) => {$(
+        #[inline]
+        pub fn $name(&self $(, $arg: $type)?) {
+            // SAFETY: the context is live.
+            unsafe { api!($function)(self.raw $(, $as)?) };
+        }
+    )*};
+}
+
+impl Ctx {
+    replies! {
+        reply_null() = RedisModule_ReplyWithNull;
+        reply_int(number: i64 => number) = RedisModule_ReplyWithLongLong;
+        reply_count(count: usize => count as i64) = RedisModule_ReplyWithLongLong;
+        reply_array(len: usize => len as c_long) = RedisModule_ReplyWithArray;
+        reply_map(len: usize => len as c_long) = RedisModule_ReplyWithMap;
+        reply_set(len: usize => len as c_long) = RedisModule_ReplyWithSet;
+    }
+
+    #[inline]
+    pub fn reply_bulk(&self, bytes: &[u8]) {
+        // SAFETY: the context is live, and the host copies the bytes.
+        unsafe {
+            api!(RedisModule_ReplyWithStringBuffer)(self.raw, bytes.as_ptr().cast(), bytes.len())
+        };
+    }
+
+    #[inline]
+    pub fn reply_bulk_or_null(&self, bytes: Option<&[u8]>) {
+        match bytes {
+            Some(bytes) => self.reply_bulk(bytes),
+            None => self.reply_null(),
+        }
+    }
+
+    /// A number as a bulk string.
+    #[inline]
+    pub fn reply_digits(&self, number: impl itoa::Integer) {
+        self.reply_bulk(itoa::Buffer::new().format(number).as_bytes());
+    }
+
+    pub fn reply_status(&self, status: &CStr) {
+        // SAFETY: the context is live, and the host copies the text.
+        unsafe { api!(RedisModule_ReplyWithSimpleString)(self.raw, status.as_ptr()) };
+    }
+
+    /// The text begins with its code, such as `ERR`.
+    #[cold]
+    pub(super) fn reply_error(&self, error: &dyn Display) {
+        // SAFETY: the context is live, and the host copies the text.
+        unsafe { api!(RedisModule_ReplyWithError)(self.raw, one_line(error).as_ptr()) };
+    }
+}
+
+/// Text that can neither end a C string early nor start a new line of a reply or a log.
+pub(super) fn one_line(text: &dyn Display) -> CString {
+    CString::new(text.to_string().replace(['\0', '\r', '\n'], " ")).expect("no NUL is left")
+}

@@ -1,0 +1,157 @@
+//! The stream to which expired fields are appended.
+//!
+//! An entry is replicated with its id, in the same transaction as the field's deletion. So every
+//! copy of the data has both or neither, and only a primary ever appends.
+
+use memchr::{memchr, memmem};
+
+use super::state::STATE;
+use super::{Event, settings};
+use crate::hash::Field;
+use crate::host::{Ctx, KeyKind, Str, log_warning};
+
+pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
+    if settings::STREAM.is_empty() {
+        return Ok(());
+    }
+    if !(ctx.has_command(c"XADD") && ctx.has_command(c"XTRIM")) {
+        return Err(
+            "ebb.expired-stream is replicated with XADD and XTRIM, which have been renamed",
+        );
+    }
+    let (stream, prefix) = (settings::STREAM.get(ctx), settings::STREAM_PREFIX.get(ctx));
+    if ctx.flags().is_cluster()
+        && hash_tag(&prefix).is_none_or(|tag| hash_tag(&stream) != Some(tag))
+    {
+        return Err(
+            "in a cluster, ebb.expired-stream-prefix and ebb.expired-stream must share a hash tag, \
+                    such as {app}, so that the hashes and the stream lie in one slot",
+        );
+    }
+    Ok(())
+}
+
+/// The part of a key that decides its slot, if it has one. What follows cannot change that.
+fn hash_tag(key: &[u8]) -> Option<&[u8]> {
+    let rest = &key[memchr(b'{', key)? + 1..];
+    Some(&rest[..memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
+}
+
+fn stream_for<'a>(ctx: &'a Ctx, key: Str) -> Option<Str<'a>> {
+    let wanted = !settings::STREAM.is_empty() && key.starts_with(&settings::STREAM_PREFIX.get(ctx));
+    wanted.then(|| settings::STREAM.get(ctx))
+}
+
+/// Whether the fields of `key` go to a stream that may now be on another node.
+pub fn is_out_of_reach_for(ctx: &Ctx, key: Str) -> bool {
+    stream_for(ctx, key).is_some_and(|stream| is_out_of_reach(ctx, stream))
+}
+
+/// While a slot is resharded key by key, a stream that is missing here may be on the other node.
+/// To make a second one would stop the move, or lose one of the two.
+fn is_out_of_reach(ctx: &Ctx, stream: Str) -> bool {
+    if !ctx.flags().is_cluster() || ctx.open_quietly(stream).kind() != KeyKind::Missing {
+        return false;
+    }
+    let slot = ctx.call(c"CLUSTER", &[ctx.string(b"KEYSLOT"), stream]);
+    let nodes = ctx.call(c"CLUSTER", &[ctx.string(b"NODES")]);
+    let (Ok(slot), Ok(nodes)) = (slot, nodes) else {
+        return false;
+    };
+    // An open slot is listed as "[slot->-node]" or "[slot-<-node]".
+    memmem::find(nodes.bytes(), format!("[{}-", slot.integer()).as_bytes()).is_some()
+}
+
+/// Expired fields of one hash, on their way to the stream.
+pub struct Entries<'a> {
+    ctx: &'a Ctx,
+    stream: Str<'a>,
+    key: Str<'a>,
+    /// The name, value and deadline of each.
+    fields: Vec<[Str<'a>; 3]>,
+}
+
+impl<'a> Entries<'a> {
+    pub fn wanted_for(ctx: &'a Ctx, key: Str<'a>) -> Option<Self> {
+        stream_for(ctx, key).map(|stream| Self {
+            ctx,
+            stream,
+            key,
+            fields: Vec::new(),
+        })
+    }
+
+    pub fn push(&mut self, field: Field) {
+        let deadline = self
+            .ctx
+            .number(field.deadline.map_or(0, |deadline| deadline.millis()));
+        self.fields.push([
+            self.ctx.string(field.name),
+            self.ctx.string(field.value),
+            deadline,
+        ]);
+    }
+
+    /// No key may be open.
+    pub fn append(self) {
+        if self.fields.is_empty() {
+            return;
+        }
+        let mut added = 0;
+        let result = self.try_append(&mut added);
+        let mut state = STATE.borrow(self.ctx.lock());
+        state.stats.stream_added += added;
+        state.stats.stream_lost += self.fields.len() as u64 - added;
+        if let (Err(reason), false) = (result, state.stream_is_failing) {
+            let (stream, db) = (self.stream.escape_ascii(), self.ctx.db().0);
+            log_warning(format_args!(
+                "expired fields are not reaching ebb.expired-stream \"{stream}\" in database {db}: {reason}"
+            ));
+        }
+        state.stream_is_failing = result.is_err();
+    }
+
+    fn try_append(&self, added: &mut u64) -> Result<(), &'static str> {
+        let Self {
+            ctx, stream, key, ..
+        } = *self;
+        if is_out_of_reach(ctx, stream) {
+            return Err("its slot is being moved");
+        }
+        let mut open = ctx.open_quietly(stream);
+        if !matches!(open.kind(), KeyKind::Missing | KeyKind::Stream) {
+            return Err("the key holds another type");
+        }
+        let labels =
+            ["key", "field", "value", "deadline"].map(|label| ctx.string(label.as_bytes()));
+        let result = self.fields.iter().try_for_each(|&[name, value, deadline]| {
+            let entry = [
+                labels[0], key, labels[1], name, labels[2], value, labels[3], deadline,
+            ];
+            let id = open
+                .stream_append(&entry)
+                .ok_or("it has no id left, or an entry is too large")?;
+            ctx.replicate(
+                c"XADD",
+                &[&[stream, ctx.string(id.as_bytes())], &entry[..]].concat(),
+            );
+            *added += 1;
+            Ok(())
+        });
+        if *added == 0 {
+            return result;
+        }
+        let max_len = Some(settings::STREAM_MAXLEN.get()).filter(|&len| len > 0);
+        let trimmed_to = max_len.and_then(|len| open.stream_trim(len));
+        drop(open);
+        if let Some(len) = trimmed_to {
+            ctx.replicate(c"XTRIM", &[stream, ctx.string(b"MAXLEN"), ctx.number(len)]);
+        }
+        ctx.signal_modified(stream);
+        Event::Xadd.notify(ctx, stream);
+        if trimmed_to.is_some() {
+            Event::Xtrim.notify(ctx, stream);
+        }
+        result
+    }
+}

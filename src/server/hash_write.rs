@@ -1,0 +1,256 @@
+//! The one way to change a hash: open the key, reclaim, change, finish.
+//!
+//! Each change made through [`HashWrite`] is replicated and announced by that same call, so no
+//! command can forget to, or replicate something other than what it did.
+
+use super::journal::{Change, Journal};
+use super::state::STATE;
+use super::{Event, Write, cycle, keyspace, reclaim, settings, subkeys};
+use crate::ebuckets::{Deadline, Now};
+use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
+use crate::host::{Ctx, Flags, Key, Str, WrongType};
+use crate::schedule::KeyName;
+
+pub struct HashWrite<'a> {
+    write: Write<'a, Hash>,
+    flags: Flags,
+    now: Now,
+    policy: Policy,
+    /// The earliest deadline as the schedule has it.
+    scheduled: Option<Deadline>,
+    /// `None` if the command is replicated as it came.
+    journal: Option<Journal<'a>>,
+    deadlines_set: usize,
+    /// The fields that each event names, if anyone wants to know.
+    subkeys: Vec<(Event, Str<'a>)>,
+}
+
+impl<'a> HashWrite<'a> {
+    /// Runs `change` on the hash at `key`, in which none of the `named` fields has lapsed by then.
+    /// If `change` fails it must have changed nothing.
+    #[inline]
+    pub fn run<R, E: From<WrongType>>(
+        ctx: &'a Ctx,
+        key: Str<'a>,
+        now: Now,
+        named: impl Iterator<Item = Str<'a>>,
+        change: impl FnOnce(&mut Self) -> Result<R, E>,
+    ) -> Result<R, E> {
+        let flags = ctx.flags();
+        // Only a primary decides that a field has lapsed, and it sends the deletion when it does.
+        let now = if flags.is_replay() { Now::EPOCH } else { now };
+        let mut write = Self::open(ctx, key, ctx.open_to_write(key), flags, now)?;
+        if write.hash().has_lapsed_fields(now) {
+            // This is a whole write of its own. If it empties the hash then the key and its TTL
+            // go, as they will on a replica, before the change makes a new one.
+            reclaim::for_write(write, named);
+            write = Self::open(ctx, key, ctx.open_quietly(key), flags, now)?;
+        }
+        let result = change(&mut write);
+        write.finish(false);
+        result
+    }
+
+    #[inline]
+    pub(super) fn open(
+        ctx: &'a Ctx,
+        name: Str<'a>,
+        key: Key<'a>,
+        flags: Flags,
+        now: Now,
+    ) -> Result<Self, WrongType> {
+        let write = Write::<Hash>::with_key(ctx, name, key)?;
+        Ok(Self {
+            scheduled: write.earliest(),
+            write,
+            flags,
+            now,
+            policy: settings::policy(flags.has_child()),
+            journal: Some(Journal::default()),
+            deadlines_set: 0,
+            subkeys: Vec::new(),
+        })
+    }
+
+    #[inline]
+    pub fn live(&self) -> Live<'_> {
+        self.write.live(self.now)
+    }
+
+    #[inline]
+    pub fn has_room_for(&self, fields: usize) -> bool {
+        self.write.len() + fields <= Hash::MAX_LEN
+    }
+
+    /// Whether a field that is given this deadline must be deleted instead.
+    #[inline]
+    pub fn is_past(&self, deadline: Deadline) -> bool {
+        !self.flags.is_replay() && deadline.millis() <= self.now.millis()
+    }
+
+    /// Replicates the command as it came, which is cheaper. It must have no condition, and depend
+    /// on neither the time nor the values that it finds.
+    #[inline]
+    pub fn replicate_as_is(&mut self) {
+        self.journal = None;
+    }
+
+    /// Adds or replaces a field, and returns whether it is new.
+    #[inline]
+    pub fn set(
+        &mut self,
+        event: Event,
+        name: Str<'a>,
+        value: Str<'a>,
+        deadline: Option<Deadline>,
+    ) -> bool {
+        let field = Field {
+            name: name.bytes(),
+            value: value.bytes(),
+            deadline,
+        };
+        self.record(Change::Set(deadline), &[name, value]);
+        self.announce(event, name);
+        self.write.value_mut().set(field, self.policy)
+    }
+
+    /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
+    #[inline]
+    pub fn set_expiring(
+        &mut self,
+        event: Event,
+        name: Str<'a>,
+        value: Str<'a>,
+        deadline: Deadline,
+    ) {
+        if self.is_past(deadline) {
+            self.set(event, name, value, None);
+            self.delete(name);
+        } else {
+            self.set(event, name, value, Some(deadline));
+            self.announce(Event::Hexpire, name);
+            self.deadlines_set += 1;
+        }
+    }
+
+    /// Gives an existing field a deadline. Returns false if that is past, and the field deleted.
+    pub fn expire(&mut self, name: Str<'a>, deadline: Deadline) -> bool {
+        if self.is_past(deadline) {
+            self.delete(name);
+            return false;
+        }
+        self.redate(Event::Hexpire, name, Some(deadline));
+        self.deadlines_set += 1;
+        true
+    }
+
+    /// Takes the deadline from a field that has one.
+    pub fn persist(&mut self, name: Str<'a>) {
+        self.redate(Event::Hpersist, name, None);
+    }
+
+    pub fn delete(&mut self, name: Str<'a>) -> Option<RecordBuf> {
+        self.remove(Event::Hdel, name)
+    }
+
+    fn redate(&mut self, event: Event, name: Str<'a>, deadline: Option<Deadline>) {
+        self.write
+            .value_mut()
+            .set_deadline(&name, deadline, self.policy);
+        self.record(Change::Redate(deadline), &[name]);
+        self.announce(event, name);
+    }
+
+    pub(super) fn remove(&mut self, event: Event, name: Str<'a>) -> Option<RecordBuf> {
+        let record = self.write.value_mut().remove(&name, self.policy)?;
+        self.record(Change::Delete, &[name]);
+        self.announce(event, name);
+        Some(record)
+    }
+
+    /// Expires the field with the earliest deadline, if that has lapsed.
+    pub(super) fn expire_earliest(&mut self) -> Option<RecordBuf> {
+        if !self.hash().has_lapsed_fields(self.now) {
+            return None;
+        }
+        let record = self.write.value_mut().pop_earliest(self.policy)?;
+        let name = self.ctx().string(record.field().name);
+        self.record(Change::Delete, &[name]);
+        self.announce(Event::Hexpired, name);
+        Some(record)
+    }
+
+    /// Expires a hash in which all has lapsed, without visiting its fields.
+    pub(super) fn expire_whole(mut self) {
+        self.ctx().replicate(c"UNLINK", &[self.key()]);
+        self.write.changed(Event::Hexpired);
+        self.finish(true);
+    }
+
+    pub(super) fn hash(&self) -> &Hash {
+        &self.write
+    }
+
+    pub(super) fn ctx(&self) -> &'a Ctx {
+        self.write.ctx()
+    }
+
+    pub(super) fn key(&self) -> Str<'a> {
+        self.write.name()
+    }
+
+    pub(super) fn flags(&self) -> Flags {
+        self.flags
+    }
+
+    /// Says that the schedule has the hash down for `deadline`, whatever its earliest is.
+    pub(super) fn was_scheduled_for(&mut self, deadline: Deadline) {
+        self.scheduled = Some(deadline);
+    }
+
+    #[inline]
+    fn record(&mut self, change: Change, args: &[Str<'a>]) {
+        if let Some(journal) = &mut self.journal {
+            journal.record(self.write.ctx(), self.write.name(), change, args);
+        }
+    }
+
+    #[inline]
+    fn announce(&mut self, event: Event, name: Str<'a>) {
+        self.write.changed(event);
+        if !settings::NOTIFY_SUBKEYS.is_empty() {
+            self.subkeys.push((event, name));
+        }
+    }
+
+    /// Replicates, updates the schedule, and ends the write. With `unlink` the key goes.
+    #[inline]
+    pub(super) fn finish(mut self, unlink: bool) {
+        let (ctx, key) = (self.ctx(), self.key());
+        if self.write.has_changed() {
+            match &mut self.journal {
+                Some(journal) => journal.flush(ctx, key),
+                None => ctx.replicate_verbatim(),
+            }
+            self.write.value_mut().pack_if_small(self.policy);
+        }
+        if self.write.earliest() != self.scheduled {
+            keyspace::reschedule(ctx, &key, self.write.value_mut());
+        }
+        if self.deadlines_set > 0 {
+            cycle::earn(ctx, self.now, self.deadlines_set);
+        }
+        if self.policy.forked && self.write.owes_rehashing() {
+            STATE
+                .borrow(ctx.lock())
+                .owing_rehash
+                .insert((ctx.db(), KeyName::new(&key)));
+        }
+        let subkeys = self.subkeys;
+        self.write.finish_with(unlink, |event| {
+            if !subkeys.is_empty() {
+                subkeys::publish(ctx, event, &key, &subkeys);
+            }
+        });
+    }
+}

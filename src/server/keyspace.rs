@@ -1,0 +1,113 @@
+//! Keeping the schedule in step with what happens to keys.
+//!
+//! A hash leaves the schedule when the host unlinks it, and enters again under its new name if the
+//! host then says that it arrived somewhere. Flushes and swaps act on whole heaps.
+
+use super::cycle;
+use super::state::STATE;
+use crate::hash::Hash;
+use crate::host::{self, Ctx, HostLock};
+use crate::schedule::{DbId, Heap, KeyName, Schedule};
+
+/// Fewer entries than this are freed in well under a millisecond.
+const FREE_IN_BACKGROUND_FROM: usize = 10_000;
+
+/// Enters the hash at `key` in the selected database under its earliest deadline, or removes it.
+pub fn reschedule(ctx: &Ctx, key: &[u8], hash: &mut Hash) {
+    let earliest = hash.earliest();
+    let ticket = STATE
+        .borrow(ctx.lock())
+        .schedule
+        .set(ctx.db(), key, hash.ticket(), earliest);
+    hash.set_ticket(ticket);
+    if let Some(deadline) = earliest {
+        cycle::wake_for(ctx, deadline, ctx.now());
+    }
+}
+
+pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
+    if hash.ticket().is_some() {
+        hash.set_ticket(
+            STATE
+                .borrow(lock)
+                .schedule
+                .set(db, key, hash.ticket(), None),
+        );
+    }
+}
+
+/// The key cannot be opened while a data set loads, so the hash enters the schedule now, on trial.
+pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
+    let mut state = STATE.borrow(lock);
+    state.forget_discarded_load();
+    hash.set_ticket(state.loading_schedule().set(db, key, None, hash.earliest()));
+    state.unconfirmed = hash.ticket().map(|ticket| (db, KeyName::new(key), ticket));
+}
+
+pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
+    let mut state = STATE.borrow(ctx.lock());
+    let kept = state
+        .unconfirmed
+        .take_if(|(db, name, _)| *db == ctx.db() && **name == *key);
+    let earliest = kept
+        .filter(|_| !ctx.flags().is_loading())
+        .and_then(|_| state.schedule.earliest());
+    drop(state);
+    if let Some(deadline) = earliest {
+        cycle::wake_for(ctx, deadline, host::wall_clock());
+    }
+}
+
+pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
+    if let Ok(mut hash) = ctx.open_quietly(ctx.string(key)).write::<Hash>()
+        && hash.earliest().is_some()
+    {
+        reschedule(ctx, key, &mut hash);
+    }
+}
+
+pub fn on_flush(ctx: &Ctx, db: Option<DbId>, in_background: bool) {
+    let mut state = STATE.borrow(ctx.lock());
+    state.forget_discarded_load();
+    state
+        .owing_rehash
+        .retain(|(owing, _)| db.is_some_and(|db| db != *owing));
+    let heaps = state.schedule.flush(db);
+    if in_background {
+        free_in_background(heaps);
+    }
+}
+
+pub fn on_swap(ctx: &Ctx, one: DbId, other: DbId) {
+    let mut state = STATE.borrow(ctx.lock());
+    state.forget_discarded_load();
+    state.schedule.swap(one, other);
+}
+
+pub fn on_side_load_started(ctx: &Ctx) {
+    let mut state = STATE.borrow(ctx.lock());
+    state.forget_discarded_load();
+    state.side_schedule = Some(Schedule::new());
+}
+
+pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
+    let mut state = STATE.borrow(ctx.lock());
+    state.forget_discarded_load();
+    if let Some(mut unused) = state.side_schedule.take() {
+        if swapped_in {
+            std::mem::swap(&mut unused, &mut state.schedule);
+        }
+        free_in_background(unused.flush(None));
+    }
+}
+
+fn free_in_background(heaps: Vec<Heap>) {
+    if heaps.iter().map(Heap::len).sum::<usize>() >= FREE_IN_BACKGROUND_FROM {
+        // If no thread can be had, the closure is dropped here, and the heaps with it.
+        drop(
+            std::thread::Builder::new()
+                .name("ebb-free".into())
+                .spawn(|| drop(heaps)),
+        );
+    }
+}

@@ -1,0 +1,87 @@
+//! What the host calls besides commands, and the one path that every write takes.
+
+mod cycle;
+mod expired_stream;
+mod hash_type;
+mod hash_write;
+mod journal;
+mod keyspace;
+mod reclaim;
+mod settings;
+mod state;
+mod subkeys;
+mod write;
+
+pub use hash_type::{for_each_batch, rebuild_hash};
+pub use hash_write::HashWrite;
+pub use keyspace::{reschedule, unschedule};
+pub use reclaim::reclaim_all;
+pub use settings::policy;
+pub use state::rng;
+pub use write::{Event, Write};
+
+use crate::hash::{self, Hash};
+use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
+use state::{STATE, Way};
+
+/// Declares the settings and the types. Settings come first, as the one step that a user's mistake
+/// can make fail, and a host does not undo every later one.
+pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
+    settings::register(ctx)?;
+    hash::set_hash_key(&host::random_bytes());
+    STATE
+        .borrow(ctx.lock())
+        .rng
+        .seed(u64::from_ne_bytes(host::random_bytes()));
+    ctx.register_type::<Hash>()
+}
+
+pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
+    ctx.listen::<Server>()
+}
+
+struct Server;
+
+impl Listener for Server {
+    fn on_event(ctx: &Ctx, event: ServerEvent) {
+        match event {
+            ServerEvent::Cron => cycle::on_cron(ctx),
+            ServerEvent::Flush { db, in_background } => keyspace::on_flush(ctx, db, in_background),
+            ServerEvent::SwapDb(one, other) => keyspace::on_swap(ctx, one, other),
+            ServerEvent::SideLoadStarted => keyspace::on_side_load_started(ctx),
+            ServerEvent::SideLoadEnded { swapped_in } => {
+                keyspace::on_side_load_ended(ctx, swapped_in)
+            }
+            ServerEvent::KeyLoaded(key) => keyspace::on_key_loaded(ctx, key),
+            ServerEvent::KeyArrived(key) => keyspace::on_key_arrived(ctx, key),
+            ServerEvent::SlotImportStarted(slots) => {
+                STATE.borrow(ctx.lock()).importing.extend(slots)
+            }
+            ServerEvent::SlotImportEnded(slots) => {
+                STATE
+                    .borrow(ctx.lock())
+                    .importing
+                    .retain(|range| !slots.contains(range));
+            }
+        }
+    }
+
+    fn on_info(lock: HostLock, info: &mut Info) {
+        let mut state = STATE.borrow(lock);
+        state.forget_discarded_load();
+        let now = host::wall_clock().millis();
+        let oldest_due = state
+            .schedule
+            .earliest()
+            .map_or(0, |due| now.saturating_sub(due.millis()));
+        let stats = &state.stats;
+        info.field(c"hashes_with_deadlines", state.schedule.len() as u64);
+        info.field(c"reclaimed_by_cron", stats.reclaimed[Way::Cron as usize]);
+        info.field(c"reclaimed_by_timer", stats.reclaimed[Way::Timer as usize]);
+        info.field(c"reclaimed_by_write", stats.reclaimed[Way::Write as usize]);
+        info.field(c"oldest_due_ms", oldest_due);
+        info.field(c"reclaim_time_us", stats.reclaim_time.as_micros() as u64);
+        info.field(c"expired_stream_added", stats.stream_added);
+        info.field(c"expired_stream_lost", stats.stream_lost);
+    }
+}

@@ -1,0 +1,99 @@
+//! The one function by which lapsed fields leave, whoever noticed them.
+
+use std::iter;
+
+use super::expired_stream::Entries;
+use super::state::{STATE, Way};
+use super::{Event, HashWrite, settings};
+use crate::ebuckets::Now;
+use crate::host::{Ctx, Str, WrongType};
+
+/// How many lapsed fields a write reclaims besides those that it names. More than one, so that
+/// writes gain on a backlog and share the fixed cost of replicating and announcing it.
+const WRITE_EXTRA: usize = 8;
+/// From this length a hash in which all has lapsed is unlinked whole, and so freed on another
+/// thread. It is the length from which the host does that.
+const WHOLE_FROM: usize = 65;
+
+/// Expires the lapsed fields among `named` and up to `extra` more, soonest first, and ends the
+/// write. Returns how many went.
+pub fn reclaim<'a>(
+    mut write: HashWrite<'a>,
+    named: impl Iterator<Item = Str<'a>>,
+    extra: usize,
+    way: Way,
+) -> usize {
+    let (ctx, key, now, len) = (
+        write.ctx(),
+        write.key(),
+        write.live().now(),
+        write.hash().len(),
+    );
+    let is_primary = write.flags().is_primary();
+    let mut entries = if is_primary {
+        Entries::wanted_for(ctx, key)
+    } else {
+        None
+    };
+    let fields_matter = entries.is_some() || !settings::NOTIFY_SUBKEYS.is_empty();
+
+    let count = if is_primary
+        && !fields_matter
+        && len >= WHOLE_FROM
+        && write.hash().has_only_lapsed_fields(now)
+        && ctx.has_command(c"UNLINK")
+    {
+        write.expire_whole();
+        len
+    } else {
+        let mut note = |record: crate::hash::RecordBuf| {
+            if let Some(entries) = &mut entries {
+                entries.push(record.field());
+            }
+        };
+        for name in named {
+            if write
+                .hash()
+                .get(&name)
+                .is_some_and(|field| field.has_lapsed(now))
+            {
+                write.remove(Event::Hexpired, name).map(&mut note);
+            }
+        }
+        iter::from_fn(|| write.expire_earliest())
+            .take(extra)
+            .for_each(note);
+        let count = len - write.hash().len();
+        write.finish(false);
+        count
+    };
+    if let Some(entries) = entries {
+        entries.append();
+    }
+    STATE.borrow(ctx.lock()).stats.reclaimed[way as usize] += count as u64;
+    count
+}
+
+/// A write's share. On a writable replica it is only what the write needs, since the primary
+/// may yet give the other fields more time.
+#[cold]
+pub fn for_write<'a>(write: HashWrite<'a>, named: impl Iterator<Item = Str<'a>>) {
+    let extra = if write.flags().is_primary() {
+        WRITE_EXTRA
+    } else {
+        0
+    };
+    reclaim(write, named, extra, Way::Write);
+}
+
+/// Expires all that has lapsed in one hash by `now`.
+pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), WrongType> {
+    /// Keeps each replicated command of a sensible length.
+    const BATCH: usize = 1024;
+    let batch = |ctx: &Ctx| {
+        let write = HashWrite::open(ctx, key, ctx.open_quietly(key), ctx.flags(), now)?;
+        Ok(reclaim(write, iter::empty(), BATCH, Way::Write))
+    };
+    while ctx.step(batch)? > 0 {}
+    Ok(())
+}

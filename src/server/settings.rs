@@ -1,0 +1,65 @@
+//! The `ebb.*` settings, which docs/operations.md describes.
+
+use std::time::Duration;
+
+use super::{expired_stream, subkeys};
+use crate::hash::Policy;
+use crate::host::{Ctx, Flag, LoadError, Number, Text};
+use crate::schedule::Pace;
+
+pub static ACTIVE_EXPIRE: Flag = Flag::new(c"active-expire", true);
+static SLICE_MICROS: Number = Number::new(c"active-expire-slice-us", 1000, 50..=100_000);
+static CPU_PERCENT: Number = Number::new(c"active-expire-cpu-percent", 50, 1..=100);
+static PACKED_MAX_FIELDS: Number = Number::new(
+    c"packed-max-fields",
+    Policy::DEFAULT.packed_max_fields,
+    0..=512,
+);
+static PACKED_MAX_BYTES: Number = Number::new(
+    c"packed-max-bytes",
+    Policy::DEFAULT.packed_max_bytes,
+    0..=Policy::PACKED_BYTES_LIMIT,
+)
+.of_bytes();
+pub static STREAM: Text = Text::new(c"expired-stream", expired_stream::check_settings);
+pub static STREAM_PREFIX: Text =
+    Text::new(c"expired-stream-prefix", expired_stream::check_settings);
+pub static STREAM_MAXLEN: Number =
+    Number::new(c"expired-stream-maxlen", 1_000_000, 0..=isize::MAX as usize);
+pub static NOTIFY_SUBKEYS: Text = Text::new(c"notify-subkeys", subkeys::check_setting);
+
+pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
+    let numbers = [
+        &SLICE_MICROS,
+        &CPU_PERCENT,
+        &PACKED_MAX_FIELDS,
+        &PACKED_MAX_BYTES,
+        &STREAM_MAXLEN,
+    ];
+    let texts = [&STREAM, &STREAM_PREFIX, &NOTIFY_SUBKEYS];
+    ACTIVE_EXPIRE.register(ctx)?;
+    numbers
+        .into_iter()
+        .try_for_each(|number| number.register(ctx))?;
+    texts.into_iter().try_for_each(|text| text.register(ctx))?;
+    ctx.load_settings()?;
+    texts
+        .into_iter()
+        .try_for_each(|text| text.check_loaded(ctx))
+}
+
+#[inline]
+pub fn policy(forked: bool) -> Policy {
+    Policy {
+        packed_max_fields: PACKED_MAX_FIELDS.get(),
+        packed_max_bytes: PACKED_MAX_BYTES.get(),
+        forked,
+    }
+}
+
+pub fn pace() -> Pace {
+    Pace {
+        slice: Duration::from_micros(SLICE_MICROS.get() as u64),
+        cpu_percent: CPU_PERCENT.get() as u32,
+    }
+}

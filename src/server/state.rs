@@ -1,0 +1,86 @@
+//! All that the module remembers outside its values and settings.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use crate::ebuckets::Deadline;
+use crate::hash::Ticket;
+use crate::host::{Ctx, Locked, TimerId};
+use crate::schedule::{DbId, KeyName, Pacer, Schedule};
+
+/// Borrow it for a few statements at most, and never across a call that can call back.
+pub static STATE: Locked<State> = Locked::new(State {
+    schedule: Schedule::new(),
+    side_schedule: None,
+    unconfirmed: None,
+    pacer: Pacer::new(),
+    timer: None,
+    owing_rehash: BTreeSet::new(),
+    importing: Vec::new(),
+    rng: Rng::with_seed(0),
+    stream_is_failing: false,
+    stats: Stats {
+        reclaimed: [0; 3],
+        reclaim_time: Duration::ZERO,
+        stream_added: 0,
+        stream_lost: 0,
+    },
+});
+
+pub struct State {
+    pub schedule: Schedule,
+    /// The schedule of a data set that a replica is loading beside the one that it serves.
+    pub side_schedule: Option<Schedule>,
+    /// The entry of the hash that was loaded last, until the host says that it kept the hash.
+    pub unconfirmed: Option<(DbId, KeyName, Ticket)>,
+    pub pacer: Pacer,
+    /// The running timer, and the deadline that it serves.
+    pub timer: Option<(TimerId, Deadline)>,
+    /// Hashes that put off rehashing while a save was forked. These too are only hints.
+    pub owing_rehash: BTreeSet<(DbId, KeyName)>,
+    /// Cluster slots whose keys are arriving, and still belong to another node.
+    pub importing: Vec<RangeInclusive<u16>>,
+    pub rng: Rng,
+    /// Whether the last expired field missed the stream, which has then been logged.
+    pub stream_is_failing: bool,
+    pub stats: Stats,
+}
+
+/// The ways by which a lapsed field leaves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    Cron,
+    Timer,
+    Write,
+}
+
+pub struct Stats {
+    /// For each [`Way`].
+    pub reclaimed: [u64; 3],
+    pub reclaim_time: Duration,
+    pub stream_added: u64,
+    pub stream_lost: u64,
+}
+
+impl State {
+    /// The schedule that hashes enter as they are loaded.
+    pub fn loading_schedule(&mut self) -> &mut Schedule {
+        self.side_schedule.as_mut().unwrap_or(&mut self.schedule)
+    }
+
+    /// Removes the entry of a hash that the host loaded and then discarded, as it does when the
+    /// key's own TTL has passed. Call this before anything that could give its ticket to another.
+    pub fn forget_discarded_load(&mut self) {
+        if let Some((db, key, ticket)) = self.unconfirmed.take() {
+            self.loading_schedule().set(db, &key, Some(ticket), None);
+        }
+    }
+}
+
+/// A generator for one command's random picks.
+pub fn rng(ctx: &Ctx) -> Rng {
+    STATE.borrow(ctx.lock()).rng.fork()
+}

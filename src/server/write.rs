@@ -1,0 +1,156 @@
+//! How every write ends, whatever the type.
+
+use std::ffi::CStr;
+use std::ops::Deref;
+
+use smallvec::SmallVec;
+
+use crate::host::{Ctx, EventClass, Key, Str, Value, WriteKey, WrongType};
+
+/// A keyspace event.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Event {
+    Del,
+    Hset,
+    Hdel,
+    Hincrby,
+    Hincrbyfloat,
+    Hexpire,
+    Hpersist,
+    Hexpired,
+    Xadd,
+    Xtrim,
+    Import,
+    Export,
+}
+
+impl Event {
+    fn describe(self) -> (EventClass, &'static CStr) {
+        use EventClass::{Generic, Hash, Stream};
+        match self {
+            Self::Del => (Generic, c"del"),
+            Self::Hset => (Hash, c"hset"),
+            Self::Hdel => (Hash, c"hdel"),
+            Self::Hincrby => (Hash, c"hincrby"),
+            Self::Hincrbyfloat => (Hash, c"hincrbyfloat"),
+            Self::Hexpire => (Hash, c"hexpire"),
+            Self::Hpersist => (Hash, c"hpersist"),
+            Self::Hexpired => (Hash, c"hexpired"),
+            Self::Xadd => (Stream, c"xadd"),
+            Self::Xtrim => (Stream, c"xtrim"),
+            Self::Import => (Generic, c"ebb.import"),
+            Self::Export => (Generic, c"ebb.export"),
+        }
+    }
+
+    pub fn name(self) -> &'static CStr {
+        self.describe().1
+    }
+
+    /// No key may be open.
+    #[inline]
+    pub fn notify(self, ctx: &Ctx, key: Str) {
+        let (class, name) = self.describe();
+        ctx.notify(class, name, key);
+    }
+}
+
+/// One key, open for a change. A missing key is an empty value.
+///
+/// Change the value through [`Self::value_mut`], name what happened with [`Self::changed`],
+/// replicate the outcome, and [`Self::finish`]. A write that is dropped instead must have changed
+/// nothing, and tells nobody.
+pub struct Write<'a, T: Value> {
+    ctx: &'a Ctx,
+    name: Str<'a>,
+    key: WriteKey<'a, T>,
+    events: SmallVec<[Event; 8]>,
+}
+
+impl<'a, T: Value> Write<'a, T> {
+    #[inline]
+    pub fn open(ctx: &'a Ctx, name: Str<'a>) -> Result<Self, WrongType> {
+        Self::with_key(ctx, name, ctx.open_to_write(name))
+    }
+
+    #[inline]
+    pub fn with_key(ctx: &'a Ctx, name: Str<'a>, key: Key<'a>) -> Result<Self, WrongType> {
+        Ok(Self {
+            ctx,
+            name,
+            key: key.write()?,
+            events: SmallVec::new(),
+        })
+    }
+
+    #[inline]
+    pub fn ctx(&self) -> &'a Ctx {
+        self.ctx
+    }
+
+    #[inline]
+    pub fn name(&self) -> Str<'a> {
+        self.name
+    }
+
+    #[inline]
+    pub fn value_mut(&mut self) -> &mut T {
+        &mut self.key
+    }
+
+    /// Each event is published once, in the order in which it was first named.
+    #[inline]
+    pub fn changed(&mut self, event: Event) {
+        if !self.events.contains(&event) {
+            self.events.push(event);
+        }
+    }
+
+    #[inline]
+    pub fn has_changed(&self) -> bool {
+        !self.events.is_empty()
+    }
+
+    /// Stores the value or deletes a key left empty, and then tells watchers and listeners.
+    #[inline]
+    pub fn finish(self) {
+        self.finish_with(false, |_| {});
+    }
+
+    /// With `unlink` the key goes, whatever it holds. `also` follows each event.
+    #[inline]
+    pub(super) fn finish_with(self, unlink: bool, mut also: impl FnMut(Event)) {
+        let Self {
+            ctx,
+            name,
+            key,
+            events,
+        } = self;
+        let deleted = unlink || key.is_empty();
+        if unlink {
+            key.unlink()
+        } else {
+            drop(key)
+        }
+        if events.is_empty() {
+            return;
+        }
+        ctx.signal_modified(name);
+        for &event in &events {
+            event.notify(ctx, name);
+            also(event);
+        }
+        if deleted && !events.contains(&Event::Del) {
+            Event::Del.notify(ctx, name);
+        }
+    }
+}
+
+impl<T: Value> Deref for Write<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.key
+    }
+}
