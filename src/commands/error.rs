@@ -81,6 +81,19 @@ pub enum Error {
     #[error("ERR ENX flag requires an expiration")]
     EnxWithoutTime,
 
+    #[error("ERR member '{0}' is not an integer or out of range")]
+    MemberNotInteger(Quoted),
+    #[error("ERR value is out of range, must be positive")]
+    CountNegative,
+    #[error("ERR numkeys should be greater than 0")]
+    KeyCountNotPositive,
+    #[error("ERR Number of keys can't be greater than number of args")]
+    KeyCountTooGreat,
+    #[error("ERR LIMIT can't be negative")]
+    LimitNegative,
+    #[error("ERR NOVALUES option can only be used in HSCAN")]
+    NoValuesInSet,
+
     #[error("NOPERM converting this key needs permission to run '{0}' on it")]
     Forbidden(Quoted),
     #[error(

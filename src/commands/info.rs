@@ -3,11 +3,17 @@
 use super::Result;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
+use crate::intset::IntSet;
 
 pub fn info(ctx: &Ctx, args: &[Str]) -> Result {
-    match ctx.open(args[1]).read::<Hash>()?.value() {
-        None => ctx.reply_null(),
-        Some(hash) => reply_hash(ctx, hash),
+    let key = ctx.open(args[1]);
+    let found = if key.holds::<IntSet>() {
+        key.read()?.value().map(|set| reply_set(ctx, set))
+    } else {
+        key.read()?.value().map(|hash| reply_hash(ctx, hash))
+    };
+    if found.is_none() {
+        ctx.reply_null();
     }
     Ok(())
 }
@@ -26,6 +32,19 @@ fn reply_hash(ctx: &Ctx, hash: &Hash) {
         ),
     ];
     reply(ctx, hash.encoding(), &numbers);
+}
+
+fn reply_set(ctx: &Ctx, set: &IntSet) {
+    let leaves = set.leaf_counts();
+    let numbers = [
+        ("width", set.width() as i64),
+        ("length", set.len() as i64),
+        ("bytes", set.bytes() as i64),
+        ("offset-leaves", leaves.offsets as i64),
+        ("run-leaves", leaves.runs as i64),
+        ("bitmap-leaves", leaves.bitmaps as i64),
+    ];
+    reply(ctx, if set.is_array() { "array" } else { "tree" }, &numbers);
 }
 
 fn reply(ctx: &Ctx, encoding: &str, numbers: &[(&str, i64)]) {

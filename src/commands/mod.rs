@@ -7,6 +7,7 @@ mod hash;
 mod info;
 mod parse;
 mod random;
+mod set;
 mod table;
 
 use crate::host::{Ctx, LoadError, Str, Value, WrongType};

@@ -214,6 +214,7 @@ impl Array {
         }
     }
 
+    #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         if self.len() > MAX_LEN || !self.iter().is_sorted_by(|a, b| a < b) {
             Err("an array is too long or out of order")

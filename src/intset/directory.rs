@@ -271,6 +271,7 @@ impl Node {
     }
 
     /// Checks the nodes, but not the leaves. Returns the number of levels.
+    #[cfg(test)]
     pub fn validate(&self) -> Result<usize, &'static str> {
         if self.summary != either!(&self.children, children => summarize(children)) {
             return Err("a node's summary is wrong");

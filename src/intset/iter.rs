@@ -8,7 +8,7 @@ use super::key::member_of;
 use super::leaf::{Leaf, Position};
 use super::{IntSet, Repr};
 
-/// The members with a range of ranks. Each end costs one search, when it is first used.
+/// The members with a range of ranks. Starting at either end, or skipping, costs one search.
 pub struct Members<'a> {
     source: Source<'a>,
     ranks: Range<u64>,
@@ -38,6 +38,12 @@ impl<'a> Members<'a> {
         };
         let ranks = ranks.start..ranks.end.min(set.len());
         Self { source, ranks }
+    }
+
+    fn forget_cursors(&mut self) {
+        if let Source::Tree { front, back, .. } = &mut self.source {
+            (*front, *back) = (None, None);
+        }
     }
 }
 
@@ -71,6 +77,12 @@ impl Iterator for Members<'_> {
         }
     }
 
+    fn nth(&mut self, skipped: usize) -> Option<i64> {
+        self.ranks.start = self.ranks.start.saturating_add(skipped as u64);
+        self.forget_cursors();
+        self.next()
+    }
+
     fn size_hint(&self) -> (usize, Option<usize>) {
         self.ranks.size_hint()
     }
@@ -86,6 +98,12 @@ impl DoubleEndedIterator for Members<'_> {
                 directory, back, ..
             } => advance(directory, back, rank, Leaf::before),
         }
+    }
+
+    fn nth_back(&mut self, skipped: usize) -> Option<i64> {
+        self.ranks.end = self.ranks.end.saturating_sub(skipped as u64);
+        self.forget_cursors();
+        self.next_back()
     }
 }
 

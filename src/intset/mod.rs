@@ -270,6 +270,7 @@ impl IntSet {
         }
     }
 
+    #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         match &self.0 {
             Repr::Array(array) => array.validate(),

@@ -19,6 +19,9 @@ impl IntSet {
         if count >= len {
             return self.clone();
         }
+        if count == 1 {
+            return self.pick(rng).into_iter().collect();
+        }
         let builder: Builder = if count < len / STEPS_PER_SEARCH {
             let ranks = distinct_below(len, count, rng);
             let members = ranks.iter().filter_map(|rank| self.select(rank as u64));

@@ -140,6 +140,7 @@ impl Tree {
         next.filter(|&next| next <= self.root.total().last)
     }
 
+    #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         self.root.validate()?;
         let mut previous = None;

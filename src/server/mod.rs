@@ -7,6 +7,7 @@ mod hash_write;
 mod journal;
 mod keyspace;
 mod reclaim;
+mod set_type;
 mod settings;
 mod state;
 mod subkeys;
@@ -16,12 +17,14 @@ pub use hash_type::{for_each_batch, rebuild_hash};
 pub use hash_write::HashWrite;
 pub use keyspace::{reschedule, unschedule};
 pub use reclaim::reclaim_all;
+pub use set_type::{SET_BATCH, emit_members};
 pub use settings::policy;
 pub use state::rng;
 pub use write::{Event, Write};
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
+use crate::intset::IntSet;
 use state::{STATE, Way};
 
 /// Declares the settings and the types. Settings come first, as the one step that a user's mistake
@@ -33,7 +36,8 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
         .borrow(ctx.lock())
         .rng
         .seed(u64::from_ne_bytes(host::random_bytes()));
-    ctx.register_type::<Hash>()
+    ctx.register_type::<Hash>()?;
+    ctx.register_type::<IntSet>()
 }
 
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {

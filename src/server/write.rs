@@ -18,6 +18,12 @@ pub enum Event {
     Hexpire,
     Hpersist,
     Hexpired,
+    Sadd,
+    Srem,
+    Spop,
+    Sinterstore,
+    Sunionstore,
+    Sdiffstore,
     Xadd,
     Xtrim,
     Import,
@@ -26,7 +32,7 @@ pub enum Event {
 
 impl Event {
     fn describe(self) -> (EventClass, &'static CStr) {
-        use EventClass::{Generic, Hash, Stream};
+        use EventClass::{Generic, Hash, Set, Stream};
         match self {
             Self::Del => (Generic, c"del"),
             Self::Hset => (Hash, c"hset"),
@@ -36,6 +42,12 @@ impl Event {
             Self::Hexpire => (Hash, c"hexpire"),
             Self::Hpersist => (Hash, c"hpersist"),
             Self::Hexpired => (Hash, c"hexpired"),
+            Self::Sadd => (Set, c"sadd"),
+            Self::Srem => (Set, c"srem"),
+            Self::Spop => (Set, c"spop"),
+            Self::Sinterstore => (Set, c"sinterstore"),
+            Self::Sunionstore => (Set, c"sunionstore"),
+            Self::Sdiffstore => (Set, c"sdiffstore"),
             Self::Xadd => (Stream, c"xadd"),
             Self::Xtrim => (Stream, c"xtrim"),
             Self::Import => (Generic, c"ebb.import"),
@@ -115,6 +127,11 @@ impl<'a, T: Value> Write<'a, T> {
     #[inline]
     pub fn finish(self) {
         self.finish_with(false, |_| {});
+    }
+
+    /// As [`Self::finish`], for a change that removes everything, without visiting what goes.
+    pub fn finish_by_unlinking(self) {
+        self.finish_with(true, |_| {});
     }
 
     /// With `unlink` the key goes, whatever it holds. `also` follows each event.

@@ -4,6 +4,7 @@
 //! or be a newer server, so it could not be trusted to convert the key to the same thing.
 
 mod hash;
+mod set;
 
 use std::ffi::CStr;
 
@@ -12,6 +13,7 @@ use super::parse::Word;
 use super::{Error, Result, reply_bool};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str, Value};
+use crate::intset::IntSet;
 use crate::server::{Event, Write};
 
 /// Takes a command that is part of building a value.
@@ -20,7 +22,9 @@ type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
 enum Holds {
     Nothing,
     NativeHash,
+    NativeSet,
     Hash,
+    Set,
 }
 
 fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
@@ -28,7 +32,9 @@ fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
     match key.kind() {
         KeyKind::Missing => Ok(Holds::Nothing),
         KeyKind::NativeHash => Ok(Holds::NativeHash),
+        KeyKind::NativeSet => Ok(Holds::NativeSet),
         _ if key.holds::<Hash>() => Ok(Holds::Hash),
+        _ if key.holds::<IntSet>() => Ok(Holds::Set),
         _ => Err(Error::WrongType),
     }
 }
@@ -36,7 +42,8 @@ fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
 pub fn import(ctx: &Ctx, args: &[Str]) -> Result {
     let converted = match holds(ctx, args[1])? {
         Holds::NativeHash => hash::import(ctx, args[1])?,
-        Holds::Nothing | Holds::Hash => false,
+        Holds::NativeSet => set::import(ctx, args[1]).map(|()| true)?,
+        Holds::Nothing | Holds::Hash | Holds::Set => false,
     };
     reply_bool(ctx, converted);
     Ok(())
@@ -50,7 +57,8 @@ pub fn export(ctx: &Ctx, args: &[Str]) -> Result {
     };
     let converted = match holds(ctx, args[1])? {
         Holds::Hash => hash::export(ctx, args[1], drop_deadlines)?,
-        Holds::Nothing | Holds::NativeHash => false,
+        Holds::Set => set::export(ctx, args[1]).map(|()| true)?,
+        Holds::Nothing | Holds::NativeHash | Holds::NativeSet => false,
     };
     reply_bool(ctx, converted);
     Ok(())

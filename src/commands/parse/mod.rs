@@ -4,6 +4,7 @@
 //! arity demands.
 
 pub mod hash;
+pub mod set;
 
 use std::ops::RangeInclusive;
 

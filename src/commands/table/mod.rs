@@ -2,12 +2,16 @@
 //! specs, ACL categories and COMMAND DOCS. A test holds docs/commands.md to it.
 
 mod hash;
+mod set;
 
 use super::{convert, info};
 use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed, handler};
 
 pub fn all() -> impl Iterator<Item = &'static Command> {
-    hash::COMMANDS.iter().chain(EITHER_TYPE)
+    hash::COMMANDS
+        .iter()
+        .chain(set::COMMANDS)
+        .chain(EITHER_TYPE)
 }
 
 /// The key specs of commands whose first argument is their one key.

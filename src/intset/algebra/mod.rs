@@ -136,11 +136,9 @@ impl IntSet {
     }
 }
 
-/// Also drops a set that is named again.
 fn smallest_first<'a>(sets: &[&'a IntSet]) -> Vec<&'a IntSet> {
     let mut sets = sets.to_vec();
-    sets.sort_unstable_by_key(|&set| (set.len(), std::ptr::from_ref(set)));
-    sets.dedup_by(|a, b| std::ptr::eq(*a, *b));
+    sets.sort_unstable_by_key(|set| set.len());
     sets
 }
 

@@ -275,6 +275,7 @@ impl Leaf {
         relocate_slice(&mut self.data, mover);
     }
 
+    #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         let shape = self.shape();
         if !shape.fits() || (self.form, self.width.into()) != (shape.form(), shape.width()) {

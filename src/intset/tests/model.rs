@@ -158,6 +158,11 @@ fn ranks_and_ranges_agree_with_a_sorted_list() {
             let within = || set.members(set.ranks(min..=max));
             let expected = || list[start..end].iter().copied();
             assert_eq!(within().len(), end - start);
+            let (mut walk, mut model_walk) = (within(), expected());
+            for skipped in [0, 3, rng.usize(..3000), usize::MAX] {
+                assert_eq!(walk.nth(skipped), model_walk.nth(skipped));
+                assert_eq!(walk.nth_back(skipped), model_walk.nth_back(skipped));
+            }
             assert!(within().take(70).eq(expected().take(70)));
             assert!(within().rev().take(70).eq(expected().rev().take(70)));
         }

@@ -1,0 +1,50 @@
+//! The arguments of the set commands.
+
+use smallvec::SmallVec;
+
+use super::{Scan, Word, positive, strict_integer};
+use crate::commands::error::{Error, Quoted, Result};
+
+/// Members to add. All must be integers, or none is added.
+#[inline]
+pub fn members(words: &[impl Word]) -> Result<SmallVec<[i64; 8]>> {
+    let mut members = SmallVec::with_capacity(words.len());
+    for word in words {
+        let member = strict_integer(word.as_ref());
+        members.push(member.ok_or_else(|| Error::MemberNotInteger(Quoted::new(word)))?);
+    }
+    Ok(members)
+}
+
+/// The count of SPOP.
+pub fn pop_count(word: impl Word) -> Result<u64> {
+    natural(word).ok_or(Error::CountNegative)
+}
+
+/// Reads `numkeys key [key ...] [LIMIT limit]` from a whole command. No limit is `u64::MAX`.
+pub fn keys_and_limit<W: Word>(args: &[W]) -> Result<(&[W], u64)> {
+    let count = positive(args[1]).ok_or(Error::KeyCountNotPositive)?;
+    let split = args[2..].split_at_checked(count);
+    let (keys, options) = split.ok_or(Error::KeyCountTooGreat)?;
+    let mut limit = 0;
+    for option in options.chunks(2) {
+        limit = match option {
+            [name, limit] if name.is("LIMIT") => natural(*limit).ok_or(Error::LimitNegative)?,
+            _ => return Err(Error::Syntax),
+        };
+    }
+    Ok((keys, if limit == 0 { u64::MAX } else { limit }))
+}
+
+/// The options of SSCAN, which are those of HSCAN less one.
+pub fn scan<W: Word>(options: &[W]) -> Result<Scan<W>> {
+    let mut names = options.iter().step_by(2);
+    match names.position(|name| name.is("NOVALUES")) {
+        None => Scan::parse(options),
+        Some(pairs) => Scan::parse(&options[..2 * pairs]).and(Err(Error::NoValuesInSet)),
+    }
+}
+
+fn natural(word: impl Word) -> Option<u64> {
+    strict_integer(word.as_ref())?.try_into().ok()
+}

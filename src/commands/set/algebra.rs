@@ -1,0 +1,78 @@
+//! Commands that combine sets: they reply with the result, store it or count it.
+
+use smallvec::SmallVec;
+
+use super::{finish_counting, reply_set};
+use crate::commands::{Result, parse};
+use crate::host::{Ctx, KeyKind, ReadKey, Str};
+use crate::intset::IntSet;
+use crate::server::{Event, Write};
+
+#[derive(Clone, Copy)]
+pub enum Operation {
+    Intersection,
+    Union,
+    Difference,
+}
+
+impl Operation {
+    /// SINTER, SUNION and SDIFF.
+    pub fn reply(self, ctx: &Ctx, args: &[Str]) -> Result {
+        reply_set(ctx, &read_all(ctx, &args[1..], |sets| self.apply(sets))?);
+        Ok(())
+    }
+
+    /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
+    /// its TTL. It may be a source, for those are closed by the time it is opened.
+    pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result {
+        let result = read_all(ctx, &args[2..], |sets| self.apply(sets))?;
+        let mut key = ctx.open_to_write(args[1]);
+        let existed = key.kind() != KeyKind::Missing;
+        key.unlink();
+        let mut write = Write::<IntSet>::with_key(ctx, args[1], key)?;
+        if result.is_empty() && existed {
+            write.changed(Event::Del);
+        }
+        let len = result.len();
+        *write.value_mut() = result;
+        finish_counting(write, self.event(), len);
+        Ok(())
+    }
+
+    /// SINTERCARD, SUNIONCARD and SDIFFCARD.
+    pub fn count(self, ctx: &Ctx, args: &[Str]) -> Result {
+        let (keys, limit) = parse::set::keys_and_limit(args)?;
+        let count = read_all(ctx, keys, |sets| match self {
+            Self::Intersection => IntSet::intersection_len(sets, limit),
+            Self::Union => IntSet::union_len(sets, limit),
+            Self::Difference => sets[0].difference_len(&sets[1..], limit),
+        })?;
+        ctx.reply_count(count as usize);
+        Ok(())
+    }
+
+    fn apply(self, sets: &[&IntSet]) -> IntSet {
+        match self {
+            Self::Intersection => IntSet::intersection(sets),
+            Self::Union => IntSet::union(sets),
+            Self::Difference => sets[0].difference(&sets[1..]),
+        }
+    }
+
+    fn event(self) -> Event {
+        match self {
+            Self::Intersection => Event::Sinterstore,
+            Self::Union => Event::Sunionstore,
+            Self::Difference => Event::Sdiffstore,
+        }
+    }
+}
+
+/// Runs `work` on the sets at `keys`. A missing key is an empty set.
+fn read_all<R>(ctx: &Ctx, keys: &[Str], work: impl FnOnce(&[&IntSet]) -> R) -> Result<R> {
+    let open = keys.iter().map(|&key| ctx.open(key).read());
+    let open: SmallVec<[ReadKey<IntSet>; 4]> = open.collect::<Result<_, _>>()?;
+    let empty = IntSet::default();
+    let sets = open.iter().map(|key| key.value().unwrap_or(&empty));
+    Ok(work(&sets.collect::<SmallVec<[_; 4]>>()))
+}

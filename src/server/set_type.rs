@@ -1,0 +1,78 @@
+//! The type `ebbintset`, as the host sees it.
+
+use std::ffi::CStr;
+use std::ptr::NonNull;
+
+use crate::codec::{self, Corrupt};
+use crate::host::{Aof, DataType, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value};
+use crate::intset::IntSet;
+use crate::mem::Mover;
+
+/// The most members in one command that the module makes up.
+pub const SET_BATCH: usize = 512;
+
+impl Value for IntSet {
+    #[inline]
+    fn data_type() -> &'static DataType {
+        static TYPE: DataType = DataType::new(c"ebbintset");
+        &TYPE
+    }
+
+    #[inline]
+    fn into_raw(self) -> NonNull<u8> {
+        self.into_raw()
+    }
+
+    #[inline]
+    unsafe fn from_raw(raw: NonNull<u8>) -> Self {
+        // SAFETY: the caller makes the same promise.
+        unsafe { Self::from_raw(raw) }
+    }
+
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn bytes(&self) -> usize {
+        self.bytes()
+    }
+
+    fn free_effort(&self) -> usize {
+        self.free_effort()
+    }
+
+    fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
+        self.defrag(cursor, mover)
+    }
+
+    fn save(&self, rdb: &mut RdbWriter) {
+        codec::set::save(self, rdb);
+    }
+
+    fn load(rdb: &mut RdbReader) -> Result<Self, Corrupt> {
+        codec::set::load(rdb)
+    }
+
+    fn rewrite(&self, key: Str, aof: &mut Aof) {
+        emit_members(c"ebb.sadd", key, self, |command, args| {
+            aof.emit(command, args);
+        });
+    }
+
+    fn digest(&self, digest: &mut Digest) {
+        for member in self.iter() {
+            digest.add(&[&member.to_le_bytes()]);
+        }
+    }
+}
+
+/// Emits `command key member ...` as often as it takes to name every member of `set`.
+pub fn emit_members(command: &CStr, key: Str, set: &IntSet, mut emit: impl FnMut(&CStr, &[Str])) {
+    let mut members = set.iter();
+    while members.len() > 0 {
+        let batch = members.by_ref().take(SET_BATCH);
+        let batch: Vec<_> = batch.map(OwnedStr::number).collect();
+        emit(command, &[&[key], OwnedStr::as_strs(&batch)].concat());
+    }
+}
