@@ -113,9 +113,9 @@ fn compare(got: &[u8], expected: &[u8]) -> Result<()> {
     let newline = got[..same].iter().rposition(|&byte| byte == b'\n');
     let from = newline.map_or(0, |newline| newline + 1);
     let show = |bytes: &[u8]| {
-        bytes[from..bytes.len().min(from + 80)]
-            .escape_ascii()
-            .to_string()
+        let line = bytes[from..].iter().take_while(|&&byte| byte != b'\r');
+        let line: Vec<u8> = line.take(120).copied().collect();
+        String::from_utf8_lossy(&line).into_owned()
     };
     bail!("expected `{}` but got `{}`", show(expected), show(got));
 }

@@ -22,6 +22,7 @@ const VALUES: u64 = 2;
 const READS: u64 = 3;
 const WRITES: u64 = 4;
 const REMOVALS: u64 = 5;
+const NAMES: u64 = 6;
 
 /// The wall clock that servers judge deadlines by, in Unix milliseconds.
 pub fn now_ms() -> f64 {
@@ -193,6 +194,10 @@ impl Hashes {
     }
 }
 
+/// Twelve letters that look random, as tokens do: counted names would flatter a compressed file.
 fn name(field: u64) -> String {
-    format!("f{field:011}")
+    const LETTERS: &[u8; 32] = b"abcdefghijklmnopqrstuvwxyzABCDEF";
+    let bits = Shuffle::below(1 << 60, NAMES).at(field);
+    let letter = |place| char::from(LETTERS[(bits >> (5 * place)) as usize % 32]);
+    (0..12).map(letter).collect()
 }

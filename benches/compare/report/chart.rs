@@ -11,20 +11,21 @@ use crate::side::Side;
 
 const SECTIONS: [Section; 3] = [Section::Hashes, Section::Expiry, Section::Sets];
 
-/// The sides that get a bar, and where it lies below the top of its row.
-const BARS: [(Side, f64); 2] = [(Side::Ebb, 3.0), (Side::Valkey, 15.0)];
+/// The sides that get a bar, how far below the top of its row it lies, and where the column with
+/// its ratio ends.
+const BARS: [(Side, f64, f64); 2] = [(Side::Ebb, 3.0, 872.0), (Side::Valkey, 15.0, 940.0)];
 
 const WIDTH: f64 = 960.0;
 const MARGIN: f64 = 20.0;
 const HEADER: f64 = 84.0;
-const FOOTER: f64 = 58.0;
+const FOOTER: f64 = 70.0;
 const ROW: f64 = 30.0;
 const BAR: f64 = 10.0;
 /// Where the bars start.
-const ZERO: f64 = 480.0;
+const ZERO: f64 = 476.0;
 /// The length of a ratio of 1.
-const SCALE: f64 = 205.0;
-/// A longer bar is cut off here; its label still tells the ratio.
+const SCALE: f64 = 162.0;
+/// A longer bar is cut off here; its column still tells the ratio.
 const LONGEST: f64 = 2.0;
 
 const STYLE: &str = "
@@ -32,23 +33,25 @@ text { font: 13px system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-s
 .title { font-size: 17px; font-weight: 600 }
 .heading { font-weight: 600 }
 .small { font-size: 11px; fill: #59636e }
-.value { font-size: 11px; stroke: #fff; stroke-width: 3px; paint-order: stroke }
+.middle { text-anchor: middle }
+.end { text-anchor: end }
 .page { fill: #fff; stroke: #d1d9e0 }
 .grid { stroke: #e4e8ec }
 .redis { stroke: #cf222e; stroke-width: 1.5 }
 .target { stroke: #1f2328; stroke-width: 2 }
 .ebb { fill: #0969da }
 .valkey { fill: #b6bec8 }
+text.valkey { fill: #59636e }
 @media (prefers-color-scheme: dark) {
   text { fill: #e6edf3 }
   .small { fill: #9198a1 }
-  .value { stroke: #0d1117 }
   .page { fill: #0d1117; stroke: #3d444d }
   .grid { stroke: #262c36 }
   .redis { stroke: #f85149 }
   .target { stroke: #e6edf3 }
   .ebb { fill: #4493f8 }
   .valkey { fill: #59636e }
+  text.valkey { fill: #9198a1 }
 }
 ";
 
@@ -98,9 +101,10 @@ impl Display for Chart<'_> {
                 Line::Bars(row) => bars(f, row, top)?,
             }
         }
-        let setup = format!("{}. {}.", self.report.versions, self.report.machine);
-        let footer = self.report.warning.as_ref().unwrap_or(&setup);
-        text(f, "small", (MARGIN, height - 16.0), footer)?;
+        let report = self.report;
+        let last = report.warning.as_ref().unwrap_or(&report.machine);
+        text(f, "small", (MARGIN, height - 31.0), &report.versions)?;
+        text(f, "small", (MARGIN, height - 16.0), last)?;
         writeln!(f, "</svg>")
     }
 }
@@ -127,11 +131,11 @@ fn axis(f: &mut Formatter<'_>, bottom: f64) -> fmt::Result {
         let x = position(ratio);
         rule(f, class, x, (HEADER, bottom))?;
         for y in [HEADER - 6.0, bottom + 15.0] {
-            writeln!(
-                f,
-                r#"<text class="small" x="{x}" y="{y}" text-anchor="middle">{ratio}×</text>"#
-            )?;
+            text(f, "small middle", (x, y), &format!("{ratio}×"))?;
         }
+    }
+    for (side, _, column) in BARS {
+        text(f, "small end", (column, HEADER - 6.0), side.title())?;
     }
     Ok(())
 }
@@ -143,16 +147,14 @@ fn bars(f: &mut Formatter<'_>, row: &Row, top: f64) -> fmt::Result {
         Target::Figure(most) => Some(most / row.figures[Side::Redis]?),
     });
     let mark = target.filter(|&ratio| ratio <= LONGEST).map(position);
-    for (side, offset) in BARS {
+    for (side, offset, column) in BARS {
         let Some(ratio) = row.ratio(side, Side::Redis) else {
             continue;
         };
-        let (end, y) = (position(ratio).max(ZERO + 1.0), top + offset);
-        rect(f, side.id(), (ZERO, y), (end - ZERO, BAR))?;
-        // The label steps over a target mark that would strike it through.
-        let in_the_way = |&x: &f64| side == Side::Ebb && (end..end + 50.0).contains(&x);
-        let start = mark.filter(in_the_way).unwrap_or(end) + 5.0;
-        text(f, "value", (start, y + BAR - 1.0), &times(ratio))?;
+        let length = (position(ratio) - ZERO).max(1.0);
+        rect(f, side.id(), (ZERO, top + offset), (length, BAR))?;
+        let class = format!("{} end", side.id());
+        text(f, &class, (column, top + 18.0), &times(ratio))?;
     }
     mark.map_or(Ok(()), |x| rule(f, "target", x, (top + 1.0, top + 15.0)))
 }
