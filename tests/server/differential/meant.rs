@@ -23,4 +23,10 @@ pub const DIFFERENCES: &[Difference] = &[
                 && count.is_some_and(|count| (-i64::MAX..-1_000_000).contains(&count))
         },
     },
+    Difference {
+        name: "The cursor `-0`",
+        applies_to: |words| {
+            words[0].ends_with(b"SCAN") && words.get(2).is_some_and(|word| word == b"-0")
+        },
+    },
 ];

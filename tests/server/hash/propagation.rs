@@ -55,7 +55,7 @@ fn conditions_and_arithmetic_are_replicated_as_their_outcome() {
             ("HGETEX k PERSIST FIELDS 2 a b", "HPERSIST k FIELDS 1 b"),
             ("HGETDEL k FIELDS 2 b missing", "HDEL k b"),
             ("HEXPIRE k 0 FIELDS 1 c", "HDEL k c"),
-            ("HSETEX k PXAT 1 FIELDS 1 d new", "HDEL k d"),
+            ("HGETEX k PXAT 1 FIELDS 1 d", "HDEL k d"),
             ("HCAD k e 5", "HDEL k e"),
         ] {
             let [command, outcome] =
@@ -63,6 +63,9 @@ fn conditions_and_arithmetic_are_replicated_as_their_outcome() {
             c.run(&command);
             assert_eq!(writes(&mut stream), [outcome], "{command}");
         }
+        // A replica takes no deadline for past, so it must be told to delete.
+        c.run("EBB.HSETEX k PXAT 1 FIELDS 1 f new");
+        assert_eq!(writes(&mut stream).last().unwrap(), "EBB.HDEL k f");
     });
 }
 
