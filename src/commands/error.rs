@@ -55,6 +55,8 @@ pub enum Error {
     MaxLenNotPositive,
     #[error("ERR the hash is full")]
     HashFull,
+    #[error("TRYAGAIN the slot of this hash and of ebb.expired-stream is being moved")]
+    Resharding,
 
     #[error("ERR hash value is not an integer")]
     FieldNotInteger,

@@ -11,6 +11,7 @@ mod set;
 mod table;
 
 use crate::host::{Ctx, LoadError, Str, Value, WrongType};
+use crate::server::Refusal;
 use error::{Error, Result};
 
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
@@ -20,6 +21,15 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
 impl From<WrongType> for Error {
     fn from(_: WrongType) -> Self {
         Self::WrongType
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::WrongType => Self::WrongType,
+            Refusal::Resharding => Self::Resharding,
+        }
     }
 }
 

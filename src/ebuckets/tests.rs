@@ -119,7 +119,12 @@ fn deadlines_arriving_in_order_beside_a_long_bucket_share_buckets() {
     for order in orders {
         let long = (0..1000).map(|id| item(5000, id));
         let index: Ebuckets = filled(long.chain((0..1000).map(|n| item(order(n), 0))));
-        assert!(segments(&index) <= 2000 / (MAX / 2) + 2);
+        // Half-full segments, and a few smaller ones where the two kinds of bucket meet.
+        assert!(
+            segments(&index) <= 2000 / (MAX / 2) + 5,
+            "{}",
+            segments(&index)
+        );
     }
 }
 

@@ -76,9 +76,9 @@ impl Heap {
         ticket
     }
 
-    /// Returns false, and does nothing, if the ticket is not in use.
-    pub fn update(&mut self, ticket: Ticket, deadline: Deadline) -> bool {
-        let Some(place) = self.place_of(ticket) else {
+    /// Returns false, and does nothing, if the ticket is not that key's.
+    pub fn update(&mut self, key: &[u8], ticket: Ticket, deadline: Deadline) -> bool {
+        let Some(place) = self.place_of(key, ticket) else {
             return false;
         };
         self.entries[place].deadline = deadline;
@@ -86,9 +86,9 @@ impl Heap {
         true
     }
 
-    /// Does nothing if the ticket is not in use.
-    pub fn remove(&mut self, ticket: Ticket) {
-        let Some(place) = self.place_of(ticket) else {
+    /// Does nothing if the ticket is not that key's.
+    pub fn remove(&mut self, key: &[u8], ticket: Ticket) {
+        let Some(place) = self.place_of(key, ticket) else {
             return;
         };
         let last = self.entries.pop().expect("an entry for each ticket in use");
@@ -120,9 +120,9 @@ impl Heap {
         )
     }
 
-    fn place_of(&self, ticket: Ticket) -> Option<usize> {
+    fn place_of(&self, key: &[u8], ticket: Ticket) -> Option<usize> {
         let place = (slot(ticket) < self.places.len()).then(|| self.places[slot(ticket)])?;
-        (place & FREE == 0).then_some(place as usize)
+        (place & FREE == 0 && *self.entries[place as usize].key == *key).then_some(place as usize)
     }
 
     /// Moves the entry at `place` up or down to where it belongs.
@@ -172,7 +172,7 @@ mod tests {
         assert_eq!(heap.len(), model.len());
         assert!((0..heap.len()).all(|place| heap.later_parent(place).is_none()));
         for (ticket, deadline, key) in model {
-            let entry = &heap.entries[heap.place_of(*ticket).unwrap()];
+            let entry = &heap.entries[heap.place_of(key, *ticket).unwrap()];
             assert_eq!(
                 (entry.ticket, entry.deadline, &*entry.key),
                 (*ticket, *deadline, &**key)
@@ -191,15 +191,16 @@ mod tests {
             let adding = if step / 1000 % 2 == 0 { 6 } else { 1 };
             match (rng.u8(..10), rng.choice(0..model.len())) {
                 (8.., Some(at)) => {
-                    let (ticket, old, _): &mut (_, _, Vec<u8>) = &mut model[at];
-                    assert!(heap.update(*ticket, deadline));
+                    let (ticket, old, key): &mut (_, _, Vec<u8>) = &mut model[at];
+                    assert!(!heap.update(b"another", *ticket, deadline));
+                    assert!(heap.update(key, *ticket, deadline));
                     *old = deadline;
                 }
                 (roll, Some(at)) if roll >= adding => {
-                    let ticket = model.swap_remove(at).0;
-                    heap.remove(ticket);
-                    heap.remove(ticket);
-                    assert!(!heap.update(ticket, deadline));
+                    let (ticket, _, key) = model.swap_remove(at);
+                    heap.remove(&key, ticket);
+                    heap.remove(&key, ticket);
+                    assert!(!heap.update(&key, ticket, deadline));
                 }
                 _ => {
                     let key = vec![rng.u8(..); rng.usize(..40)];
@@ -216,7 +217,9 @@ mod tests {
         let tickets: Vec<_> = (0..1000)
             .map(|_| heap.insert(b"key", Deadline::MAX))
             .collect();
-        tickets.into_iter().for_each(|ticket| heap.remove(ticket));
+        tickets
+            .into_iter()
+            .for_each(|ticket| heap.remove(b"key", ticket));
         assert_eq!(heap.entries.bytes() + heap.places.bytes(), 0);
     }
 }

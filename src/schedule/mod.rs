@@ -56,10 +56,10 @@ impl Schedule {
     ) -> Option<Ticket> {
         let heap = self.heap(db);
         match (ticket, earliest) {
-            (Some(ticket), Some(deadline)) if heap.update(ticket, deadline) => Some(ticket),
+            (Some(ticket), Some(deadline)) if heap.update(key, ticket, deadline) => Some(ticket),
             (_, Some(deadline)) => Some(heap.insert(key, deadline)),
             (_, None) => {
-                heap.remove(ticket?);
+                heap.remove(key, ticket?);
                 None
             }
         }

@@ -36,14 +36,19 @@ fn on_timer(ctx: &Ctx) {
 }
 
 /// Sees that the timer fires no later than when `deadline` lapses.
-pub fn wake_for(ctx: &Ctx, deadline: Deadline, now: Now) {
-    let until_lapsed = Duration::from_millis((deadline.millis() + 1).saturating_sub(now.millis()));
+pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     let mut state = STATE.borrow(ctx.lock());
-    let served = state
+    if state
         .timer
         .as_ref()
-        .is_some_and(|(_, sooner)| *sooner <= deadline);
-    if served || until_lapsed > TIMER_HORIZON || !may_reclaim(ctx.flags()) {
+        .is_some_and(|(_, sooner)| *sooner <= deadline)
+    {
+        return;
+    }
+    // The timer runs on the real clock, and a command's may have stood still for a long time.
+    let until_lapsed = (deadline.millis() + 1).saturating_sub(host::wall_clock().millis());
+    let until_lapsed = Duration::from_millis(until_lapsed);
+    if until_lapsed > TIMER_HORIZON || !may_reclaim(ctx.flags()) {
         return;
     }
     if let Some((timer, _)) = state.timer.take() {
@@ -72,8 +77,7 @@ fn may_reclaim(flags: Flags) -> bool {
 }
 
 fn run(ctx: &Ctx, way: Way) {
-    let earliest = || STATE.borrow(ctx.lock()).schedule.earliest();
-    STATE.borrow(ctx.lock()).forget_discarded_load();
+    let earliest = || STATE.borrow(ctx.lock()).settled_schedule().earliest();
     let Some(deadline) = earliest() else { return };
     let (flags, now) = (ctx.flags(), host::wall_clock());
     if !may_reclaim(flags) || ctx.is_paused() {
@@ -83,7 +87,7 @@ fn run(ctx: &Ctx, way: Way) {
         slice(ctx, flags, now, way);
     }
     if let Some(deadline) = earliest() {
-        wake_for(ctx, deadline, host::wall_clock());
+        wake_for(ctx, deadline);
     }
 }
 
@@ -141,7 +145,7 @@ fn must_wait(ctx: &Ctx, key: Str) -> bool {
         ctx.slot_of(key).is_some_and(|slot| slots.contains(&slot))
     };
     let importing = STATE.borrow(ctx.lock()).importing.iter().any(is_importing);
-    importing || expired_stream::is_out_of_reach_for(ctx, key)
+    importing || expired_stream::is_out_of_reach(ctx, key)
 }
 
 /// Catches up, for the length of a slice, with rehashing that waited for a save.
@@ -152,7 +156,10 @@ fn finish_rehashing(ctx: &Ctx) {
     }
     let flags = ctx.flags();
     // On a writable replica, opening a key for writing would delete it once its own TTL had passed.
-    if flags.has_child() || ctx.is_paused() || !(flags.is_primary() || flags.is_read_only()) {
+    if !(flags.is_primary() || flags.is_read_only()) {
+        return state().owing_rehash.clear();
+    }
+    if flags.has_child() || ctx.is_paused() {
         return;
     }
     let end = host::monotonic() + settings::pace().slice;

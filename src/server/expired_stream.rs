@@ -42,14 +42,14 @@ fn stream_for<'a>(ctx: &'a Ctx, key: Str) -> Option<Str<'a>> {
     wanted.then(|| settings::STREAM.get(ctx))
 }
 
-/// Whether the fields of `key` go to a stream that may now be on another node.
-pub fn is_out_of_reach_for(ctx: &Ctx, key: Str) -> bool {
-    stream_for(ctx, key).is_some_and(|stream| is_out_of_reach(ctx, stream))
-}
-
+/// Whether the fields of `key` go to a stream that may now be on another node. No key may be open.
+///
 /// While a slot is resharded key by key, a stream that is missing here may be on the other node.
-/// To make a second one would stop the move, or lose one of the two.
-fn is_out_of_reach(ctx: &Ctx, stream: Str) -> bool {
+/// To make a second one would stop the move, or lose one of the two. So nothing is reclaimed.
+pub fn is_out_of_reach(ctx: &Ctx, key: Str) -> bool {
+    let Some(stream) = stream_for(ctx, key) else {
+        return false;
+    };
     if !ctx.flags().is_cluster() || ctx.open_quietly(stream).kind() != KeyKind::Missing {
         return false;
     }
@@ -115,9 +115,6 @@ impl<'a> Entries<'a> {
         let Self {
             ctx, stream, key, ..
         } = *self;
-        if is_out_of_reach(ctx, stream) {
-            return Err("its slot is being moved");
-        }
         let mut open = ctx.open_quietly(stream);
         if !matches!(open.kind(), KeyKind::Missing | KeyKind::Stream) {
             return Err("the key holds another type");

@@ -11,6 +11,13 @@ use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
 use crate::schedule::KeyName;
 
+/// Why a hash could not be opened for a write.
+pub enum Refusal {
+    WrongType,
+    /// A field must expire first, and the stream for it may be on another node.
+    Resharding,
+}
+
 pub struct HashWrite<'a> {
     write: Write<'a, Hash>,
     flags: Flags,
@@ -29,7 +36,7 @@ impl<'a> HashWrite<'a> {
     /// Runs `change` on the hash at `key`, in which none of the `named` fields has lapsed by then.
     /// If `change` fails it must have changed nothing.
     #[inline]
-    pub fn run<R, E: From<WrongType>>(
+    pub fn run<R, E: From<Refusal>>(
         ctx: &'a Ctx,
         key: Str<'a>,
         now: Now,
@@ -43,7 +50,7 @@ impl<'a> HashWrite<'a> {
         if write.hash().has_lapsed_fields(now) {
             // This is a whole write of its own. If it empties the hash then the key and its TTL
             // go, as they will on a replica, before the change makes a new one.
-            reclaim::for_write(write, named);
+            reclaim::for_write(write, named)?;
             write = Self::open(ctx, key, ctx.open_quietly(key), flags, now)?;
         }
         let result = change(&mut write);
@@ -58,8 +65,9 @@ impl<'a> HashWrite<'a> {
         key: Key<'a>,
         flags: Flags,
         now: Now,
-    ) -> Result<Self, WrongType> {
-        let write = Write::<Hash>::with_key(ctx, name, key)?;
+    ) -> Result<Self, Refusal> {
+        let write =
+            Write::<Hash>::with_key(ctx, name, key).map_err(|WrongType| Refusal::WrongType)?;
         Ok(Self {
             scheduled: write.earliest(),
             write,
@@ -124,8 +132,10 @@ impl<'a> HashWrite<'a> {
         deadline: Deadline,
     ) {
         if self.is_past(deadline) {
-            self.set(event, name, value, None);
-            self.delete(name);
+            self.write.value_mut().remove(&name, self.policy);
+            self.record(Change::Delete, &[name]);
+            self.announce(event, name);
+            self.announce(Event::Hdel, name);
         } else {
             self.set(event, name, value, Some(deadline));
             self.announce(Event::Hexpire, name);
@@ -185,6 +195,12 @@ impl<'a> HashWrite<'a> {
         self.ctx().replicate(c"UNLINK", &[self.key()]);
         self.write.changed(Event::Hexpired);
         self.finish(true);
+    }
+
+    pub(super) fn has_lapsed(&self, name: Str) -> bool {
+        self.write
+            .get(&name)
+            .is_some_and(|field| field.has_lapsed(self.now))
     }
 
     pub(super) fn hash(&self) -> &Hash {

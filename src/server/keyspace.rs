@@ -6,7 +6,7 @@
 use super::cycle;
 use super::state::STATE;
 use crate::hash::Hash;
-use crate::host::{self, Ctx, HostLock};
+use crate::host::{Ctx, HostLock};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
 
 /// Fewer entries than this are freed in well under a millisecond.
@@ -21,7 +21,7 @@ pub fn reschedule(ctx: &Ctx, key: &[u8], hash: &mut Hash) {
         .set(ctx.db(), key, hash.ticket(), earliest);
     hash.set_ticket(ticket);
     if let Some(deadline) = earliest {
-        cycle::wake_for(ctx, deadline, ctx.now());
+        cycle::wake_for(ctx, deadline);
     }
 }
 
@@ -54,7 +54,7 @@ pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
         .and_then(|_| state.schedule.earliest());
     drop(state);
     if let Some(deadline) = earliest {
-        cycle::wake_for(ctx, deadline, host::wall_clock());
+        cycle::wake_for(ctx, deadline);
     }
 }
 
@@ -68,20 +68,17 @@ pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
 
 pub fn on_flush(ctx: &Ctx, db: Option<DbId>, in_background: bool) {
     let mut state = STATE.borrow(ctx.lock());
-    state.forget_discarded_load();
     state
         .owing_rehash
         .retain(|(owing, _)| db.is_some_and(|db| db != *owing));
-    let heaps = state.schedule.flush(db);
+    let heaps = state.settled_schedule().flush(db);
     if in_background {
         free_in_background(heaps);
     }
 }
 
 pub fn on_swap(ctx: &Ctx, one: DbId, other: DbId) {
-    let mut state = STATE.borrow(ctx.lock());
-    state.forget_discarded_load();
-    state.schedule.swap(one, other);
+    STATE.borrow(ctx.lock()).settled_schedule().swap(one, other);
 }
 
 pub fn on_side_load_started(ctx: &Ctx) {

@@ -14,7 +14,7 @@ mod subkeys;
 mod write;
 
 pub use hash_type::{for_each_batch, rebuild_hash};
-pub use hash_write::HashWrite;
+pub use hash_write::{HashWrite, Refusal};
 pub use keyspace::{reschedule, unschedule};
 pub use reclaim::reclaim_all;
 pub use set_type::{SET_BATCH, emit_members};
@@ -71,15 +71,15 @@ impl Listener for Server {
     }
 
     fn on_info(lock: HostLock, info: &mut Info) {
-        let mut state = STATE.borrow(lock);
-        state.forget_discarded_load();
+        // The host answers INFO in the middle of loading a key, so this must change nothing.
+        let state = STATE.borrow(lock);
         let now = host::wall_clock().millis();
         let oldest_due = state
             .schedule
             .earliest()
             .map_or(0, |due| now.saturating_sub(due.millis()));
         let stats = &state.stats;
-        info.field(c"hashes_with_deadlines", state.schedule.len() as u64);
+        info.field(c"hashes_with_deadlines", state.scheduled_hashes() as u64);
         info.field(c"reclaimed_by_cron", stats.reclaimed[Way::Cron as usize]);
         info.field(c"reclaimed_by_timer", stats.reclaimed[Way::Timer as usize]);
         info.field(c"reclaimed_by_write", stats.reclaimed[Way::Write as usize]);

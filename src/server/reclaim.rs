@@ -2,11 +2,12 @@
 
 use std::iter;
 
-use super::expired_stream::Entries;
+use super::expired_stream::{self, Entries};
 use super::state::{STATE, Way};
-use super::{Event, HashWrite, settings};
+use super::{Event, HashWrite, Refusal, settings};
 use crate::ebuckets::Now;
-use crate::host::{Ctx, Str, WrongType};
+use crate::hash::RecordBuf;
+use crate::host::{Ctx, Str};
 
 /// How many lapsed fields a write reclaims besides those that it names. More than one, so that
 /// writes gain on a backlog and share the fixed cost of replicating and announcing it.
@@ -46,17 +47,13 @@ pub fn reclaim<'a>(
         write.expire_whole();
         len
     } else {
-        let mut note = |record: crate::hash::RecordBuf| {
+        let mut note = |record: RecordBuf| {
             if let Some(entries) = &mut entries {
                 entries.push(record.field());
             }
         };
         for name in named {
-            if write
-                .hash()
-                .get(&name)
-                .is_some_and(|field| field.has_lapsed(now))
-            {
+            if write.has_lapsed(name) {
                 write.remove(Event::Hexpired, name).map(&mut note);
             }
         }
@@ -77,21 +74,39 @@ pub fn reclaim<'a>(
 /// A write's share. On a writable replica it is only what the write needs, since the primary
 /// may yet give the other fields more time.
 #[cold]
-pub fn for_write<'a>(write: HashWrite<'a>, named: impl Iterator<Item = Str<'a>>) {
-    let extra = if write.flags().is_primary() {
-        WRITE_EXTRA
-    } else {
-        0
-    };
+pub fn for_write<'a>(
+    mut write: HashWrite<'a>,
+    mut named: impl Iterator<Item = Str<'a>>,
+) -> Result<(), Refusal> {
+    let (ctx, key, flags, now) = (write.ctx(), write.key(), write.flags(), write.live().now());
+    if flags.is_cluster() && !settings::STREAM.is_empty() {
+        drop(write);
+        let out_of_reach = expired_stream::is_out_of_reach(ctx, key);
+        write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
+        if out_of_reach {
+            let must_expire = named.any(|name| write.has_lapsed(name));
+            return if must_expire {
+                Err(Refusal::Resharding)
+            } else {
+                Ok(())
+            };
+        }
+    }
+    let extra = if flags.is_primary() { WRITE_EXTRA } else { 0 };
     reclaim(write, named, extra, Way::Write);
+    Ok(())
 }
 
 /// Expires all that has lapsed in one hash by `now`.
-pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), WrongType> {
+pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
     /// Keeps each replicated command of a sensible length.
     const BATCH: usize = 1024;
+    let out_of_reach = expired_stream::is_out_of_reach(ctx, key);
     let batch = |ctx: &Ctx| {
         let write = HashWrite::open(ctx, key, ctx.open_quietly(key), ctx.flags(), now)?;
+        if out_of_reach && write.hash().has_lapsed_fields(now) {
+            return Err(Refusal::Resharding);
+        }
         Ok(reclaim(write, iter::empty(), BATCH, Way::Write))
     };
     while ctx.step(batch)? > 0 {}

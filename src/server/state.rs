@@ -71,6 +71,20 @@ impl State {
         self.side_schedule.as_mut().unwrap_or(&mut self.schedule)
     }
 
+    /// How many hashes of the data set that is being served have deadlines.
+    pub fn scheduled_hashes(&self) -> usize {
+        let on_trial = self.unconfirmed.is_some() && self.side_schedule.is_none();
+        self.schedule.len().saturating_sub(on_trial.into())
+    }
+
+    /// The schedule of the data set that is being served, with no entry on trial.
+    pub fn settled_schedule(&mut self) -> &mut Schedule {
+        if self.side_schedule.is_none() {
+            self.forget_discarded_load();
+        }
+        &mut self.schedule
+    }
+
     /// Removes the entry of a hash that the host loaded and then discarded, as it does when the
     /// key's own TTL has passed. Call this before anything that could give its ticket to another.
     pub fn forget_discarded_load(&mut self) {

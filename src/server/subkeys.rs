@@ -18,6 +18,10 @@ pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
 /// Publishes `event` with those of `named` that belong to it.
 #[cold]
 pub fn publish(ctx: &Ctx, event: Event, key: &[u8], named: &[(Event, Str)]) {
+    // A module's messages reach every node of a cluster, so a replica's would be duplicates.
+    if ctx.flags().is_cluster() && !ctx.flags().is_primary() {
+        return;
+    }
     let letters = settings::NOTIFY_SUBKEYS.get(ctx);
     let fields = || {
         named
