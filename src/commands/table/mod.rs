@@ -65,3 +65,28 @@ static EITHER_TYPE: &[Command] = commands! { Keyspace:
         Grow Slow READ_UPDATE, c"O(N)",
         c"Turns a hash or set of ebb's into a native one, in place.";
 };
+
+#[cfg(test)]
+mod tests {
+    use super::all;
+
+    #[test]
+    fn the_reference_has_each_command_as_the_table_declares_it() {
+        let sections: Vec<_> = include_str!("../../../docs/commands.md")
+            .split("\n### ")
+            .skip(1)
+            .collect();
+        assert_eq!(sections.len(), all().count());
+        for (section, command) in sections.into_iter().zip(all()) {
+            let text = |text: &'static std::ffi::CStr| text.to_str().unwrap();
+            let (name, syntax) = (text(command.name).to_uppercase(), command.syntax);
+            let opening = format!("{name}\n\n`{name} {syntax}`\n\n{}", text(command.summary));
+            let cost = format!("\n- Cost: {}\n", text(command.complexity));
+            assert!(section.starts_with(&opening), "expected:\n{opening}");
+            assert!(
+                section.contains("\n- Reply: ") && section.contains(&cost),
+                "{name}: {cost}"
+            );
+        }
+    }
+}
