@@ -14,3 +14,4 @@ mod hash;
 mod loading;
 mod packaging;
 mod sessions;
+mod set;
