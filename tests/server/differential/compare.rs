@@ -185,7 +185,7 @@ impl Pair {
         let is_meant = DIFFERENCES
             .iter()
             .any(|difference| (difference.applies_to)(words));
-        let needs_existence = !self.compares_events && matches!(name, "DEL" | "PEXPIREAT" | "COPY");
+        let needs_existence = !self.compares_events && self.turns_on_existence(name, words.get(1));
         if is_meant || needs_existence || self.disagreements.len() >= ENOUGH {
             return;
         }
@@ -210,6 +210,15 @@ impl Pair {
             self.errors > 100 && self.successes > 2 * self.errors,
             "the mix of commands is off"
         );
+    }
+
+    /// Whether a command tells a missing key from an empty hash. HSCAN does so by checking its
+    /// options only if the key exists.
+    fn turns_on_existence(&mut self, name: &str, key: Option<&Vec<u8>>) -> bool {
+        match (name, key) {
+            ("HSCAN", Some(key)) => self.redis.data(key).is_empty(),
+            _ => matches!(name, "DEL" | "PEXPIREAT" | "COPY"),
+        }
     }
 
     fn compare(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Result<(), String> {
