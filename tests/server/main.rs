@@ -13,5 +13,6 @@ mod harness;
 mod hash;
 mod loading;
 mod packaging;
+mod robustness;
 mod sessions;
 mod set;

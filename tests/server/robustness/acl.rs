@@ -1,0 +1,116 @@
+//! Key patterns and command categories.
+
+use std::fs;
+
+use super::is_error_with;
+use super::samples::{self, READS, keys_of, name_of, reset};
+use crate::support::{Client, Server, each_host, project_dir};
+
+/// A connection of a user who has just these rules.
+fn user(server: &Server, rules: &str) -> Client {
+    let mut c = server.client();
+    c.run(format!("ACL SETUSER user reset on nopass {rules}"));
+    c.run("AUTH user any");
+    c
+}
+
+/// The samples that a user with these rules may run.
+fn allowed(server: &Server, rules: &str) -> Vec<&'static str> {
+    let (mut admin, mut user) = (server.client(), user(server, rules));
+    let is_allowed = |command: &&str| {
+        reset(&mut admin);
+        let reply = user.call(command);
+        let is_refused = is_error_with(&reply, "NOPERM");
+        assert!(is_refused || !reply.is_error(), "{command} gave {reply}");
+        !is_refused
+    };
+    samples::all().filter(is_allowed).collect()
+}
+
+fn those(wanted: impl Fn(&str) -> bool) -> Vec<&'static str> {
+    samples::all().filter(|command| wanted(command)).collect()
+}
+
+#[test]
+fn a_command_needs_a_pattern_for_each_of_its_keys() {
+    each_host(|setup| {
+        let server = setup.start();
+        for (pattern, barred) in [
+            ("hst", "k:n"),
+            ("hsn", "k:t"),
+            ("htn", "k:s"),
+            ("stn", "k:h"),
+        ] {
+            let expected = those(|command| keys_of(command).all(|key| key != barred));
+            assert_eq!(allowed(&server, &format!("+@all ~k:[{pattern}]")), expected);
+        }
+    });
+}
+
+#[test]
+fn the_right_to_write_a_key_allows_nothing_that_returns_what_it_holds() {
+    // As in Redis, a length or a yes-or-no needs no right to read.
+    let blind = "hexists hlen hstrlen info scard sismember hmset hset hsetex hsetnx sadd \
+        hdel hexpire hexpireat hpersist hpexpire hpexpireat srem sremrange";
+    let is_blind = |command: &str| blind.split(' ').any(|name| name == &name_of(command)[4..]);
+    each_host(|setup| assert_eq!(allowed(&setup.start(), "+@all %W~k:*"), those(is_blind)));
+}
+
+#[test]
+fn a_store_needs_only_to_read_its_sources_and_to_write_its_destination() {
+    each_host(|setup| {
+        let server = setup.start();
+        reset(&mut server.client());
+        let mut c = user(&server, "+@all %R~k:* %W~out");
+        for store in ["EBB.SDIFFSTORE", "EBB.SINTERSTORE", "EBB.SUNIONSTORE"] {
+            c.run(format!("{store} out k:s k:t"));
+            c.refuses(format!("{store} out k:s out"), "NOPERM");
+        }
+        c.refuses("EBB.SMOVE k:s out 1", "NOPERM");
+    });
+}
+
+#[test]
+fn categories_hold_where_the_host_has_them() {
+    each_host(|setup| {
+        let server = setup.start();
+        if !setup.host.has_acl_categories() {
+            // Only exporting is stopped, as it needs the host's own SADD.
+            let all_but_export = those(|command| !command.starts_with("EBB.EXPORT"));
+            assert_eq!(allowed(&server, "~* +@all -@write"), all_but_export);
+            assert_eq!(allowed(&server, "~* +@read +@write"), those(|_| false));
+            return;
+        }
+        assert_eq!(allowed(&server, "~* +@all -@write"), READS);
+        assert_eq!(allowed(&server, "~* +@read"), READS);
+        // Converting needs the right to read, too.
+        let converts = |command: &str| command.contains("PORT ");
+        let writes = those(|command| !READS.contains(&command) && !converts(command));
+        assert_eq!(allowed(&server, "~* +@write"), writes);
+        for (category, prefix) in [("hash", "EBB.H"), ("set", "EBB.S")] {
+            let expected = those(|command| command.starts_with(prefix));
+            assert_eq!(allowed(&server, &format!("~* +@{category}")), expected);
+        }
+    });
+}
+
+#[test]
+fn the_manuals_rule_for_a_reader_allows_every_read_and_no_write_on_every_host() {
+    let manual = fs::read_to_string(project_dir().join("docs/operations.md")).unwrap();
+    let rule = |line| str::strip_prefix(line, "ACL SETUSER reader on >password ");
+    let rules = manual.lines().find_map(rule).expect("the rule");
+    each_host(|setup| assert_eq!(allowed(&setup.start(), rules), READS));
+}
+
+#[test]
+fn a_script_is_no_way_round_a_pattern() {
+    each_host(|setup| {
+        let server = setup.start();
+        reset(&mut server.client());
+        let mut c = user(&server, "+@all ~other");
+        for command in samples::all() {
+            let script = format!("EVAL 'return redis.call(unpack(ARGV))' 0 {command}");
+            c.refuses(script, "key");
+        }
+    });
+}

@@ -1,0 +1,146 @@
+//! A use of every command, sorted by what it does to the keys that [`reset`] makes.
+
+use std::collections::BTreeSet;
+
+use crate::support::{Client, FAR, each_host};
+
+/// Makes the hash `k:h`, the sets `k:s` and `k:t`, and a native hash `k:n`.
+pub fn reset(c: &mut Client) {
+    c.run_all([
+        "DEL k:h k:s k:t k:n",
+        "EBB.HSET k:h plain 1",
+        &format!("EBB.HSETEX k:h PXAT {FAR} FIELDS 1 dated 2"),
+        "EBB.SADD k:s 1 2 3",
+        "EBB.SADD k:t 3 4",
+        "HSET k:n f v",
+    ]);
+}
+
+pub const READS: &[&str] = &[
+    "EBB.HDEADLINES k:h -inf +inf",
+    "EBB.HEXISTS k:h plain",
+    "EBB.HEXPIRETIME k:h FIELDS 1 dated",
+    "EBB.HGET k:h plain",
+    "EBB.HGETALL k:h",
+    "EBB.HKEYS k:h",
+    "EBB.HLEN k:h",
+    "EBB.HMGET k:h plain dated",
+    "EBB.HPEXPIRETIME k:h FIELDS 1 dated",
+    "EBB.HPTTL k:h FIELDS 1 plain",
+    "EBB.HRANDFIELD k:h 5",
+    "EBB.HSCAN k:h 0",
+    "EBB.HSTRLEN k:h plain",
+    "EBB.HTTL k:h FIELDS 1 plain",
+    "EBB.HVALS k:h",
+    "EBB.INFO k:h",
+    "EBB.SCARD k:s",
+    "EBB.SCOUNT k:s 1 2",
+    "EBB.SDIFF k:s k:t",
+    "EBB.SDIFFCARD 2 k:s k:t",
+    "EBB.SINTER k:s k:t",
+    "EBB.SINTERCARD 2 k:s k:t",
+    "EBB.SISMEMBER k:s 1",
+    "EBB.SMEMBERS k:s",
+    "EBB.SMISMEMBER k:s 1 9",
+    "EBB.SRANDMEMBER k:s 5",
+    "EBB.SRANGE k:s 1 2",
+    "EBB.SSCAN k:s 0",
+    "EBB.SUNION k:s k:t",
+    "EBB.SUNIONCARD 2 k:s k:t",
+];
+
+/// Changes that are refused over `maxmemory`.
+pub const GROWING: &[&str] = &[
+    "EBB.EXPORT k:s",
+    "EBB.HCAS k:h plain 1 new",
+    "EBB.HINCRBY k:h plain 1",
+    "EBB.HINCRBYFLOAT k:h plain 0.5",
+    "EBB.HINCREX k:h plain",
+    "EBB.HMSET k:h a 1 b 2",
+    "EBB.HSET k:h a 1 b 2",
+    "EBB.HSETEX k:h EX 1000 FIELDS 2 a 1 b 2",
+    "EBB.HSETNX k:h a 1",
+    "EBB.IMPORT k:n",
+    "EBB.SADD k:s 8 9",
+    "EBB.SDIFFSTORE k:s k:s k:t",
+    "EBB.SINTERSTORE k:s k:s k:t",
+    "EBB.SUNIONSTORE k:s k:s k:t",
+];
+
+/// Changes that go on over `maxmemory`, as their namesakes do in Redis.
+pub const NOT_GROWING: &[&str] = &[
+    "EBB.HCAD k:h plain 1",
+    "EBB.HDEL k:h plain dated",
+    "EBB.HEXPIRE k:h 1000 FIELDS 1 plain",
+    "EBB.HEXPIREAT k:h 1 FIELDS 1 plain",
+    "EBB.HGETDEL k:h FIELDS 1 plain",
+    "EBB.HGETEX k:h EX 1000 FIELDS 1 dated",
+    "EBB.HPERSIST k:h FIELDS 1 dated",
+    "EBB.HPEXPIRE k:h 0 FIELDS 1 dated",
+    "EBB.HPEXPIREAT k:h 5000000000000 FIELDS 1 dated",
+    "EBB.SMOVE k:s k:t 1",
+    "EBB.SPOP k:s 3",
+    "EBB.SREM k:s 1",
+    "EBB.SREMRANGE k:s 2 +inf",
+];
+
+/// Writes that find nothing to do, or fail.
+pub const IDLE_WRITES: &[&str] = &[
+    "EBB.EXPORT k:n",
+    "EBB.HCAD k:h plain other",
+    "EBB.HCAS k:h plain other new",
+    "EBB.HDEL k:h missing",
+    "EBB.HEXPIRE k:h 1000 NX FIELDS 2 dated missing",
+    "EBB.HGETDEL k:h FIELDS 1 missing",
+    "EBB.HGETEX k:h FIELDS 1 dated",
+    "EBB.HGETEX k:h PERSIST FIELDS 1 plain",
+    "EBB.HINCRBY k:h plain 9223372036854775807",
+    "EBB.HINCREX k:h plain UBOUND 1",
+    "EBB.HPERSIST k:h FIELDS 1 plain",
+    "EBB.HSET k:s wrong type",
+    "EBB.HSETEX k:h FNX FIELDS 2 a 1 plain 1",
+    "EBB.HSETNX k:h plain 5",
+    "EBB.IMPORT k:h",
+    "EBB.SADD k:s 1 2",
+    "EBB.SADD k:s 9 x",
+    "EBB.SINTERSTORE k:s k:t k:h",
+    "EBB.SMOVE k:s k:s 1",
+    "EBB.SMOVE k:s k:t 9",
+    "EBB.SPOP k:s 0",
+    "EBB.SREM k:s 9 x",
+    "EBB.SREMRANGE k:s (3 +inf",
+];
+
+pub fn changes() -> impl Iterator<Item = &'static str> {
+    GROWING.iter().chain(NOT_GROWING).copied()
+}
+
+pub fn all() -> impl Iterator<Item = &'static str> {
+    READS.iter().copied().chain(changes())
+}
+
+pub fn name_of(command: &str) -> String {
+    command.split(' ').next().unwrap().to_lowercase()
+}
+
+pub fn keys_of(command: &str) -> impl Iterator<Item = &str> {
+    command.split(' ').filter(|word| word.starts_with("k:"))
+}
+
+#[test]
+fn there_is_a_sample_of_every_command_and_only_the_changes_change_anything() {
+    each_host(|setup| {
+        let server = setup.start();
+        let mut c = server.client();
+        let names = c.run("COMMAND LIST FILTERBY MODULE ebb").texts();
+        assert_eq!(BTreeSet::from_iter(names), all().map(name_of).collect());
+
+        for command in all().chain(IDLE_WRITES.iter().copied()) {
+            reset(&mut c);
+            let before = c.digest();
+            c.call(command);
+            let is_change = changes().any(|change| change == command);
+            assert_eq!(c.digest() != before, is_change, "{command}");
+        }
+    });
+}
