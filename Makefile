@@ -8,7 +8,7 @@ DIST_DIR     = target/dist
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run test bench lint install dist hosts clients toolchain help
+.PHONY: build run test bench fuzz memcheck lint install dist hosts clients toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
@@ -31,6 +31,14 @@ bench: build hosts ## Measure ebb beside Redis 8.2 and Valkey 9 (DATA=, ONLY=, S
 	EBB_BENCH_DATA="$(DATA)" EBB_BENCH_ONLY="$(ONLY)" EBB_BENCH_SERVERS="$(SERVERS)" \
 	EBB_BENCH_ROUNDS="$(ROUNDS)" EBB_BENCH_QUICK="$(QUICK)" \
 	cargo bench --locked --bench compare
+
+# TARGET  one of hash, set and arguments; all three by default
+# INPUT   with TARGET, a saved input to run again
+fuzz: ## Fuzz the decoders and the argument parser (SECONDS= for each, TARGET=, INPUT=)
+	@scripts/fuzz "$(or $(SECONDS),60)" "$(TARGET)" "$(INPUT)"
+
+memcheck: build hosts ## Run a server workload and the unit tests under valgrind (ONLY=)
+	@scripts/memcheck $(ONLY)
 
 lint: toolchain ## Check the formatting, and run clippy with warnings denied
 	cargo fmt --all --check

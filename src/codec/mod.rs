@@ -3,6 +3,8 @@
 //! They record what a value means, not how it lies in memory. Loading trusts nothing: it rebuilds
 //! the structures through their ordinary operations.
 
+#[cfg(test)]
+pub mod fuzz;
 pub mod hash;
 pub mod set;
 mod stream;

@@ -3,6 +3,8 @@
 //! A function that takes a whole command gets its name too, and at least as many arguments as its
 //! arity demands.
 
+#[cfg(test)]
+pub mod fuzz;
 pub mod hash;
 pub mod set;
 

@@ -1,0 +1,108 @@
+//! What must hold of the decoders for any input. `make fuzz` searches for an input that breaks it,
+//! and the tests here try seeded ones.
+//!
+//! An input is a byte for the size of the blocks, a byte for the hash's encoding, and the stream.
+
+use fastrand::Rng;
+
+use super::stream::MAX_BLOCK;
+use super::{hash, set};
+use crate::ebuckets::Deadline;
+use crate::hash::{Field, Hash, Policy};
+use crate::intset::tests::{random_model, set_of};
+
+type Blocks = Vec<Vec<u8>>;
+
+fn blocks(size: u8, stream: &[u8]) -> std::vec::IntoIter<Vec<u8>> {
+    let size = if size == 0 { MAX_BLOCK } else { size.into() };
+    Blocks::from_iter(stream.chunks(size).map(Vec::from)).into_iter()
+}
+
+fn saved<T>(value: &T, save: fn(&T, &mut Blocks)) -> Vec<u8> {
+    let mut blocks = Blocks::new();
+    save(value, &mut blocks);
+    blocks.concat()
+}
+
+/// Returns whether the input loads. If so it is a sound hash, which is saved without loss.
+pub fn check_hash(input: &[u8]) -> bool {
+    let &[size, packed_max_fields, ref stream @ ..] = input else {
+        return false;
+    };
+    let policy = Policy {
+        packed_max_fields: packed_max_fields.into(),
+        ..Policy::DEFAULT
+    };
+    let Ok(loaded) = hash::load(&mut blocks(size, stream), policy) else {
+        return false;
+    };
+    assert_eq!(loaded.validate(), Ok(()));
+    assert!(!loaded.is_empty());
+    let mut twin = hash::load(&mut blocks(0, &saved(&loaded, hash::save)), policy).unwrap();
+    loaded.for_each(|field| assert_eq!(twin.remove(field.name, policy).unwrap().field(), field));
+    assert!(twin.is_empty());
+    true
+}
+
+/// Returns whether the input loads. If so it is a sound set, which is saved without loss.
+pub fn check_set(input: &[u8]) -> bool {
+    let &[size, _, ref stream @ ..] = input else {
+        return false;
+    };
+    let Ok(loaded) = set::load(&mut blocks(size, stream)) else {
+        return false;
+    };
+    assert_eq!(loaded.validate(), Ok(()));
+    assert!(!loaded.is_empty());
+    let again = saved(&loaded, set::save);
+    let twin = set::load(&mut blocks(0, &again)).unwrap();
+    assert_eq!(twin.len(), loaded.len());
+    assert!(saved(&twin, set::save) == again);
+    true
+}
+
+/// Runs `check` on sound streams with a few bytes changed, added or taken out.
+fn check_damaged(check: fn(&[u8]) -> bool, sound: impl Fn(&mut Rng) -> Vec<u8>) {
+    let (mut rng, mut outcomes) = (Rng::with_seed(1), [0; 2]);
+    for _ in 0..50 {
+        let sound = [vec![rng.u8(..), rng.u8(..40)], sound(&mut rng)].concat();
+        assert!(check(&sound));
+        for _ in 0..40 {
+            let mut input = sound.clone();
+            for _ in 0..rng.usize(1..=2) {
+                let at = rng.usize(..input.len());
+                match rng.u8(..5) {
+                    0 => drop(input.remove(at)),
+                    1 => drop(input.splice(at..at, vec![0xFF; rng.usize(1..10)])),
+                    2 => input[at] = rng.u8(..),
+                    _ => input[at] ^= 1 << rng.u8(..8),
+                }
+            }
+            outcomes[usize::from(check(&input))] += 1;
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count > 100), "{outcomes:?}");
+}
+
+#[test]
+fn a_damaged_hash_is_refused_or_sound() {
+    check_damaged(check_hash, |rng| {
+        let mut hash = Hash::default();
+        for name in 0..rng.u8(1..40) {
+            let field = Field {
+                name: &[name],
+                value: &vec![name; [0, 3, 8, 300][rng.usize(..4)]],
+                deadline: Deadline::from_millis(rng.u64(..1 << 47)),
+            };
+            hash.set(field, Policy::DEFAULT);
+        }
+        saved(&hash, hash::save)
+    });
+}
+
+#[test]
+fn a_damaged_set_is_refused_or_sound() {
+    check_damaged(check_set, |rng| {
+        saved(&set_of(&random_model(rng)), set::save)
+    });
+}
