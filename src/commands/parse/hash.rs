@@ -146,11 +146,10 @@ pub fn expire<W: Word>(args: &[W], unit: TimeUnit, now: Now) -> Result<(Deadline
 }
 
 pub fn getex<W: Word>(args: &[W], now: Now) -> Result<(Expiry, &[W])> {
-    if args.len() < 6 && TimeUnit::named(args[2]).is_some() {
-        return Err(arity(args));
+    match Expiry::parse(args[0], &args[2..], now)? {
+        (_, [_]) => Err(arity(args)),
+        (expiry, rest) => Ok((expiry, fields(rest)?)),
     }
-    let (expiry, rest) = Expiry::parse(args[0], &args[2..], now)?;
-    Ok((expiry, fields(rest)?))
 }
 
 /// `key field expected new [expiry]`
