@@ -5,6 +5,7 @@
 
 pub mod support;
 
+mod cluster;
 mod command_table;
 mod convert;
 mod differential;
@@ -13,6 +14,7 @@ mod harness;
 mod hash;
 mod loading;
 mod packaging;
+mod replication;
 mod robustness;
 mod sessions;
 mod set;

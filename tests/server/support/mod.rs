@@ -10,6 +10,7 @@
 //! ```
 
 mod client;
+mod cluster;
 mod events;
 mod hashes;
 mod host;
@@ -22,6 +23,7 @@ mod setup;
 mod wait;
 
 pub use client::{Client, Command, Info, words};
+pub use cluster::{Cluster, Reshard, TAGS};
 pub use events::{Events, Subscriber};
 pub use hashes::{Contents, FAR, LAST_DEADLINE, WRONG_TYPE};
 pub use host::{Host, library, project_dir};

@@ -1,0 +1,161 @@
+//! Moving a slot key by key, as `redis-cli --cluster reshard` does, and the expired stream's rule.
+
+use crate::replication::copies::{Visible, check_replicas, settle};
+use crate::replication::ledger::{STREAM, TAG};
+use crate::replication::writes::Writes;
+use crate::replication::{let_cron_run, reclaimed, scheduled, with_stream};
+use crate::support::{Client, Cluster, FAR, Reply, Reshard, each_host, wait_until};
+
+/// Runs a command on a node that is importing the slot of its keys.
+fn asking(c: &mut Client, command: impl Into<String>) -> Reply {
+    c.run("ASKING");
+    c.call(command.into())
+}
+
+#[test]
+fn deadlines_and_expiries_survive_resharding_with_fields_falling_due() {
+    each_host(|setup| {
+        let setup = with_stream(setup);
+        let cluster = Cluster::with_replicas(&setup);
+        let (primaries, replicas) = (&cluster.primaries, &cluster.replicas);
+        let mut writes = Writes::in_slots(&setup, &[TAG]);
+        writes.send(&primaries[2], 100);
+        Reshard::begin(TAG, &primaries[2], &primaries[0]).finish();
+        writes.send(&primaries[0], 100);
+        writes.ledger.check(&primaries[0]);
+        settle(&primaries[0]);
+        check_replicas(&primaries[0], &[&replicas[0]]);
+
+        let visible = Visible::on(&primaries[0]);
+        Reshard::begin(TAG, &primaries[0], &primaries[1]).finish();
+        visible.check_with_drift(&primaries[1], 60_000);
+        check_replicas(&primaries[1], &[&replicas[1]]);
+        for left in [0, 2] {
+            replicas[left].catch_up_with(&primaries[left]);
+            for mut c in [primaries[left].client(), replicas[left].client()] {
+                assert_eq!((c.run("DBSIZE").int(), scheduled(&mut c)), (0, 0));
+            }
+        }
+    });
+}
+
+#[test]
+fn a_hash_that_is_parted_from_the_stream_keeps_its_lapsed_fields_until_they_meet_again() {
+    each_host(|setup| {
+        let cluster = Cluster::start(&with_stream(setup).config("ebb.active-expire no"));
+        let [target, _, source] = &cluster.primaries;
+        let (mut s, mut t) = (source.client(), target.client());
+        s.run(format!("XGROUP CREATE {STREAM} workers $ MKSTREAM"));
+        s.fill_lapsed("{a}ahead", 0..20);
+        s.fill_lapsed("{a}behind", 0..20);
+
+        let reshard = Reshard::begin(TAG, source, target);
+        reshard.move_key("{a}ahead");
+        t.run("CONFIG SET ebb.active-expire yes");
+        let_cron_run(&mut t);
+        assert_eq!(asking(&mut t, "EBB.HLEN {a}ahead").int(), 0);
+        assert_eq!(asking(&mut t, "EBB.HSET {a}ahead other v").int(), 1);
+        assert_eq!(reclaimed(&mut t), 0);
+
+        reshard.move_key(STREAM);
+        wait_until("the hash ahead is reclaimed", || reclaimed(&mut t) == 20);
+        s.run("CONFIG SET ebb.active-expire yes");
+        let_cron_run(&mut s);
+        s.check("EBB.HSET {a}behind other v", 1);
+        // Either would drop a lapsed value that cannot reach the stream.
+        s.refuses_whole("EBB.HSET {a}behind f0 new", "TRYAGAIN");
+        s.refuses_whole("EBB.EXPORT {a}behind", "TRYAGAIN");
+        assert_eq!(reshard.keys_left(), ["{a}behind"]);
+
+        reshard.finish();
+        t.wait_for(format!("XLEN {STREAM}"), 40);
+        for c in [&mut s, &mut t] {
+            assert_eq!(c.info("ebb").int("ebb_expired_stream_lost"), 0);
+        }
+    });
+}
+
+#[test]
+fn converting_a_key_in_a_moving_slot_succeeds_or_changes_nothing() {
+    each_host(|setup| {
+        let cluster = Cluster::with_replicas(&setup);
+        let [target, _, source] = &cluster.primaries;
+        let mut c = source.client();
+        for place in ["{a}here", "{a}there"] {
+            c.fill(&format!("{place}-hash"), &format!("PXAT {FAR}"), 0..200);
+            let members: String = (0..3000).map(|n| format!(" {}", n * 7)).collect();
+            c.run(format!("EBB.SADD {place}-set{members}"));
+            c.run(format!("HSET {place}-native-hash f v"));
+            c.run(format!("SADD {place}-native-set 1 2"));
+        }
+        let reshard = Reshard::begin(TAG, source, target);
+        let keys = reshard.keys_left();
+        for key in keys.iter().filter(|key| key.contains("there")) {
+            reshard.move_key(key);
+        }
+        for key in &keys {
+            let node = if key.contains("there") {
+                target
+            } else {
+                source
+            };
+            let (command, count) = match (key.contains("native"), key.ends_with("hash")) {
+                (true, true) => (format!("EBB.IMPORT {key}"), ("EBB.HLEN", 1)),
+                (true, false) => (format!("EBB.IMPORT {key}"), ("EBB.SCARD", 2)),
+                (false, true) => (format!("EBB.EXPORT {key} DROPTTL"), ("HLEN", 200)),
+                (false, false) => (format!("EBB.EXPORT {key}"), ("SCARD", 3000)),
+            };
+            let mut c = node.client();
+            assert_eq!(asking(&mut c, format!("PEXPIREAT {key} {FAR}")).int(), 1);
+            let before = (c.digest(), scheduled(&mut c));
+            let reply = asking(&mut c, command);
+            if reply.is_error() {
+                assert_eq!((c.digest(), scheduled(&mut c)), before, "{key}");
+            } else {
+                assert_eq!(asking(&mut c, format!("{} {key}", count.0)).int(), count.1);
+            }
+            assert_eq!(asking(&mut c, format!("PEXPIRETIME {key}")).int(), FAR);
+        }
+        reshard.finish();
+        check_replicas(target, &[&cluster.replicas[0]]);
+        cluster.replicas[2].catch_up_with(source);
+        cluster.replicas[2].client().check("DBSIZE", 0);
+    });
+}
+
+#[test]
+fn the_stream_and_its_prefix_must_share_a_hash_tag() {
+    each_host(|setup| {
+        let setup = setup.config("cluster-enabled yes");
+        let node = setup.start();
+        let mut c = node.client();
+        let set = |stream: &str, prefix: &str| {
+            format!("CONFIG SET ebb.expired-stream '{stream}' ebb.expired-stream-prefix '{prefix}'")
+        };
+        c.run(set("gone:{app}", "job:{app}:"));
+        for (stream, prefix) in [
+            ("gone", ""),
+            ("{app}gone", ""),
+            ("gone", "{app}"),
+            ("{app}gone", "{other}"),
+            ("{app}gone", "{app"),
+            ("{}gone", "{}"),
+            ("{}{app}gone", "{app}"),
+        ] {
+            c.refuses(set(stream, prefix), "hash tag");
+        }
+        c.refuses("CONFIG SET ebb.expired-stream-prefix job:", "hash tag");
+        assert_eq!(
+            c.run("CONFIG GET ebb.expired-stream").texts()[1],
+            "gone:{app}"
+        );
+        assert_eq!(
+            c.run("CONFIG GET ebb.expired-stream-prefix").texts()[1],
+            "job:{app}:"
+        );
+        c.run(set("", "job:"));
+
+        let log = setup.config("ebb.expired-stream gone").try_start().err();
+        assert!(log.expect("the server does not start").contains("hash tag"));
+    });
+}

@@ -1,0 +1,293 @@
+//! Seeded random writes of every kind, with deadlines so near that they race expiry.
+//!
+//! A deadline is either at most [`NEAR_MILLIS`] away or further than any test runs. So a little
+//! after the last write, what readers see no longer depends on the time.
+
+use std::env;
+use std::thread::sleep;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::ledger::{self, Ledger};
+use crate::support::{Client, FAR, Reply, Server, Setup, TAGS, now_ms};
+
+pub const NEAR_MILLIS: u32 = 100;
+
+/// Each with its weight. `a|b` is a choice, `_` is a space within one or nothing, and a word that
+/// begins with `$` is filled in by [`Writes::fill`].
+const TEMPLATES: &[(usize, &str)] = &[
+    (4, "EBB.HSET|EBB.HMSET $hash $pairs"),
+    (2, "EBB.HSETNX $hash $field $value"),
+    (
+        12,
+        "EBB.HSETEX $hash _|_|_|FNX|FXX $expiry|$expiry|$expiry|KEEPTTL|_ FIELDS $counted-pairs",
+    ),
+    (
+        2,
+        "EBB.HSETEX $hash $expiry MAXLEN 1|3|6 FIELDS $counted-pairs",
+    ),
+    (1, "EBB.HSETEX $hash PX $near FIELDS $many-pairs"),
+    (2, "EBB.HDEL $hash $fields"),
+    (1, "EBB.HGETDEL $hash FIELDS $counted-fields"),
+    (3, "EBB.HINCRBY $hash $field 1|-1"),
+    (1, "EBB.HINCRBYFLOAT $hash $field 0.1|1|-2.5"),
+    (
+        3,
+        "EBB.HINCREX $hash $field _|BYINT_-1|BYFLOAT_0.5 _|UBOUND_2|LBOUND_0_SATURATE $expiry|$expiry_ENX|PERSIST|_",
+    ),
+    (3, "EBB.HCAS $hash $field $value $value $expiry|PERSIST|_"),
+    (2, "EBB.HCAD $hash $field $value"),
+    (
+        5,
+        "EBB.HPEXPIRE $hash $near|$near|$near|9000000|0 $condition FIELDS $counted-fields",
+    ),
+    (
+        3,
+        "EBB.HPEXPIREAT $hash $instant $condition FIELDS $counted-fields",
+    ),
+    (
+        1,
+        "EBB.HEXPIRE $hash 9000|0 $condition FIELDS $counted-fields",
+    ),
+    (
+        1,
+        "EBB.HEXPIREAT $hash 4000000000|1 $condition FIELDS $counted-fields",
+    ),
+    (3, "EBB.HPERSIST $hash FIELDS $counted-fields"),
+    (
+        3,
+        "EBB.HGETEX $hash $expiry|$expiry|PERSIST FIELDS $counted-fields",
+    ),
+    (6, "EBB.SADD $set $members"),
+    (1, "EBB.SADD $set $many-members"),
+    (2, "EBB.SREM $set $members"),
+    (2, "EBB.SPOP $set _|1|3|700"),
+    (2, "EBB.SMOVE $set $set $member"),
+    (1, "EBB.SREMRANGE $set -inf|(0|$member $member|(5|+inf"),
+    (
+        3,
+        "EBB.SINTERSTORE|EBB.SUNIONSTORE|EBB.SDIFFSTORE $set $set $set|_",
+    ),
+    (1, "EBB.EXPORT $key _|DROPTTL"),
+    (5, "EBB.IMPORT $key"),
+    (2, "PEXPIRE $key $near"),
+    (2, "PEXPIREAT $key $far"),
+    (1, "PERSIST $key"),
+    (1, "DEL|UNLINK $key"),
+    (1, "RENAME|RENAMENX $two-keys"),
+    (1, "COPY $two-keys _|REPLACE"),
+    (1, "EVAL $restore-script 2 $two-keys"),
+];
+
+/// For a server that has more than one database.
+const ACROSS_DATABASES: &[&str] = &[
+    "MOVE $key 1|2",
+    "MOVE $key 1|2",
+    "COPY $two-keys DB 1|2 _|REPLACE",
+    "SWAPDB 1 2",
+];
+
+const RESTORE_SCRIPT: &str = r#""local dump = redis.call('DUMP', KEYS[1])
+    return dump and redis.call('RESTORE', KEYS[2], 0, dump, 'REPLACE')""#;
+
+/// Runs the commands in ARGV, with a pause after each in which deadlines pass.
+const BATCH_SCRIPT: &str = r#""for _, line in ipairs(ARGV) do
+        local words = {}
+        for word in line:gmatch('%S+') do words[#words + 1] = word end
+        redis.pcall(unpack(words))
+        for _ = 1, 30000 do end
+    end""#;
+
+/// What well-formed commands may be told. Any other error is a fault, here or in the module.
+const EXPECTED_ERRORS: [&str; 5] = [
+    "WRONGTYPE",
+    "hash value is not",
+    "no such key",
+    "are the same",
+    "DROPTTL",
+];
+
+pub struct Writes {
+    rng: Rng,
+    tags: Vec<&'static str>,
+    /// The tag of all keys in the commands that are being made.
+    tag: &'static str,
+    in_cluster: bool,
+    pub ledger: Ledger,
+}
+
+impl Writes {
+    /// For a single server: to databases 1 and 2, and the ledger's to database 0.
+    pub fn new(setup: &Setup) -> Self {
+        let seed: u64 = env::var("EBB_SEED").map_or(1, |seed| seed.parse().expect("a number"));
+        Self {
+            rng: Rng::with_seed(seed * 100 + setup.host as u64 * 10 + setup.encoding as u64),
+            tags: TAGS[1..].into(),
+            tag: ledger::TAG,
+            in_cluster: false,
+            ledger: Ledger::default(),
+        }
+    }
+
+    /// For the node of a cluster that has the slots of all these tags, and the ledger's.
+    pub fn in_slots(setup: &Setup, tags: &[&'static str]) -> Self {
+        Self {
+            tags: tags.into(),
+            in_cluster: true,
+            ..Self::new(setup)
+        }
+    }
+
+    /// Sends bursts of about ten writes, a millisecond apart. For some of the time active expiry
+    /// is off, so that many of them meet lapsed fields.
+    #[track_caller]
+    pub fn send(&mut self, primary: &Server, bursts: usize) {
+        let mut c = primary.client();
+        for _ in 0..bursts {
+            let commands = self.burst();
+            for (reply, command) in c.pipeline(&commands).iter().zip(&commands) {
+                check_reply(reply, command);
+            }
+            sleep(Duration::from_millis(1));
+        }
+        c.run("CONFIG SET ebb.active-expire yes");
+    }
+
+    fn burst(&mut self) -> Vec<String> {
+        let millis = self.near();
+        let mut commands = vec!["SELECT 0".into(), self.ledger.entry(millis)];
+        if self.rng.u8(..20) == 0 {
+            commands.push(self.expand("CONFIG SET ebb.active-expire yes|no"));
+        }
+        if !self.in_cluster {
+            commands.push(self.expand("SELECT 1|2"));
+        }
+        for _ in 0..8 {
+            self.tag = self.rng.choice(&self.tags).unwrap();
+            match self.rng.u8(..30) {
+                0 | 1 => commands.extend(self.transaction()),
+                2 => commands.push(self.script()),
+                3 if !self.in_cluster => {
+                    let template = self.rng.choice(ACROSS_DATABASES).unwrap();
+                    commands.push(self.expand(template));
+                }
+                _ => commands.push(self.command()),
+            }
+        }
+        commands
+    }
+
+    fn transaction(&mut self) -> Vec<String> {
+        // While it migrates a slot, Valkey 9.1 loses the writes that follow a script in a
+        // transaction, even those to its own types.
+        let body = self.commands(!self.in_cluster);
+        [vec!["MULTI".into()], body, vec!["EXEC".into()]].concat()
+    }
+
+    fn script(&mut self) -> String {
+        let lines = self.commands(false).join("' '");
+        format!("EVAL {BATCH_SCRIPT} 1 {} '{lines}'", self.tag)
+    }
+
+    fn commands(&mut self, with_scripts: bool) -> Vec<String> {
+        std::iter::repeat_with(|| self.command())
+            .filter(|line| with_scripts || !line.starts_with("EVAL"))
+            .take(4)
+            .collect()
+    }
+
+    fn command(&mut self) -> String {
+        let weighted = TEMPLATES
+            .iter()
+            .flat_map(|&(weight, template)| vec![template; weight]);
+        let template = self.rng.choice(weighted.collect::<Vec<_>>()).unwrap();
+        self.expand(template)
+    }
+
+    fn expand(&mut self, template: &str) -> String {
+        let mut words = Vec::new();
+        for choices in template.split(' ') {
+            let choice = self
+                .rng
+                .choice(choices.split('|').collect::<Vec<_>>())
+                .unwrap();
+            let parts = choice.split('_').filter(|part| !part.is_empty());
+            words.extend(parts.map(|part| self.fill(part)));
+        }
+        words.join(" ")
+    }
+
+    fn fill(&mut self, word: &str) -> String {
+        let (tag, few) = (self.tag, self.rng.usize(1..=3));
+        match word {
+            "$hash" => format!("{tag}hash{few}"),
+            "$set" => format!("{tag}set{few}"),
+            "$key" => self.expand("$hash|$hash|$set"),
+            "$two-keys" => self.expand("$hash_$hash|$hash_$hash|$set_$set"),
+            "$field" => format!("f{}", self.rng.u8(..6)),
+            "$value" if self.rng.u8(..40) == 0 => "long".repeat(100),
+            "$value" => few.to_string(),
+            "$member" => self.expand("0|1|2|3|-4|5|40000|-3000000000|9223372036854775807"),
+            "$fields" => self.repeat("$field", few),
+            "$pairs" => self.repeat("$field $value", few),
+            "$members" => self.repeat("$member", few),
+            "$counted-fields" => format!("{few} {}", self.repeat("$field", few)),
+            "$counted-pairs" => format!("{few} {}", self.repeat("$field $value", few)),
+            // Enough to leave the encodings for small values, and for a hash to be unlinked whole.
+            "$many-pairs" => (0..140).fold("140".into(), |all, n| format!("{all} f{n} 1")),
+            "$many-members" => {
+                let stride = self.rng.choice([1, 3, 1000, 1_i64 << 33]).unwrap();
+                (0..1200).map(|n| format!("{} ", n * stride)).collect()
+            }
+            "$condition" => self.expand("_|_|NX|XX|GT|LT"),
+            "$expiry" => {
+                self.expand("PX_$near|PX_$near|PX_$near|PXAT_$instant|EX_9000|EXAT_4000000000")
+            }
+            "$instant" => self.expand("$about-now|$about-now|$far"),
+            "$about-now" => (now_ms() - 2 + i64::from(self.near())).to_string(),
+            "$near" => self.near().to_string(),
+            "$far" => (FAR + self.rng.i64(0..1000)).to_string(),
+            "$restore-script" => RESTORE_SCRIPT.into(),
+            _ => word.into(),
+        }
+    }
+
+    fn repeat(&mut self, template: &str, times: usize) -> String {
+        self.expand(&vec![template; times].join(" "))
+    }
+
+    /// Mostly a few milliseconds.
+    fn near(&mut self) -> u32 {
+        let most = self.rng.choice([3, 20, NEAR_MILLIS]).unwrap();
+        self.rng.u32(1..=most)
+    }
+}
+
+#[track_caller]
+fn check_reply(reply: &Reply, command: &str) {
+    match reply {
+        Reply::Error(error) => assert!(
+            EXPECTED_ERRORS.iter().any(|text| error.contains(text)),
+            "{command} gave {reply}"
+        ),
+        Reply::Array(items) => items.iter().for_each(|item| check_reply(item, command)),
+        _ => {}
+    }
+}
+
+/// Asserts that each write command of the module has succeeded, and that fields have been reclaimed
+/// both unread and by writes. A new command fails this until it has a template.
+#[track_caller]
+pub fn check_coverage(c: &mut Client) {
+    let stats = c.info("commandstats");
+    for name in c.run("COMMAND LIST FILTERBY MODULE ebb").texts() {
+        let flags = c.run(format!("COMMAND INFO {name}")).items()[0].items()[2].texts();
+        if flags.contains(&"write".into()) {
+            let mut counts = stats.text(&format!("cmdstat_{name}")).split([',', '=']);
+            assert_ne!(counts.nth(1), counts.next_back(), "every {name} failed");
+        }
+    }
+    let info = c.info("ebb");
+    assert!(info.int("ebb_reclaimed_by_timer") > 0 && info.int("ebb_reclaimed_by_write") > 0);
+}

@@ -1,0 +1,145 @@
+//! A real cluster of three primaries, on loopback.
+
+use redis::cluster::{ClusterClient, ClusterConnection};
+
+use super::{Server, Setup, wait_until};
+
+const SLOT_RANGES: [&str; 3] = ["0 5460", "5461 10922", "10923 16383"];
+
+/// A hash tag that begins on each of [`Cluster::primaries`], in their order.
+pub const TAGS: [&str; 3] = ["{b}", "{c}", "{a}"];
+
+/// The fields keep the roles in which the nodes started.
+pub struct Cluster {
+    pub primaries: [Server; 3],
+    /// None, or one for each primary.
+    pub replicas: Vec<Server>,
+}
+
+impl Cluster {
+    pub fn start(setup: &Setup) -> Self {
+        Self::form(setup, 0)
+    }
+
+    pub fn with_replicas(setup: &Setup) -> Self {
+        Self::form(setup, 3)
+    }
+
+    fn form(setup: &Setup, replicas: usize) -> Self {
+        // No node is taken for dead on a loaded machine: a test that wants a failover asks for one.
+        let setup = setup
+            .clone()
+            .config("cluster-enabled yes")
+            .config("cluster-node-timeout 120000");
+        let cluster = Self {
+            primaries: SLOT_RANGES.map(|_| setup.start()),
+            replicas: (0..replicas).map(|_| setup.start()).collect(),
+        };
+        for (primary, range) in cluster.primaries.iter().zip(SLOT_RANGES) {
+            primary
+                .client()
+                .run(format!("CLUSTER ADDSLOTSRANGE {range}"));
+        }
+        for (n, node) in cluster.nodes().enumerate() {
+            node.client()
+                .run(format!("CLUSTER SET-CONFIG-EPOCH {}", n + 1));
+        }
+        cluster.meet();
+        for (replica, primary) in cluster.replicas.iter().zip(&cluster.primaries) {
+            let command = format!("CLUSTER REPLICATE {}", primary.node_id());
+            replica.client().wait_for(command, "OK");
+        }
+        for node in cluster.nodes() {
+            let mut c = node.client();
+            wait_until("the node knows the whole cluster", || {
+                c.run("CLUSTER INFO").text().contains("cluster_state:ok")
+                    && c.run("CLUSTER NODES").text().matches("slave").count() == replicas
+            });
+        }
+        for (replica, primary) in cluster.replicas.iter().zip(&cluster.primaries) {
+            replica.catch_up_with(primary);
+        }
+        cluster
+    }
+
+    /// Introduces each pair, which is quicker than gossip.
+    fn meet(&self) {
+        for (n, node) in self.nodes().enumerate() {
+            let others = self.nodes().take(n);
+            let meet = |other: &Server| format!("CLUSTER MEET 127.0.0.1 {}", other.port());
+            node.client().run_all(others.map(meet));
+        }
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = &Server> {
+        self.primaries.iter().chain(&self.replicas)
+    }
+
+    /// A client that finds each key's node by itself.
+    pub fn client(&self) -> ClusterConnection {
+        let seed = format!("redis://127.0.0.1:{}", self.primaries[0].port());
+        let client = ClusterClient::new([seed]).unwrap();
+        client.get_connection().expect("the cluster is up")
+    }
+}
+
+impl Server {
+    pub fn node_id(&self) -> String {
+        self.client().run("CLUSTER MYID").text()
+    }
+
+    pub fn slot_of(&self, key: &str) -> i64 {
+        self.client().run(format!("CLUSTER KEYSLOT {key}")).int()
+    }
+}
+
+/// A slot that is being resharded key by key.
+pub struct Reshard<'a> {
+    slot: i64,
+    source: &'a Server,
+    target: &'a Server,
+}
+
+impl<'a> Reshard<'a> {
+    /// Opens the slot of `tag` on both nodes.
+    pub fn begin(tag: &str, source: &'a Server, target: &'a Server) -> Self {
+        let reshard = Self {
+            slot: source.slot_of(tag),
+            source,
+            target,
+        };
+        reshard.set_slot(target, "IMPORTING", source);
+        reshard.set_slot(source, "MIGRATING", target);
+        reshard
+    }
+
+    /// The keys of the slot that are still on the source.
+    pub fn keys_left(&self) -> Vec<String> {
+        let command = format!("CLUSTER GETKEYSINSLOT {} 100000", self.slot);
+        self.source.client().run(command).texts()
+    }
+
+    #[track_caller]
+    pub fn move_key(&self, key: &str) {
+        let port = self.target.port();
+        self.source
+            .client()
+            .run(format!("MIGRATE 127.0.0.1 {port} {key} 0 60000"));
+    }
+
+    /// Moves the keys that are left, and hands the slot over.
+    #[track_caller]
+    pub fn finish(self) {
+        while let Some(key) = self.keys_left().first() {
+            self.move_key(key);
+        }
+        self.set_slot(self.target, "NODE", self.target);
+        self.set_slot(self.source, "NODE", self.target);
+    }
+
+    fn set_slot(&self, on: &Server, state: &str, node: &Server) {
+        // Valkey waits for its replicas here, and gives up after two seconds.
+        let command = format!("CLUSTER SETSLOT {} {state} {}", self.slot, node.node_id());
+        on.client().wait_for(command, "OK");
+    }
+}
