@@ -1,6 +1,9 @@
 //! EBB.IMPORT and EBB.EXPORT.
 
-use crate::support::{Client, FAR, Reply, WRONG_TYPE, each_host, each_setup, now_ms, wait_past};
+use crate::support::{
+    Client, FAR, Host, LAST_DEADLINE, Reply, Setup, WRONG_TYPE, each_host, each_setup, now_ms,
+    wait_past,
+};
 
 fn pairs(c: &mut Client, command: &str) -> Reply {
     Reply::Map(c.run(command).pairs()).sorted()
@@ -148,6 +151,17 @@ fn an_imported_deadline_is_served_unread_and_a_lapsed_field_does_not_come_back()
         assert_eq!(replies.to_string(), "[[1] 1 0]");
         c.wait_for("DBSIZE", 0);
     });
+}
+
+#[test]
+fn a_deadline_later_than_ebb_can_hold_is_refused_by_the_name_of_its_field() {
+    let server = Setup::new(Host::Valkey9).start();
+    let mut c = server.client();
+    c.run(format!(
+        "HSETEX k PXAT {} FIELDS 1 distant v",
+        LAST_DEADLINE + 1
+    ));
+    c.refuses_whole("EBB.IMPORT k", "distant");
 }
 
 #[test]

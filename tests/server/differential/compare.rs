@@ -7,7 +7,7 @@ use std::mem::discriminant;
 use redis::Cmd;
 
 use super::generate::{Words, integer};
-use super::meant::DIFFERENCES;
+use super::meant::{DIFFERENCES, differ_in_quoting};
 use crate::support::{Client, Command, Events, FAR, Host, Reply, Server, Setup, now_ms, wait_past};
 
 /// How far apart, in milliseconds, the two servers may act on one command. Times to live are
@@ -208,7 +208,9 @@ impl Pair {
         );
         assert!(
             self.errors > 100 && self.successes > 2 * self.errors,
-            "the mix of commands is off"
+            "the mix is off: {} successes and {} errors",
+            self.successes,
+            self.errors
         );
     }
 
@@ -236,7 +238,9 @@ impl Pair {
         } += 1;
 
         let agree = match (name, candidates) {
-            _ if ours.is_error() || theirs.is_error() => ours == theirs,
+            _ if ours.is_error() || theirs.is_error() => {
+                ours == theirs || differ_in_quoting(&ours, &theirs)
+            }
             (_, Some(candidates)) => {
                 same_shape(&ours, &theirs) && is_fair_pick(&ours, args, &candidates)
             }

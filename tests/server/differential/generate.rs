@@ -78,14 +78,14 @@ impl Generator {
     }
 
     pub fn hash_command(&mut self) -> Words {
-        self.command(HASH_TEMPLATES, "<hash>")
+        self.command(HASH_TEMPLATES, "h1|h2|h3")
     }
 
     pub fn set_command(&mut self) -> Words {
         if self.one_in(100) {
-            return self.expand("HSET|HDEL <set> a b");
+            return self.expand("HSET|HDEL|HDEL s4 a b");
         }
-        self.command(SET_TEMPLATES, "<set>")
+        self.command(SET_TEMPLATES, "s1|s2|s3")
     }
 
     pub fn fields_to_lapse(&mut self) -> (Vec<u8>, Words) {
@@ -95,10 +95,10 @@ impl Generator {
         )
     }
 
-    fn command(&mut self, templates: &[&str], key: &str) -> Words {
+    fn command(&mut self, templates: &[&str], keys: &str) -> Words {
         if self.one_in(30) {
             let template = self.0.choice(KEY_TEMPLATES).unwrap();
-            return self.expand(&template.replace("<key>", key));
+            return self.expand(&template.replace("<key>", keys));
         }
         let template = self.0.choice(templates).unwrap();
         let mut words = self.expand(template);

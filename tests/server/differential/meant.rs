@@ -1,7 +1,9 @@
-//! The commands on which ebb means to differ from Redis 8.2. The comparison leaves them out.
+//! Where ebb means to differ from Redis 8.2.
 
 use super::generate::{Words, integer};
+use crate::support::Reply;
 
+/// Commands that the comparison leaves out.
 pub struct Difference {
     /// As docs/differences.md has it.
     pub name: &'static str,
@@ -30,3 +32,17 @@ pub const DIFFERENCES: &[Difference] = &[
         },
     },
 ];
+
+/// Whether two errors differ only in how they quote an argument with odd bytes, or a long one.
+pub fn differ_in_quoting(ours: &Reply, theirs: &Reply) -> bool {
+    let (Reply::Error(ours), Reply::Error(theirs)) = (ours, theirs) else {
+        return false;
+    };
+    let plain = ours
+        .split_once('\\')
+        .map(|(plain, _)| plain)
+        .or(ours.strip_suffix("..."));
+    plain.is_some_and(|plain| {
+        plain.starts_with("ERR unknown argument: ") && theirs.starts_with(plain)
+    })
+}
