@@ -70,7 +70,12 @@ impl Operation {
 
 /// Runs `work` on the sets at `keys`. A missing key is an empty set.
 fn read_all<R>(ctx: &Ctx, keys: &[Str], work: impl FnOnce(&[&IntSet]) -> R) -> Result<R> {
-    let open = keys.iter().map(|&key| ctx.open(key).read());
+    // Finding a key expired or missing calls other modules, which may change any key. So all are
+    // looked up before any is held, and then opened in a way that sends no event.
+    for &key in keys {
+        ctx.open(key).read::<IntSet>()?;
+    }
+    let open = keys.iter().map(|&key| ctx.open_quietly(key).read());
     let open: SmallVec<[ReadKey<IntSet>; 4]> = open.collect::<Result<_, _>>()?;
     let empty = IntSet::default();
     let sets = open.iter().map(|key| key.value().unwrap_or(&empty));
