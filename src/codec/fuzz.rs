@@ -61,11 +61,33 @@ pub fn check_set(input: &[u8]) -> bool {
     true
 }
 
-/// Runs `check` on sound streams with a few bytes changed, added or taken out.
+fn input(rng: &mut Rng, stream: Vec<u8>) -> Vec<u8> {
+    [vec![rng.u8(..), rng.u8(..40)], stream].concat()
+}
+
+pub fn sound_hash(rng: &mut Rng) -> Vec<u8> {
+    let mut hash = Hash::default();
+    for name in 0..rng.u8(1..40) {
+        let field = Field {
+            name: &[name],
+            value: &vec![name; [0, 3, 8, 300][rng.usize(..4)]],
+            deadline: Deadline::from_millis(rng.u64(..1 << 47)),
+        };
+        hash.set(field, Policy::DEFAULT);
+    }
+    input(rng, saved(&hash, hash::save))
+}
+
+pub fn sound_set(rng: &mut Rng) -> Vec<u8> {
+    let stream = saved(&set_of(&random_model(rng)), set::save);
+    input(rng, stream)
+}
+
+/// Runs `check` on sound inputs with a few bytes changed, added or taken out.
 fn check_damaged(check: fn(&[u8]) -> bool, sound: impl Fn(&mut Rng) -> Vec<u8>) {
     let (mut rng, mut outcomes) = (Rng::with_seed(1), [0; 2]);
     for _ in 0..50 {
-        let sound = [vec![rng.u8(..), rng.u8(..40)], sound(&mut rng)].concat();
+        let sound = sound(&mut rng);
         assert!(check(&sound));
         for _ in 0..40 {
             let mut input = sound.clone();
@@ -86,23 +108,10 @@ fn check_damaged(check: fn(&[u8]) -> bool, sound: impl Fn(&mut Rng) -> Vec<u8>) 
 
 #[test]
 fn a_damaged_hash_is_refused_or_sound() {
-    check_damaged(check_hash, |rng| {
-        let mut hash = Hash::default();
-        for name in 0..rng.u8(1..40) {
-            let field = Field {
-                name: &[name],
-                value: &vec![name; [0, 3, 8, 300][rng.usize(..4)]],
-                deadline: Deadline::from_millis(rng.u64(..1 << 47)),
-            };
-            hash.set(field, Policy::DEFAULT);
-        }
-        saved(&hash, hash::save)
-    });
+    check_damaged(check_hash, sound_hash);
 }
 
 #[test]
 fn a_damaged_set_is_refused_or_sound() {
-    check_damaged(check_set, |rng| {
-        saved(&set_of(&random_model(rng)), set::save)
-    });
+    check_damaged(check_set, sound_set);
 }

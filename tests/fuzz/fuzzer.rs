@@ -6,8 +6,9 @@
 #![no_main]
 #![allow(dead_code, unused_imports, reason = "the host's side is left out")]
 
-use std::env;
+use std::path::PathBuf;
 use std::sync::LazyLock;
+use std::{env, fs};
 
 #[path = "../../src"]
 mod src {
@@ -38,6 +39,21 @@ static TARGET: LazyLock<fn(&[u8]) -> bool> =
         _ => panic!("EBB_FUZZ must be hash, set or arguments"),
     });
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+/// Starts a decoder's corpus with sound values. By chance alone, a large set would seldom have as
+/// many members as it declares.
+fn seed_corpus() {
+    let sound = match env::var("EBB_FUZZ").as_deref() {
+        Ok("hash") => codec::fuzz::sound_hash,
+        Ok("set") => codec::fuzz::sound_set,
+        _ => return,
+    };
+    let corpus = PathBuf::from(env::var_os("EBB_FUZZ_CORPUS").expect("EBB_FUZZ_CORPUS is set"));
+    for seed in 0..100 {
+        let input = sound(&mut fastrand::Rng::with_seed(seed));
+        fs::write(corpus.join(format!("seed-{seed}")), input).expect("the corpus is writable");
+    }
+}
+
+libfuzzer_sys::fuzz_target!(init: seed_corpus(), |input: &[u8]| {
     TARGET(input);
 });
