@@ -158,6 +158,33 @@ fn reclaiming_resumes_after_an_aborted_failover_or_shutdown() {
     }
 }
 
+/// Cron begins that pause, in the turn of the event loop in which the timer fires. Serving a
+/// consumer that the timer woke would then propagate.
+#[test]
+fn a_signal_to_stop_that_comes_as_a_field_falls_due_does_not_crash_the_server() {
+    each_host(|setup| {
+        let (primary, replica) = start(setup.config("shutdown-timeout 600"));
+        let (mut c, mut worker) = (primary.client(), primary.client());
+        c.run("XGROUP CREATE expired workers $ MKSTREAM");
+        worker.send("XREADGROUP GROUP workers one BLOCK 0 STREAMS expired >");
+        wait_until("the worker is blocked", || {
+            c.info("clients").int("blocked_clients") == 1
+        });
+        replica.stall();
+        c.run("EBB.HSETEX k PX 200 FIELDS 1 f payload");
+        primary.stall();
+        wait_past(now_ms() + 200);
+        primary.terminate();
+        primary.resume();
+
+        wait_until("the primary waits for its replica", || {
+            c.info("server").0.contains_key("shutdown_in_milliseconds")
+        });
+        c.run("SHUTDOWN ABORT");
+        assert!(worker.receive().to_string().contains("payload"));
+    });
+}
+
 #[test]
 fn failing_over_back_and_forth_amid_writes_loses_no_expiry_and_repeats_none() {
     each_host(|setup| {

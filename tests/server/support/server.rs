@@ -154,6 +154,11 @@ impl Server {
         self.signal(libc::SIGCONT);
     }
 
+    /// Asks the process to stop with SIGTERM, and does not wait.
+    pub fn terminate(&self) {
+        self.signal(libc::SIGTERM);
+    }
+
     /// Ends the process with SIGKILL.
     pub fn kill(&mut self) {
         self.process.kill().unwrap();
