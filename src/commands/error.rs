@@ -106,6 +106,8 @@ pub enum Error {
     DeadlineTooFar(Quoted),
     #[error("ERR cannot convert the key: {0}")]
     CallFailed(String),
+    #[error("TRYAGAIN cannot convert the key while its slot is moving or the cluster is down: {0}")]
+    CallFailedInCluster(String),
 }
 
 /// A client's bytes in an error: escaped, so that they stay data, and cut short.

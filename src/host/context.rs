@@ -177,11 +177,11 @@ impl Ctx {
         DbId(unsafe { api!(RedisModule_GetSelectedDb)(self.raw) } as usize)
     }
 
-    /// Only for cron and timers: in a command it would change the client's own database.
-    pub fn select(&self, db: DbId) {
+    /// Returns whether there is such a database. Not for use in a command, where it would change
+    /// the client's own database.
+    pub fn select(&self, db: DbId) -> bool {
         // SAFETY: the context is live, and the host checks the number.
-        let status = unsafe { api!(RedisModule_SelectDb)(self.raw, db.0 as c_int) };
-        assert!(status == OK, "a scheduled database exists");
+        unsafe { api!(RedisModule_SelectDb)(self.raw, db.0 as c_int) == OK }
     }
 
     /// Breaks WATCH and invalidates client-side caches.

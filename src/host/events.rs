@@ -8,7 +8,7 @@ use redis_module::raw::{
     self, RedisModuleCtx, RedisModuleEvent, RedisModuleInfoCtx, RedisModuleString,
 };
 
-use super::load::{is_valkey, registered};
+use super::load::{is_redis_7_0, is_valkey, registered};
 use super::string::bytes_of;
 use super::{Ctx, HostLock, LoadError, OK, Str};
 use crate::schedule::DbId;
@@ -29,6 +29,8 @@ struct ValkeySlotMigration {
 
 pub enum ServerEvent<'a> {
     Cron,
+    /// The event loop is about to wait. Only Redis 7.0 is asked for this.
+    BeforeSleep,
     /// One database, or all, is about to be emptied.
     Flush {
         db: Option<DbId>,
@@ -83,6 +85,12 @@ impl Ctx {
         ] {
             registered(subscribe(id), c"a server event")?;
         }
+        if is_redis_7_0() {
+            registered(
+                subscribe(raw::REDISMODULE_EVENT_EVENTLOOP),
+                c"the event loop",
+            )?;
+        }
         if is_valkey() {
             // Before version 9 this fails, and there are no such migrations.
             subscribe(VALKEY_SLOT_MIGRATION);
@@ -116,6 +124,10 @@ unsafe extern "C" fn on_server<L: Listener>(
     unsafe {
         let event = match (event.id, subevent) {
             (raw::REDISMODULE_EVENT_CRON_LOOP, _) => ServerEvent::Cron,
+            (
+                raw::REDISMODULE_EVENT_EVENTLOOP,
+                raw::REDISMODULE_SUBEVENT_EVENTLOOP_BEFORE_SLEEP,
+            ) => ServerEvent::BeforeSleep,
             (raw::REDISMODULE_EVENT_FLUSHDB, raw::REDISMODULE_SUBEVENT_FLUSHDB_START) => {
                 let flush = &*data.cast::<raw::RedisModuleFlushInfo>();
                 let db = usize::try_from(flush.dbnum).ok().map(DbId);

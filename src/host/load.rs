@@ -116,6 +116,11 @@ pub(super) fn is_valkey() -> bool {
     find_function(c"ValkeyModule_Alloc").is_some()
 }
 
+/// The oldest host, which needs care in a few places.
+pub fn is_redis_7_0() -> bool {
+    server_version() == (7, 0)
+}
+
 /// Whether the host's own hashes have deadlines.
 pub fn has_field_expiry() -> bool {
     server_version() >= if is_valkey() { (9, 0) } else { (7, 4) }

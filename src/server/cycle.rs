@@ -35,6 +35,13 @@ fn on_timer(ctx: &Ctx) {
     run(ctx, Way::Timer);
 }
 
+pub fn on_before_sleep(ctx: &Ctx) {
+    let deferred = std::mem::take(&mut STATE.borrow(ctx.lock()).slice_deferred);
+    if deferred && may_reclaim(ctx.flags()) && !ctx.is_paused() {
+        slice(ctx, ctx.flags(), host::wall_clock(), Way::Timer);
+    }
+}
+
 /// Sees that the timer fires no later than when `deadline` lapses.
 pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     let mut state = STATE.borrow(ctx.lock());
@@ -84,7 +91,13 @@ fn run(ctx: &Ctx, way: Way) {
         return;
     }
     if deadline.has_lapsed(now) {
-        slice(ctx, flags, now, way);
+        // Redis 7.0 may pause writes for a shutdown just after the timer, and then crash as it
+        // serves a blocked reader of what the slice appended. So there the slice comes after that.
+        if way == Way::Timer && !settings::STREAM.is_empty() && host::is_redis_7_0() {
+            STATE.borrow(ctx.lock()).slice_deferred = true;
+        } else {
+            slice(ctx, flags, now, way);
+        }
     }
     if let Some(deadline) = earliest() {
         wake_for(ctx, deadline);

@@ -46,6 +46,7 @@ pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
 
 pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     let mut state = STATE.borrow(ctx.lock());
+    state.loaded_beyond_db_0 |= ctx.db() != DbId(0);
     let kept = state
         .unconfirmed
         .take_if(|(db, name, _)| *db == ctx.db() && **name == *key);
@@ -85,6 +86,7 @@ pub fn on_side_load_started(ctx: &Ctx) {
     let mut state = STATE.borrow(ctx.lock());
     state.forget_discarded_load();
     state.side_schedule = Some(Schedule::new());
+    state.loaded_beyond_db_0 = false;
 }
 
 pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
@@ -95,6 +97,22 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
             std::mem::swap(&mut unused, &mut state.schedule);
         }
         free_in_background(unused.flush(None));
+    }
+    // Redis 7.0 says of every key in such a load that it is in database 0.
+    let used_dbs = || {
+        (0..)
+            .map(DbId)
+            .take_while(|&db| ctx.select(db))
+            .filter(|_| !ctx.db_is_empty())
+    };
+    let in_doubt = swapped_in && !state.loaded_beyond_db_0 && state.schedule.len() > 0;
+    if in_doubt && used_dbs().any(|db| db != DbId(0)) {
+        free_in_background(state.schedule.flush(None));
+        for db in used_dbs() {
+            ctx.for_each_value(&mut |key, hash: &mut Hash| {
+                hash.set_ticket(state.schedule.set(db, key, hash.ticket(), hash.earliest()));
+            });
+        }
     }
 }
 

@@ -50,6 +50,7 @@ impl Listener for Server {
     fn on_event(ctx: &Ctx, event: ServerEvent) {
         match event {
             ServerEvent::Cron => cycle::on_cron(ctx),
+            ServerEvent::BeforeSleep => cycle::on_before_sleep(ctx),
             ServerEvent::Flush { db, in_background } => keyspace::on_flush(ctx, db, in_background),
             ServerEvent::SwapDb(one, other) => keyspace::on_swap(ctx, one, other),
             ServerEvent::SideLoadStarted => keyspace::on_side_load_started(ctx),

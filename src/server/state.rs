@@ -18,6 +18,8 @@ pub static STATE: Locked<State> = Locked::new(State {
     unconfirmed: None,
     pacer: Pacer::new(),
     timer: None,
+    slice_deferred: false,
+    loaded_beyond_db_0: false,
     owing_rehash: BTreeSet::new(),
     importing: Vec::new(),
     rng: Rng::with_seed(0),
@@ -34,11 +36,15 @@ pub struct State {
     pub schedule: Schedule,
     /// The schedule of a data set that a replica is loading beside the one that it serves.
     pub side_schedule: Option<Schedule>,
+    /// Whether the host has said of any key in that data set that it is not in database 0.
+    pub loaded_beyond_db_0: bool,
     /// The entry of the hash that was loaded last, until the host says that it kept the hash.
     pub unconfirmed: Option<(DbId, KeyName, Ticket)>,
     pub pacer: Pacer,
     /// The running timer, and the deadline that it serves.
     pub timer: Option<(TimerId, Deadline)>,
+    /// The timer has left its slice for the end of this turn of the event loop.
+    pub slice_deferred: bool,
     /// Hashes that put off rehashing while a save was forked. These too are only hints.
     pub owing_rehash: BTreeSet<(DbId, KeyName)>,
     /// Cluster slots whose keys are arriving, and still belong to another node.

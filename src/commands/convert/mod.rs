@@ -122,7 +122,12 @@ fn replace_with_native<T: Value>(
     });
     if let Err(reason) = result {
         put(ctx, key, value, expiry, adopt)?;
-        return Err(Error::CallFailed(reason));
+        let error = if ctx.flags().is_cluster() {
+            Error::CallFailedInCluster
+        } else {
+            Error::CallFailed
+        };
+        return Err(error(reason));
     }
     keep_expiry(ctx, key, expiry);
     replicate(ctx, key, expiry, |emit| rebuild(&value, emit));
