@@ -222,6 +222,12 @@ fn split_segment(items: &mut Vec<Item>, precision: u32) -> Child {
         .filter(|&at| span_start(items[at - 1]) != span_start(items[at]))
         .min_by_key(|at| at.abs_diff(middle));
     let (at, start) = match boundary {
+        // The time between the two parts goes to the smaller. Else deadlines that approach a long
+        // bucket would keep landing in it, and split off a few at a time.
+        Some(at) if at > middle => {
+            let next_span = Deadline(span_start(items[at - 1]).millis() + (1 << precision));
+            (at, Item::new(next_span, 0))
+        }
         Some(at) => (at, Item::new(span_start(items[at]), 0)),
         None => (middle, items[middle]),
     };

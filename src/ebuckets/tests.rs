@@ -92,7 +92,7 @@ fn a_few_items_need_no_tree() {
 fn a_full_segment_splits_between_two_deadlines_near_its_middle() {
     let deadline = |id| [100, 200, 300][usize::from(id > 9) + usize::from(id > 18)];
     let index: Ebuckets = filled((1..=33).map(|id| item(deadline(id), id)));
-    assert_eq!(index.root.starts(), [item(300, 0)]);
+    assert_eq!(index.root.starts(), [item(201, 0)]);
 }
 
 #[test]
