@@ -107,3 +107,20 @@ fn a_write_on_a_writable_replica_leaves_other_lapsed_fields_to_the_primary() {
         r.check("EXISTS k", 0);
     });
 }
+
+#[test]
+fn a_hash_that_changes_database_in_a_transaction_is_reclaimed_there() {
+    each_host(|setup| {
+        let primary = setup.clone().config("ebb.active-expire no").start();
+        let (replica, mut c) = (primary.replica_with(setup), primary.client());
+        c.fill_lapsed("k", 0..1);
+        c.transaction(["COPY k copy DB 1", "MOVE k 2"]);
+        replica.catch_up_with(&primary);
+        replica.client().run("REPLICAOF NO ONE");
+        c.run("CONFIG SET ebb.active-expire yes");
+        for mut c in [c, replica.client()] {
+            wait_until("the schedule is empty", || scheduled(&mut c) == 0);
+            assert_eq!(reclaimed(&mut c), 2);
+        }
+    });
+}
