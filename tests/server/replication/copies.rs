@@ -165,6 +165,10 @@ fn for_each_key(c: &mut Client, mut visit: impl FnMut(&mut Client, &str, &str)) 
         let page = c.run("SCAN 0 COUNT 1000000");
         assert_eq!(page.items()[0].int(), 0, "one page holds every key");
         for key in page.items()[1].texts() {
+            // A cluster's replica can hold a key before gossip has told it whose the slot is.
+            wait_until("the key is served here", || {
+                !c.call(format!("TYPE {key}")).is_error()
+            });
             visit(c, db, &key);
         }
     }
