@@ -172,11 +172,6 @@ impl Ctx {
         unsafe { api!(RedisModule_AvoidReplicaTraffic)() != 0 }
     }
 
-    pub fn db(&self) -> DbId {
-        // SAFETY: the context is live.
-        DbId(unsafe { api!(RedisModule_GetSelectedDb)(self.raw) } as usize)
-    }
-
     /// Returns whether there is such a database. Not for use in a command, where it would change
     /// the client's own database.
     pub fn select(&self, db: DbId) -> bool {

@@ -42,8 +42,9 @@ pub enum ServerEvent<'a> {
     SideLoadEnded {
         swapped_in: bool,
     },
-    /// A key that was read from an RDB or a RESTORE payload is now in the selected database.
-    KeyLoaded(&'a [u8]),
+    /// A key that was read from an RDB or a RESTORE payload is now in a database. Its number is
+    /// to be trusted only for an RDB.
+    KeyLoaded(DbId, &'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
     /// Another node begins to send these slots, which stay its own until the import ends.
@@ -184,7 +185,10 @@ unsafe extern "C" fn on_key<L: Listener>(
     // stack, so only its bytes are passed on.
     unsafe {
         let event = match CStr::from_ptr(event).to_bytes() {
-            b"loaded" | b"restore" => ServerEvent::KeyLoaded(bytes_of(key)),
+            b"loaded" | b"restore" => {
+                let db = DbId(api!(RedisModule_GetSelectedDb)(ctx) as usize);
+                ServerEvent::KeyLoaded(db, bytes_of(key))
+            }
             b"rename_to" | b"move_to" | b"copy_to" => ServerEvent::KeyArrived(bytes_of(key)),
             _ => return OK,
         };

@@ -14,6 +14,7 @@ use redis_module::raw::{self, RedisModuleKey};
 
 use super::data_type::{view, word};
 use super::{Ctx, OK, Str, Value};
+use crate::schedule::DbId;
 
 const READ: c_int = raw::REDISMODULE_READ as c_int;
 const WRITE: c_int = READ | raw::REDISMODULE_WRITE as c_int;
@@ -108,6 +109,13 @@ impl<'a> Key<'a> {
         unsafe { api!(RedisModule_UnlinkKey)(self.0) };
     }
 
+    /// Ask this and not the context: inside MULTI, Valkey's answer there can be another database.
+    pub fn db(&self) -> DbId {
+        assert!(!self.0.is_null());
+        // SAFETY: the handle is open.
+        DbId(unsafe { api!(RedisModule_GetDbIdFromModuleKey)(self.0) } as usize)
+    }
+
     /// The key's own expiry, in Unix milliseconds.
     pub fn expiry(&self) -> Option<i64> {
         // SAFETY: the handle is open.
@@ -193,6 +201,10 @@ pub struct WriteKey<'a, T: Value> {
 }
 
 impl<T: Value> WriteKey<'_, T> {
+    pub fn db(&self) -> DbId {
+        self.key.db()
+    }
+
     /// Deletes the key with all that it holds, and closes it.
     pub fn unlink(self) {
         let mut this = ManuallyDrop::new(self);

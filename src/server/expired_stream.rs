@@ -97,13 +97,13 @@ impl<'a> Entries<'a> {
         if self.fields.is_empty() {
             return;
         }
-        let mut added = 0;
+        let (mut added, db) = (0, self.ctx.open_quietly(self.stream).db().0);
         let result = self.try_append(&mut added);
         let mut state = STATE.borrow(self.ctx.lock());
         state.stats.stream_added += added;
         state.stats.stream_lost += self.fields.len() as u64 - added;
         if let (Err(reason), false) = (result, state.stream_is_failing) {
-            let (stream, db) = (self.stream.escape_ascii(), self.ctx.db().0);
+            let stream = self.stream.escape_ascii();
             log_warning(format_args!(
                 "expired fields are not reaching ebb.expired-stream \"{stream}\" in database {db}: {reason}"
             ));

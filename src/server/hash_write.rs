@@ -251,7 +251,7 @@ impl<'a> HashWrite<'a> {
             self.write.value_mut().pack_if_small(self.policy);
         }
         if self.write.earliest() != self.scheduled {
-            keyspace::reschedule(ctx, &key, self.write.value_mut());
+            keyspace::reschedule(ctx, self.write.db(), &key, self.write.value_mut());
         }
         if self.deadlines_set > 0 {
             cycle::earn(ctx, self.now, self.deadlines_set);
@@ -260,12 +260,13 @@ impl<'a> HashWrite<'a> {
             STATE
                 .borrow(ctx.lock())
                 .owing_rehash
-                .insert((ctx.db(), KeyName::new(&key)));
+                .insert((self.write.db(), KeyName::new(&key)));
         }
         let subkeys = self.subkeys;
+        let db = (!subkeys.is_empty()).then(|| self.write.db());
         self.write.finish_with(unlink, |event| {
-            if !subkeys.is_empty() {
-                subkeys::publish(ctx, event, &key, &subkeys);
+            if let Some(db) = db {
+                subkeys::publish(ctx, event, db, &key, &subkeys);
             }
         });
     }

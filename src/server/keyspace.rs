@@ -12,13 +12,13 @@ use crate::schedule::{DbId, Heap, KeyName, Schedule};
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;
 
-/// Enters the hash at `key` in the selected database under its earliest deadline, or removes it.
-pub fn reschedule(ctx: &Ctx, key: &[u8], hash: &mut Hash) {
+/// Enters the hash at `key` under its earliest deadline, or removes it.
+pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
     let earliest = hash.earliest();
     let ticket = STATE
         .borrow(ctx.lock())
         .schedule
-        .set(ctx.db(), key, hash.ticket(), earliest);
+        .set(db, key, hash.ticket(), earliest);
     hash.set_ticket(ticket);
     if let Some(deadline) = earliest {
         cycle::wake_for(ctx, deadline);
@@ -44,12 +44,10 @@ pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
     state.unconfirmed = hash.ticket().map(|ticket| (db, KeyName::new(key), ticket));
 }
 
-pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
+pub fn on_key_loaded(ctx: &Ctx, db: DbId, key: &[u8]) {
     let mut state = STATE.borrow(ctx.lock());
-    state.loaded_beyond_db_0 |= ctx.db() != DbId(0);
-    let kept = state
-        .unconfirmed
-        .take_if(|(db, name, _)| *db == ctx.db() && **name == *key);
+    state.loaded_beyond_db_0 |= db != DbId(0);
+    let kept = state.unconfirmed.take_if(|(_, name, _)| **name == *key);
     let earliest = kept
         .filter(|_| !ctx.flags().is_loading())
         .and_then(|_| state.schedule.earliest());
@@ -63,7 +61,7 @@ pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
     if let Ok(mut hash) = ctx.open_quietly(ctx.string(key)).write::<Hash>()
         && hash.earliest().is_some()
     {
-        reschedule(ctx, key, &mut hash);
+        reschedule(ctx, hash.db(), key, &mut hash);
     }
 }
 

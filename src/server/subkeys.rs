@@ -2,6 +2,7 @@
 
 use super::{Event, settings};
 use crate::host::{Ctx, Str};
+use crate::schedule::DbId;
 
 pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
     if settings::NOTIFY_SUBKEYS
@@ -17,7 +18,7 @@ pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
 
 /// Publishes `event` with those of `named` that belong to it.
 #[cold]
-pub fn publish(ctx: &Ctx, event: Event, key: &[u8], named: &[(Event, Str)]) {
+pub fn publish(ctx: &Ctx, event: Event, db: DbId, key: &[u8], named: &[(Event, Str)]) {
     // A module's messages reach every node of a cluster, so a replica's would be duplicates.
     if ctx.flags().is_cluster() && !ctx.flags().is_primary() {
         return;
@@ -30,7 +31,7 @@ pub fn publish(ctx: &Ctx, event: Event, key: &[u8], named: &[(Event, Str)]) {
             .map(|(_, field)| field.bytes())
     };
     let list = fields().map(with_length).collect::<Vec<_>>().join(&b',');
-    let (event, db) = (event.name().to_bytes(), ctx.db().0);
+    let (event, db) = (event.name().to_bytes(), db.0);
     let send = |kind: &str, suffix: &[&[u8]], message: &[&[u8]]| {
         let channel = [
             format!("__subkey{kind}@{db}__:").into_bytes(),

@@ -6,6 +6,7 @@ use std::ops::Deref;
 use smallvec::SmallVec;
 
 use crate::host::{Ctx, EventClass, Key, Str, Value, WriteKey, WrongType};
+use crate::schedule::DbId;
 
 /// A keyspace event.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,6 +104,10 @@ impl<'a, T: Value> Write<'a, T> {
     #[inline]
     pub fn name(&self) -> Str<'a> {
         self.name
+    }
+
+    pub(super) fn db(&self) -> DbId {
+        self.key.db()
     }
 
     #[inline]

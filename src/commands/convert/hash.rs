@@ -47,9 +47,10 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
     if hash.is_empty() {
         return Ok(false);
     }
+    let db = ctx.open_quietly(key).db();
     let rebuild = |hash: &Hash, emit: Emit| server::rebuild_hash(hash, key, emit);
     replace_native(ctx, key, hash, rebuild, |hash| {
-        server::reschedule(ctx, &key, hash)
+        server::reschedule(ctx, db, &key, hash)
     })?;
     Ok(true)
 }
@@ -89,12 +90,13 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     if len == 0 {
         return Ok(false);
     }
+    let db = ctx.open_quietly(key).db();
     replace_with_native(
         ctx,
         key,
         |hash, emit| rebuild_native(ctx, key, hash, dated, emit),
-        |hash| server::unschedule(ctx.lock(), ctx.db(), &key, hash),
-        |hash| server::reschedule(ctx, &key, hash),
+        |hash| server::unschedule(ctx.lock(), db, &key, hash),
+        |hash| server::reschedule(ctx, db, &key, hash),
     )?;
     Ok(true)
 }

@@ -109,6 +109,22 @@ fn a_write_on_a_writable_replica_leaves_other_lapsed_fields_to_the_primary() {
 }
 
 #[test]
+fn a_hash_written_before_a_select_in_a_transaction_is_reclaimed_where_it_is() {
+    each_host(|setup| {
+        let server = setup.start();
+        let mut c = server.client();
+        c.transaction([
+            "EBB.HSETEX k PX 1 FIELDS 1 f v",
+            "SELECT 1",
+            "EBB.HSETEX j PX 1 FIELDS 1 f v",
+            "SELECT 2",
+        ]);
+        wait_until("the schedule is empty", || scheduled(&mut c) == 0);
+        assert_eq!(reclaimed(&mut c), 2);
+    });
+}
+
+#[test]
 fn a_hash_that_changes_database_in_a_transaction_is_reclaimed_there() {
     each_host(|setup| {
         let primary = setup.clone().config("ebb.active-expire no").start();
