@@ -19,8 +19,8 @@
 //!
 //! Every operation costs O(log n), counting what is due and finding the nth item included, since
 //! each branch knows its children's counts. An item takes 10 bytes, and about 13 with its share of
-//! the tree. The weak spot is that an item's id is part of its key: to change it is to remove the
-//! item and add it again.
+//! the tree. The weak spot is that an item's id is part of its key: among many of one deadline, to
+//! change it is to remove the item and add it again.
 
 mod iter;
 mod node;
@@ -38,6 +38,10 @@ use node::Node;
 /// at any precision; a coarser one only offers fewer places to split, so nothing is gained by it
 /// at the sizes measured.
 const DEFAULT_PRECISION: u32 = 0;
+
+/// Fewer items than this fit in a second-level cache with their records, and gain nothing from a
+/// prefetch.
+const COLD_FROM: usize = 16_384;
 
 /// A deadline and the id of what it belongs to, ordered by the first and then the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,25 +106,32 @@ impl<const PRECISION: u32> Ebuckets<PRECISION> {
     }
 
     pub fn change(&mut self, old: Item, new: Item) {
-        if old != new {
+        if !self.root.try_change(old, new) {
             self.remove(old);
             self.add(new);
         }
     }
 
+    /// Starts to load the segment of `item`, so that the wait overlaps with other work.
+    #[inline]
+    pub fn prefetch(&self, item: Item) {
+        if self.len >= COLD_FROM {
+            self.root.prefetch(item);
+        }
+    }
+
+    /// Expiry removes this item for as long as it is due and the budget lasts.
     pub fn earliest(&self) -> Option<Item> {
-        self.root.first()
+        self.soonest().first().copied()
+    }
+
+    /// The first few items.
+    pub fn soonest(&self) -> &[Item] {
+        self.root.first_segment()
     }
 
     pub fn latest(&self) -> Option<Item> {
         self.root.last()
-    }
-
-    /// Removes the earliest item. Expiry calls this while that item is due and its budget lasts.
-    pub fn pop_earliest(&mut self) -> Option<Item> {
-        let item = self.earliest()?;
-        self.remove(item);
-        Some(item)
     }
 
     /// How many items have lapsed, without visiting them.

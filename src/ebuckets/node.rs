@@ -2,7 +2,7 @@
 
 use super::{Deadline, Item};
 use crate::mem::{
-    Mover, footprint, prefetch, relocate_slice, relocate_vec, reserve_snug, size_class, trim,
+    Mover, footprint, prefetch_all, relocate_slice, relocate_vec, reserve_snug, size_class, trim,
 };
 
 /// The most items in a segment, and the most children of a branch. A full segment is five cache
@@ -96,6 +96,34 @@ impl Node {
         }
     }
 
+    /// Replaces `old` by `new` if both belong in one segment, so that no count changes.
+    pub fn try_change(&mut self, old: Item, new: Item) -> bool {
+        match self {
+            Self::Segment(items) => {
+                let removed = items.remove(position(items, old));
+                assert!(removed == old, "an indexed item is missing");
+                items.insert(position(items, new), new);
+                true
+            }
+            Self::Branch(children) => {
+                let at = route(children, old);
+                let before_next = children
+                    .get(at + 1)
+                    .is_none_or(|next| new.key() < next.start.key());
+                before_next
+                    && children[at].start.key() <= new.key()
+                    && children[at].node.try_change(old, new)
+            }
+        }
+    }
+
+    pub fn prefetch(&self, item: Item) {
+        match self {
+            Self::Segment(items) => prefetch_all(items),
+            Self::Branch(children) => children[route(children, item)].node.prefetch(item),
+        }
+    }
+
     /// Makes this node a branch over what it was and `upper`.
     pub fn grow_above(&mut self, upper: Child) {
         let lower = Child::new(Item::FIRST, std::mem::take(self));
@@ -128,10 +156,10 @@ impl Node {
         }
     }
 
-    pub fn first(&self) -> Option<Item> {
+    pub fn first_segment(&self) -> &[Item] {
         match self {
-            Self::Segment(items) => items.first().copied(),
-            Self::Branch(children) => children.first()?.node.first(),
+            Self::Segment(items) => items,
+            Self::Branch(children) => children[0].node.first_segment(),
         }
     }
 
@@ -195,15 +223,13 @@ pub fn locate(children: &[Child], mut rank: usize) -> Option<(usize, usize)> {
 /// How many of `items` are less than `item`.
 #[inline]
 fn position(items: &[Item], item: Item) -> usize {
-    // A segment is usually cold. Asked for together, its lines cost one miss and not three.
-    for line in items.chunks(64 / size_of::<Item>()) {
-        prefetch(line.as_ptr());
-    }
+    prefetch_all(items);
     items.partition_point(|other| other.key() < item.key())
 }
 
 #[inline]
 fn route(children: &[Child], item: Item) -> usize {
+    prefetch_all(children);
     children[1..].partition_point(|child| child.start.key() <= item.key())
 }
 

@@ -40,7 +40,11 @@ fn follows_the_model<const P: u32>(seed: u64, deadlines: std::ops::Range<u64>) {
                 }
             }
             (8, Some(old)) => {
-                let new = (rng.u64(deadlines.clone()), old.1);
+                let new = if rng.bool() {
+                    (rng.u64(deadlines.clone()), old.1)
+                } else {
+                    (old.0, rng.u32(..))
+                };
                 index.change(item(old.0, old.1), item(new.0, new.1));
                 model.remove(&old);
                 model.insert(new);
@@ -49,7 +53,11 @@ fn follows_the_model<const P: u32>(seed: u64, deadlines: std::ops::Range<u64>) {
                 index.remove(item(old.0, old.1));
                 model.remove(&old);
             }
-            _ => assert_eq!(index.pop_earliest().map(pair), model.pop_first()),
+            _ => {
+                if let Some((millis, id)) = model.pop_first() {
+                    index.remove(item(millis, id));
+                }
+            }
         }
         index.validate().unwrap();
         assert_eq!(index.earliest().map(pair), model.first().copied());

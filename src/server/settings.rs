@@ -8,7 +8,9 @@ use crate::host::{Ctx, Flag, LoadError, Number, Text};
 use crate::schedule::Pace;
 
 pub static ACTIVE_EXPIRE: Flag = Flag::new(c"active-expire", true);
-static SLICE_MICROS: Number = Number::new(c"active-expire-slice-us", 1000, 50..=100_000);
+/// Half the event loop's resolution. At 1000, the slowest 1% of PINGs during a backlog came close to
+/// 2 ms on a quiet machine.
+static SLICE_MICROS: Number = Number::new(c"active-expire-slice-us", 500, 50..=100_000);
 static CPU_PERCENT: Number = Number::new(c"active-expire-cpu-percent", 50, 1..=100);
 static PACKED_MAX_FIELDS: Number = Number::new(
     c"packed-max-fields",

@@ -101,6 +101,12 @@ impl Table {
     /// Returns whether the field is new.
     pub fn set(&mut self, field: Field, policy: Policy) -> bool {
         let hash = hash(field.name);
+        // In a large table the bucket, the cell and both segments are cold. The way to the new
+        // deadline's segment is known already, so its misses overlap with the others.
+        self.slots.prefetch(hash);
+        if let Some(deadline) = field.deadline {
+            self.deadlines.prefetch(Item::new(deadline, u32::MAX));
+        }
         let Some(handle) = self.find(hash, field.name) else {
             self.attach(hash, RecordBuf::new(field));
             self.rehash_step(policy);
@@ -146,8 +152,15 @@ impl Table {
     }
 
     pub fn pop_earliest(&mut self, policy: Policy) -> Option<RecordBuf> {
-        let handle = Handle(self.deadlines.pop_earliest()?.id());
-        let record = self.vacate(hash(self.cells.get(handle).field().name), handle);
+        let (earliest, following) = self.deadlines.soonest().split_first()?;
+        // Fields expire in runs, and lie anywhere.
+        for item in following.iter().take(2) {
+            self.cells.prefetch(Handle(item.id()));
+        }
+        let handle = Handle(earliest.id());
+        let hash = hash(self.cells.get(handle).field().name);
+        self.slots.prefetch(hash);
+        let record = self.detach(hash, handle);
         self.rehash_step(policy);
         Some(record)
     }
@@ -223,23 +236,28 @@ impl Table {
         self.len += 1;
     }
 
-    fn detach(&mut self, hash: u64, handle: Handle) -> RecordBuf {
-        if let Some(deadline) = self.cells.get(handle).deadline() {
+    fn detach(&mut self, name_hash: u64, handle: Handle) -> RecordBuf {
+        let (record, moved_from) = self.cells.remove(handle);
+        // What the record that filled the hole needs is asked for first, and used last.
+        let moved = moved_from.map(|from| {
+            let moved = self.cells.get(handle).field();
+            let (hash, item) = (
+                hash(moved.name),
+                moved.deadline.map(|at| Item::new(at, from.0)),
+            );
+            self.slots.prefetch(hash);
+            item.inspect(|&item| self.deadlines.prefetch(item));
+            (from, hash, item)
+        });
+        if let Some(deadline) = record.deadline() {
             self.deadlines.remove(Item::new(deadline, handle.0));
         }
-        self.vacate(hash, handle)
-    }
-
-    /// Takes out a record that the deadlines no longer list.
-    fn vacate(&mut self, name_hash: u64, handle: Handle) -> RecordBuf {
         self.slots.remove(name_hash, handle);
-        let (record, moved_from) = self.cells.remove(handle);
-        if let Some(from) = moved_from {
-            let moved = self.cells.get(handle).field();
-            self.slots.repoint(hash(moved.name), from, handle);
-            if let Some(deadline) = moved.deadline {
+        if let Some((from, hash, item)) = moved {
+            self.slots.repoint(hash, from, handle);
+            if let Some(item) = item {
                 self.deadlines
-                    .change(Item::new(deadline, from.0), Item::new(deadline, handle.0));
+                    .change(item, Item::new(item.deadline(), handle.0));
             }
         }
         self.len -= 1;

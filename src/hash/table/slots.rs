@@ -7,7 +7,7 @@
 use smallvec::SmallVec;
 
 use super::cells::Handle;
-use crate::mem::{Mover, PagedVec, relocate_box};
+use crate::mem::{Mover, PagedVec, prefetch, relocate_box};
 
 const SLOTS: usize = 11;
 
@@ -124,6 +124,11 @@ impl Slots {
             let mut candidates = bucket.matches(tag(hash)).map(|slot| bucket.handles[slot]);
             candidates.find(|&handle| is_it(handle))
         })
+    }
+
+    #[inline]
+    pub fn prefetch(&self, hash: u64) {
+        prefetch(&raw const self.buckets[self.home(hash)]);
     }
 
     pub fn insert(&mut self, hash: u64, handle: Handle) {
