@@ -72,6 +72,47 @@ pub trait Value: Default + Clone + 'static {
     fn unlinked(&mut self, _lock: HostLock, _db: DbId, _key: &[u8]) {}
 }
 
+/// Names a [`Value`]'s type, and forwards the methods on memory to the structure's own, which
+/// cannot implement the trait because it knows nothing of the host.
+macro_rules! forward_value {
+    ($name:literal) => {
+        #[inline]
+        fn data_type() -> &'static $crate::host::DataType {
+            static TYPE: $crate::host::DataType = $crate::host::DataType::new($name);
+            &TYPE
+        }
+
+        #[inline]
+        fn into_raw(self) -> std::ptr::NonNull<u8> {
+            self.into_raw()
+        }
+
+        #[inline]
+        unsafe fn from_raw(raw: std::ptr::NonNull<u8>) -> Self {
+            // SAFETY: the caller makes the same promise.
+            unsafe { Self::from_raw(raw) }
+        }
+
+        #[inline]
+        fn is_empty(&self) -> bool {
+            self.is_empty()
+        }
+
+        fn bytes(&self) -> usize {
+            self.bytes()
+        }
+
+        fn free_effort(&self) -> usize {
+            self.free_effort()
+        }
+
+        fn defrag(&mut self, cursor: u64, mover: &mut dyn $crate::mem::Mover) -> Option<u64> {
+            self.defrag(cursor, mover)
+        }
+    };
+}
+pub(crate) use forward_value;
+
 impl Ctx {
     pub fn register_type<T: Value>(&self) -> Result<(), LoadError> {
         let mut methods = raw::RedisModuleTypeMethods {

@@ -38,6 +38,7 @@ pub use command::{
 };
 pub use config::{Flag, Number, Text};
 pub use context::{Ctx, EventClass, Flags, HostLock, Locked};
+pub(crate) use data_type::forward_value;
 pub use data_type::{DataType, Value};
 pub use events::{Info, Listener, ServerEvent};
 pub use io::{Aof, Digest, RdbReader, RdbWriter};

@@ -1,53 +1,21 @@
 //! The type `ebbhashex`, as the host sees it.
 
 use std::ffi::CStr;
-use std::ptr::NonNull;
 
 use super::{keyspace, settings};
 use crate::codec::{self, Corrupt};
 use crate::ebuckets::Deadline;
 use crate::hash::{Field, Hash};
-use crate::host::{Aof, DataType, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value};
-use crate::mem::Mover;
+use crate::host::{
+    Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
+};
 use crate::schedule::DbId;
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
 
 impl Value for Hash {
-    #[inline]
-    fn data_type() -> &'static DataType {
-        static TYPE: DataType = DataType::new(c"ebbhashex");
-        &TYPE
-    }
-
-    #[inline]
-    fn into_raw(self) -> NonNull<u8> {
-        self.into_raw()
-    }
-
-    #[inline]
-    unsafe fn from_raw(raw: NonNull<u8>) -> Self {
-        // SAFETY: the caller makes the same promise.
-        unsafe { Self::from_raw(raw) }
-    }
-
-    #[inline]
-    fn is_empty(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn bytes(&self) -> usize {
-        self.bytes()
-    }
-
-    fn free_effort(&self) -> usize {
-        self.free_effort()
-    }
-
-    fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
-        self.defrag(cursor, mover)
-    }
+    forward_value!(c"ebbhashex");
 
     fn save(&self, rdb: &mut RdbWriter) {
         codec::hash::save(self, rdb);

@@ -1,50 +1,16 @@
 //! The type `ebbintset`, as the host sees it.
 
 use std::ffi::CStr;
-use std::ptr::NonNull;
 
 use crate::codec::{self, Corrupt};
-use crate::host::{Aof, DataType, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value};
+use crate::host::{Aof, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::intset::IntSet;
-use crate::mem::Mover;
 
 /// The most members in one command that the module makes up.
 pub const SET_BATCH: usize = 512;
 
 impl Value for IntSet {
-    #[inline]
-    fn data_type() -> &'static DataType {
-        static TYPE: DataType = DataType::new(c"ebbintset");
-        &TYPE
-    }
-
-    #[inline]
-    fn into_raw(self) -> NonNull<u8> {
-        self.into_raw()
-    }
-
-    #[inline]
-    unsafe fn from_raw(raw: NonNull<u8>) -> Self {
-        // SAFETY: the caller makes the same promise.
-        unsafe { Self::from_raw(raw) }
-    }
-
-    #[inline]
-    fn is_empty(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn bytes(&self) -> usize {
-        self.bytes()
-    }
-
-    fn free_effort(&self) -> usize {
-        self.free_effort()
-    }
-
-    fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
-        self.defrag(cursor, mover)
-    }
+    forward_value!(c"ebbintset");
 
     fn save(&self, rdb: &mut RdbWriter) {
         codec::set::save(self, rdb);
