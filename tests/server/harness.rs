@@ -1,6 +1,6 @@
 //! The harness sees what the other tests rely on it to see.
 
-use crate::support::{Host, Setup, each_host};
+use crate::support::{Host, Setup, each_host, wait_until};
 
 #[test]
 #[should_panic(expected = "the server crashed")]
@@ -42,4 +42,26 @@ fn a_stalled_replica_catches_up_with_a_primary_that_was_killed_and_restarted() {
         primary.restart();
         primary.client().check("GET k", "'saved'");
     });
+}
+
+#[test]
+fn a_signal_does_not_cut_short_the_wait_for_a_reply() {
+    use std::os::unix::thread::JoinHandleExt;
+
+    extern "C" fn ignore(_: libc::c_int) {}
+
+    let server = Setup::new(Host::Redis70).start();
+    let (mut c, mut waiter) = (server.client(), server.client());
+    let waiter = std::thread::spawn(move || waiter.check("BLMOVE from to LEFT LEFT 0", "'x'"));
+    wait_until("it waits", || c.info("clients").int("blocked_clients") == 1);
+    // SAFETY: the handler does nothing, and the thread has not been joined.
+    unsafe {
+        libc::signal(
+            libc::SIGUSR1,
+            ignore as extern "C" fn(_) as libc::sighandler_t,
+        );
+        libc::pthread_kill(waiter.as_pthread_t(), libc::SIGUSR1);
+    }
+    c.run("RPUSH from x");
+    waiter.join().unwrap();
 }

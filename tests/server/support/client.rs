@@ -103,6 +103,20 @@ fn quoted_word(bytes: &mut impl Iterator<Item = u8>, quote: u8) -> Option<Vec<u8
     }
 }
 
+/// Reads with signals held off. The exit of any test's child process can wake any thread, the kernel
+/// restarts no read on a socket with a timeout, and the `redis` crate then discards the reply.
+pub(super) fn read_reply(read: impl FnOnce() -> RedisResult<redis::Value>) -> RedisResult<Reply> {
+    // SAFETY: both sets are plain data, and only this thread's mask changes, until the read ends.
+    unsafe {
+        let (mut all, mut old) = std::mem::zeroed();
+        libc::sigfillset(&raw mut all);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &raw const all, &raw mut old);
+        let reply = read();
+        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const old, std::ptr::null_mut());
+        reply.map(Reply::from)
+    }
+}
+
 pub struct Client {
     /// For the typed interface of the `redis` crate.
     pub connection: redis::Connection,
@@ -132,14 +146,14 @@ impl Client {
     /// The next reply or push.
     #[track_caller]
     pub fn receive(&mut self) -> Reply {
-        self.connection.recv_response().expect("a reply").into()
+        read_reply(|| self.connection.recv_response()).expect("a reply")
     }
 
     /// Fails only if the connection does. An error from the server is a [`Reply::Error`].
     pub fn try_call(&mut self, command: impl Command) -> RedisResult<Reply> {
         self.connection
             .send_packed_command(&command.to_cmd().get_packed_command())?;
-        self.connection.recv_response().map(Reply::from)
+        read_reply(|| self.connection.recv_response())
     }
 
     /// The reply to a command, which may be an error.

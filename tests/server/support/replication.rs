@@ -3,7 +3,8 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 
-use super::{Client, PATIENCE, Reply, Server};
+use super::client::read_reply;
+use super::{Client, PATIENCE, Server};
 
 const MARKER: &str = "PUBLISH replication-marker end";
 
@@ -49,7 +50,7 @@ impl ReplicationStream {
     }
 
     fn next_command(&mut self) -> String {
-        let command = Reply::from(self.parser.parse_value(&mut self.link).expect("a command"));
+        let command = read_reply(|| self.parser.parse_value(&mut self.link)).expect("a command");
         let words = command
             .items()
             .iter()
