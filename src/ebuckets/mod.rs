@@ -35,8 +35,7 @@ use crate::mem::Mover;
 use node::Node;
 
 /// How many low bits of a deadline bucketing ignores. Items keep and sort by their exact deadlines
-/// at any precision; a coarser one only offers fewer places to split, so nothing is gained by it
-/// at the sizes measured.
+/// at any precision; a coarser one only offers fewer places to split.
 const DEFAULT_PRECISION: u32 = 0;
 
 /// Fewer items than this fit in a second-level cache with their records, and gain nothing from a

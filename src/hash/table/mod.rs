@@ -20,8 +20,8 @@ use cells::{Cells, Handle};
 use slots::Slots;
 
 /// Fields to a bucket of 11, on average, above which a bucket splits. A bucket that has not split
-/// yet holds up to twice the average. At 7 about one in eight overflows, and at 8 the overflows
-/// cost what the higher load saves.
+/// yet holds up to twice the average. At 7, by the Poisson distribution, about one in eight
+/// overflows, and the slots come to some 10 bytes a field.
 const GROW_LOAD: usize = 7;
 /// Far enough below that a steady size never splits and merges by turns.
 const SHRINK_LOAD: usize = 4;
