@@ -9,6 +9,7 @@ use super::state::STATE;
 use super::{Event, settings};
 use crate::hash::Field;
 use crate::host::{Ctx, KeyKind, Str, log_warning};
+use crate::schedule::DbId;
 
 pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
     if settings::STREAM.is_empty() {
@@ -92,12 +93,12 @@ impl<'a> Entries<'a> {
         ]);
     }
 
-    /// No key may be open.
-    pub fn append(self) {
+    /// No key may be open. `db` is the selected database, for the log.
+    pub fn append(self, DbId(db): DbId) {
         if self.fields.is_empty() {
             return;
         }
-        let (mut added, db) = (0, self.ctx.open_quietly(self.stream).db().0);
+        let mut added = 0;
         let result = self.try_append(&mut added);
         let mut state = STATE.borrow(self.ctx.lock());
         state.stats.stream_added += added;

@@ -9,7 +9,7 @@ use super::{Event, Write, cycle, keyspace, reclaim, settings, subkeys};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
-use crate::schedule::KeyName;
+use crate::schedule::{DbId, KeyName};
 
 /// Why a hash could not be opened for a write.
 pub enum Refusal {
@@ -215,6 +215,10 @@ impl<'a> HashWrite<'a> {
         self.write.name()
     }
 
+    pub(super) fn db(&self) -> DbId {
+        self.write.db()
+    }
+
     pub(super) fn flags(&self) -> Flags {
         self.flags
     }
@@ -251,7 +255,7 @@ impl<'a> HashWrite<'a> {
             self.write.value_mut().pack_if_small(self.policy);
         }
         if self.write.earliest() != self.scheduled {
-            keyspace::reschedule(ctx, self.write.db(), &key, self.write.value_mut());
+            keyspace::reschedule(ctx, self.db(), &key, self.write.value_mut());
         }
         if self.deadlines_set > 0 {
             cycle::earn(ctx, self.now, self.deadlines_set);
@@ -260,10 +264,10 @@ impl<'a> HashWrite<'a> {
             STATE
                 .borrow(ctx.lock())
                 .owing_rehash
-                .insert((self.write.db(), KeyName::new(&key)));
+                .insert((self.db(), KeyName::new(&key)));
         }
+        let db = (!self.subkeys.is_empty()).then(|| self.db());
         let subkeys = self.subkeys;
-        let db = (!subkeys.is_empty()).then(|| self.write.db());
         self.write.finish_with(unlink, |event| {
             if let Some(db) = db {
                 subkeys::publish(ctx, event, db, &key, &subkeys);

@@ -30,7 +30,7 @@ pub fn reclaim<'a>(
         write.live().now(),
         write.hash().len(),
     );
-    let is_primary = write.flags().is_primary();
+    let (db, is_primary) = (write.db(), write.flags().is_primary());
     let mut entries = if is_primary {
         Entries::wanted_for(ctx, key)
     } else {
@@ -65,7 +65,7 @@ pub fn reclaim<'a>(
         count
     };
     if let Some(entries) = entries {
-        entries.append();
+        entries.append(db);
     }
     STATE.borrow(ctx.lock()).stats.reclaimed[way as usize] += count as u64;
     count
