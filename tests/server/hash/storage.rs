@@ -59,18 +59,9 @@ fn fields_and_deadlines_survive_a_restart_from_an_aof_however_it_was_written() {
     each_setup(|setup| {
         let mut server = setup.config("appendonly yes").start();
         let contents = populate(&mut server.client());
-        for preamble in [None, Some("no"), Some("yes")] {
-            if let Some(preamble) = preamble {
-                let mut c = server.client();
-                c.run(format!("CONFIG SET aof-use-rdb-preamble {preamble}"));
-                c.rewrite_aof();
-            }
-            server.restart();
-            assert!(
-                read(&mut server.client()) == contents,
-                "preamble: {preamble:?}"
-            );
-        }
+        server.restart_from_each_aof(|c, preamble| {
+            assert!(read(c) == contents, "preamble: {preamble:?}");
+        });
     });
 }
 

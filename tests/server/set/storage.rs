@@ -38,15 +38,7 @@ fn sets_survive_a_restart_from_an_aof_however_it_was_written() {
     each_host(|setup| {
         let mut server = setup.config("appendonly yes").start();
         let models = populate(&mut server.client());
-        for preamble in [None, Some("no"), Some("yes")] {
-            if let Some(preamble) = preamble {
-                let mut c = server.client();
-                c.run(format!("CONFIG SET aof-use-rdb-preamble {preamble}"));
-                c.rewrite_aof();
-            }
-            server.restart();
-            check(&mut server.client(), &models);
-        }
+        server.restart_from_each_aof(|c, _| check(c, &models));
     });
 }
 

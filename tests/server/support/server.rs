@@ -186,6 +186,20 @@ impl Server {
         assert!(self.try_restart().is_ok(), "the server did not start again");
     }
 
+    /// Restarts from the AOF as it was logged, and then as rewritten without and with the preamble.
+    /// `check` runs after each, and is told that setting.
+    pub fn restart_from_each_aof(&mut self, mut check: impl FnMut(&mut Client, Option<&str>)) {
+        for preamble in [None, Some("no"), Some("yes")] {
+            if let Some(preamble) = preamble {
+                let mut c = self.client();
+                c.run(format!("CONFIG SET aof-use-rdb-preamble {preamble}"));
+                c.rewrite_aof();
+            }
+            self.restart();
+            check(&mut self.client(), preamble);
+        }
+    }
+
     /// As [`Server::restart`], but a server that exits gives its log as the error.
     pub fn try_restart(&mut self) -> Result<(), String> {
         if self.exit_status().is_none() {
