@@ -16,7 +16,7 @@ build: toolchain ## Build target/release/libebb.so
 run: build ## Serve on loopback with the module loaded (PORT=, REDIS_SERVER=, DATA_DIR=)
 	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)"
 
-test: build hosts clients ## Run every test, on Redis 7.0, Redis 8.2 and Valkey 9
+test: build hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1
 	cargo test --locked
 
 # DATA     a folder of real integer sets, as .tar.xz archives or unpacked

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::support::{Client, Host, Reply, Setup, each_host};
 
-/// The commands that have a namesake in Redis 8.2.
+/// The commands that have a namesake in Redis 8.10.
 const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen hgetall hkeys hvals \
     hincrby hincrbyfloat hrandfield hscan hexpire hpexpire hexpireat hpexpireat httl hpttl \
     hexpiretime hpexpiretime hpersist hsetex hgetex hgetdel \
@@ -66,9 +66,9 @@ fn all_names() -> impl Iterator<Item = &'static str> {
     MIRRORED.split(' ').chain(OWN.map(|(name, _)| name))
 }
 
-/// Runs a check on the entries of a command of ebb's and of Redis 8.2's, for each pair of names.
+/// Runs a check on the entries of a command of ebb's and of Redis 8.10's, for each pair of names.
 fn compare(names: &[(&str, &str)], check: impl Fn(Host, &str, Entry, Entry) + Sync) {
-    let redis = Setup::new(Host::Redis82).without_module().start();
+    let redis = Setup::new(Host::ORACLE).without_module().start();
     each_host(|setup| {
         let server = setup.start();
         let (mut ours, mut theirs) = (server.client(), redis.client());
@@ -153,7 +153,7 @@ fn docs(c: &mut Client, name: &str) -> Reply {
 
 #[test]
 fn every_command_has_docs_that_hint_at_all_the_options_of_its_namesake() {
-    let redis = Setup::new(Host::Redis82).without_module().start();
+    let redis = Setup::new(Host::ORACLE).without_module().start();
     each_host(|setup| {
         let server = setup.start();
         let (mut ours, mut theirs) = (server.client(), redis.client());

@@ -5,7 +5,7 @@ use std::time::Instant;
 use crate::replication::copies::{Visible, check_replicas, settle, while_frozen};
 use crate::replication::writes::Writes;
 use crate::replication::{wait_for_role, with_aof, with_stream};
-use crate::support::{Cluster, Server, each_host, wait_until};
+use crate::support::{Cluster, Server, each_threading, wait_until};
 
 /// Asks until it happens, since the nodes give up on a failover after five seconds.
 fn promote(replica: &Server, how: &str) {
@@ -22,7 +22,7 @@ fn promote(replica: &Server, how: &str) {
 
 #[test]
 fn deadlines_survive_a_planned_failover_and_the_death_of_a_primary() {
-    each_host(|setup| {
+    each_threading(|setup| {
         let setup = with_aof(with_stream(setup));
         let mut cluster = Cluster::with_replicas(&setup);
         let (first, second) = (&cluster.primaries[2], &mut cluster.replicas[2]);

@@ -4,7 +4,7 @@ use crate::replication::copies::{Visible, check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
 use crate::replication::{let_cron_run, reclaimed, scheduled, with_stream};
-use crate::support::{Client, Cluster, FAR, Reply, Reshard, each_host, wait_until};
+use crate::support::{Client, Cluster, FAR, Reply, Reshard, each_host, each_threading, wait_until};
 
 /// Runs a command on a node that is importing the slot of its keys.
 fn asking(c: &mut Client, command: impl Into<String>) -> Reply {
@@ -14,7 +14,7 @@ fn asking(c: &mut Client, command: impl Into<String>) -> Reply {
 
 #[test]
 fn deadlines_and_expiries_survive_resharding_with_fields_falling_due() {
-    each_host(|setup| {
+    each_threading(|setup| {
         let setup = with_stream(setup);
         let cluster = Cluster::with_replicas(&setup);
         let (primaries, replicas) = (&cluster.primaries, &cluster.replicas);

@@ -149,7 +149,7 @@ impl Pair {
     pub fn new(setup: &Setup) -> Self {
         Self {
             ebb: Side::new(setup, "EBB."),
-            redis: Side::new(&Setup::new(Host::Redis82).without_module(), ""),
+            redis: Side::new(&Setup::new(Host::ORACLE).without_module(), ""),
             compares_events: true,
             disagreements: Vec::new(),
             successes: 0,

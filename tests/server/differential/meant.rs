@@ -1,4 +1,4 @@
-//! Where ebb means to differ from Redis 8.2.
+//! Where ebb means to differ from Redis 8.10.
 
 use super::generate::{Words, integer};
 use crate::support::Reply;

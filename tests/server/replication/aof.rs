@@ -3,7 +3,7 @@
 use super::copies::{Snapshot, check_replicas, settle, while_frozen};
 use super::writes::{Writes, check_coverage};
 use super::{reclaimed, with_aof, with_stream};
-use crate::support::{Port, Server, Setup, each_host, each_setup};
+use crate::support::{Port, Server, Setup, each_setup_and_threading, each_threading};
 
 /// Loads a copy of a server's AOF as the replica of nobody, which leaves all as it was loaded.
 fn replay(setup: &Setup, server: &Server, nobody: &Port) -> Server {
@@ -15,7 +15,7 @@ fn replay(setup: &Setup, server: &Server, nobody: &Port) -> Server {
 
 #[test]
 fn stalled_replicas_and_rewritten_aofs_end_equal_to_the_primary() {
-    each_setup(|setup| {
+    each_setup_and_threading(|setup| {
         let setup = with_aof(with_stream(setup));
         let (mut primary, nobody) = (setup.start(), Port::reserve());
         let replica = primary.replica();
@@ -59,7 +59,7 @@ fn stalled_replicas_and_rewritten_aofs_end_equal_to_the_primary() {
 
 #[test]
 fn crashes_with_fields_falling_due_lose_no_expiry_and_repeat_none() {
-    each_host(|setup| {
+    each_threading(|setup| {
         let setup = with_aof(with_stream(setup));
         let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
         let replica = primary.replica();

@@ -4,7 +4,9 @@ use super::copies::check_replicas;
 use super::lapsed::check_only_stays_is_seen;
 use super::writes::Writes;
 use super::{let_cron_run, reclaimed, wait_for_role, with_aof, with_stream};
-use crate::support::{Client, Server, Setup, each_host, each_setup, now_ms, wait_past, wait_until};
+use crate::support::{
+    Client, Server, Setup, each_host, each_setup, each_threading, now_ms, wait_past, wait_until,
+};
 
 const PAUSE: &str = "CLIENT PAUSE 600000 WRITE";
 /// How many fields [`due_soon`] leaves to be reclaimed.
@@ -187,7 +189,7 @@ fn a_signal_to_stop_that_comes_as_a_field_falls_due_does_not_crash_the_server() 
 
 #[test]
 fn failing_over_back_and_forth_amid_writes_loses_no_expiry_and_repeats_none() {
-    each_host(|setup| {
+    each_threading(|setup| {
         let setup = with_aof(with_stream(setup));
         let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
         let mut replica = primary.replica();

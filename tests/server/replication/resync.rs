@@ -5,7 +5,7 @@ use super::copies::{
 };
 use super::writes::Writes;
 use super::{reclaimed, scheduled, with_stream};
-use crate::support::{FAR, Host, Server, Setup, each_host, each_of, wait_until};
+use crate::support::{FAR, Host, Server, Setup, each_host, each_of, each_threading, wait_until};
 
 /// How many full and partial resyncs a primary has served.
 fn resyncs(primary: &Server) -> [i64; 2] {
@@ -25,7 +25,7 @@ fn leave_behind(primary: &Server, replica: &Server) {
 
 #[test]
 fn a_replica_that_lost_its_link_or_restarted_continues_where_it_was() {
-    each_host(|setup| {
+    each_threading(|setup| {
         let setup = with_stream(setup).config("repl-backlog-size 64mb");
         let (primary, mut writes) = (setup.start(), Writes::new(&setup));
         let mut replica = primary.replica();
@@ -147,11 +147,11 @@ fn after_a_swapdb_load_a_promoted_replica_reclaims_in_every_database() {
 #[test]
 fn a_newer_host_can_follow_redis_7_0_and_take_over() {
     // A later Redis that stands in for 7.0 writes an RDB that Valkey refuses.
-    let hosts = [Host::Redis82, Host::Valkey9];
+    let hosts = [Host::Redis82, Host::Redis810, Host::Valkey9];
     let count = if Host::Redis70.has_field_expiry() {
-        1
-    } else {
         2
+    } else {
+        3
     };
     each_of(hosts.into_iter().take(count), |host| {
         let old = with_stream(Setup::new(Host::Redis70));

@@ -3,7 +3,6 @@
 //! A deadline is either at most [`NEAR_MILLIS`] away or further than any test runs. So a little
 //! after the last write, what readers see no longer depends on the time.
 
-use std::env;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -120,9 +119,8 @@ pub struct Writes {
 impl Writes {
     /// For a single server: to databases 1 and 2, and the ledger's to database 0.
     pub fn new(setup: &Setup) -> Self {
-        let seed: u64 = env::var("EBB_SEED").map_or(1, |seed| seed.parse().expect("a number"));
         Self {
-            rng: Rng::with_seed(seed * 100 + setup.host as u64 * 10 + setup.encoding as u64),
+            rng: Rng::with_seed(setup.seed()),
             tags: TAGS[1..].into(),
             tag: ledger::TAG,
             in_cluster: false,

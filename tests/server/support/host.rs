@@ -13,18 +13,25 @@ pub enum Host {
     Redis70,
     Redis82,
     Valkey9,
+    Redis810,
+    /// Has faults that [`Host::Valkey9`] has mended, and that Valkey 8.1 shares.
+    Valkey910,
 }
 
 impl Host {
-    /// The hosts that ebb supports.
-    pub const ALL: [Self; 3] = [Self::Redis70, Self::Redis82, Self::Valkey9];
+    /// The hosts on which every test runs.
+    pub const ALL: [Self; 4] = [Self::Redis70, Self::Redis82, Self::Redis810, Self::Valkey9];
+    /// The server whose own commands say what ebb's should do.
+    pub const ORACLE: Self = Self::Redis82;
 
     pub fn binary(self) -> PathBuf {
         let path = project_dir().join("target/hosts").join(match self {
             Self::Redis62 => "redis-6.2/redis-server",
             Self::Redis70 => "redis-7.0/redis-server",
             Self::Redis82 => "redis-8.2/redis-server",
+            Self::Redis810 => "redis-8.10/redis-server",
             Self::Valkey9 => "valkey-9/valkey-server",
+            Self::Valkey910 => "valkey-9.1.0/valkey-server",
         });
         assert!(path.exists(), "{path:?} is missing: run `make hosts`");
         path
@@ -38,6 +45,10 @@ impl Host {
         let (_, version) = banner.split_once(" v=").expect("a version");
         let mut numbers = version.split('.').map(|number| number.parse().unwrap());
         (numbers.next().unwrap(), numbers.next().unwrap())
+    }
+
+    pub fn is_valkey(self) -> bool {
+        matches!(self, Self::Valkey9 | Self::Valkey910)
     }
 
     /// Whether the host's own hashes can have deadlines.

@@ -32,5 +32,8 @@ pub use process::output_of;
 pub use replication::ReplicationStream;
 pub use reply::Reply;
 pub use server::Server;
-pub use setup::{Encoding, Setup, each_host, each_of, each_setup};
+pub use setup::{
+    Encoding, Setup, each_host, each_of, each_setup, each_setup_and_threading, each_threaded,
+    each_threading,
+};
 pub use wait::{PATIENCE, now_ms, wait_past, wait_until};

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 use std::path::PathBuf;
-use std::thread;
+use std::{env, thread};
 
 use super::{Host, Server, library};
 
@@ -23,12 +23,14 @@ impl Encoding {
     }
 }
 
-/// A server yet to start. By default it has ebb loaded, allows DEBUG and saves only when told to.
+/// A server yet to start. By default it has ebb loaded, allows DEBUG, checks all that the host
+/// can check, and saves only when told to.
 #[derive(Clone, Debug)]
 pub struct Setup {
     pub host: Host,
     pub encoding: Encoding,
     has_module: bool,
+    has_io_threads: bool,
     lines: Vec<String>,
     pub(super) files: Vec<PathBuf>,
     pub(super) wrapper: Vec<String>,
@@ -40,6 +42,7 @@ impl Setup {
             host,
             encoding: Encoding::Packed,
             has_module: true,
+            has_io_threads: false,
             lines: Vec::new(),
             files: Vec::new(),
             wrapper: Vec::new(),
@@ -59,6 +62,19 @@ impl Setup {
     pub fn without_module(mut self) -> Self {
         self.has_module = false;
         self
+    }
+
+    /// Reads and writes on a second thread too, even under a test's light load.
+    pub fn with_io_threads(mut self) -> Self {
+        self.has_io_threads = true;
+        self
+    }
+
+    /// The seed of a random test: `EBB_SEED`, and something else for each kind of set-up.
+    pub fn seed(&self) -> u64 {
+        let seed: u64 = env::var("EBB_SEED").map_or(1, |seed| seed.parse().expect("a number"));
+        let threads = u64::from(self.has_io_threads);
+        seed * 100 + self.host as u64 * 10 + threads * 2 + self.encoding as u64
     }
 
     /// Copies a file or a folder, such as an RDB, into the server's folder before it first starts.
@@ -92,6 +108,13 @@ impl Setup {
             lines.push("enable-debug-command yes".into());
             lines.push("enable-module-command yes".into());
         }
+        if self.has_io_threads {
+            lines.push("io-threads 2".into());
+            lines.push(match self.host {
+                Host::Valkey9 | Host::Valkey910 => "io-threads-always-active yes".into(),
+                _ => "io-threads-do-reads yes".into(),
+            });
+        }
         if self.has_module {
             lines.push(format!("loadmodule {:?}", library()));
             if self.encoding == Encoding::Table {
@@ -113,6 +136,25 @@ pub fn each_setup(test: impl Fn(Setup) + Sync) {
     let cases = Host::ALL.map(|host| [(host, Encoding::Packed), (host, Encoding::Table)]);
     each_of(cases.concat(), |(host, encoding)| {
         test(Setup::new(host).encoding(encoding));
+    });
+}
+
+/// Runs a random test on each supported host, and then again with I/O threads.
+pub fn each_threading(test: impl Fn(Setup) + Sync) {
+    each_host(&test);
+    each_threaded(&test);
+}
+
+/// Runs a random test in [`each_setup`], and then on each supported host with I/O threads.
+pub fn each_setup_and_threading(test: impl Fn(Setup) + Sync) {
+    each_setup(&test);
+    each_threaded(&test);
+}
+
+/// Runs a test on each supported host, with I/O threads.
+pub fn each_threaded(test: impl Fn(Setup) + Sync) {
+    each_of(Host::ALL.map(|host| (host, "threads")), |(host, _)| {
+        test(Setup::new(host).with_io_threads());
     });
 }
 
