@@ -1,30 +1,23 @@
 //! What the host calls besides commands, and the one path that every write takes.
 
-mod cycle;
-mod expired_stream;
-mod hash_type;
-mod hash_write;
-mod journal;
-mod keyspace;
-mod reclaim;
-mod set_type;
+mod expiry;
 mod settings;
 mod state;
-mod subkeys;
+mod types;
 mod write;
 
-pub use hash_type::{for_each_batch, rebuild_hash};
-pub use hash_write::{HashWrite, Refusal};
-pub use keyspace::{reschedule, unschedule};
-pub use reclaim::reclaim_all;
-pub use set_type::{SET_BATCH, emit_members};
+pub use expiry::keyspace::{reschedule, unschedule};
+pub use expiry::reclaim::reclaim_all;
 pub use settings::policy;
 pub use state::rng;
-pub use write::{Event, Write};
+pub use types::hash::{for_each_batch, rebuild_hash};
+pub use types::set::{SET_BATCH, emit_members};
+pub use write::{Event, HashWrite, Refusal, Write};
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
 use crate::intset::IntSet;
+use expiry::{cycle, keyspace};
 use state::{STATE, Way};
 
 /// Declares the settings and the types. Settings come first, as the one step that a user's mistake

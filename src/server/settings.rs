@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{expired_stream, subkeys};
+use super::expiry::stream;
+use super::write::subkeys;
 use crate::hash::Policy;
 use crate::host::{Ctx, Flag, LoadError, Number, Text};
 use crate::schedule::Pace;
@@ -23,9 +24,8 @@ static PACKED_MAX_BYTES: Number = Number::new(
     0..=Policy::PACKED_BYTES_LIMIT,
 )
 .of_bytes();
-pub static STREAM: Text = Text::new(c"expired-stream", expired_stream::check_settings);
-pub static STREAM_PREFIX: Text =
-    Text::new(c"expired-stream-prefix", expired_stream::check_settings);
+pub static STREAM: Text = Text::new(c"expired-stream", stream::check_settings);
+pub static STREAM_PREFIX: Text = Text::new(c"expired-stream-prefix", stream::check_settings);
 pub static STREAM_MAXLEN: Number =
     Number::new(c"expired-stream-maxlen", 1_000_000, 0..=isize::MAX as usize);
 pub static NOTIFY_SUBKEYS: Text = Text::new(c"notify-subkeys", subkeys::check_setting);

@@ -5,11 +5,11 @@
 
 use memchr::{memchr, memmem};
 
-use super::state::STATE;
-use super::{Event, settings};
 use crate::hash::Field;
 use crate::host::{Ctx, KeyKind, Str, log_warning};
 use crate::schedule::DbId;
+use crate::server::state::STATE;
+use crate::server::{Event, settings};
 
 pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
     if settings::STREAM.is_empty() {

@@ -8,12 +8,13 @@ use std::iter;
 use std::time::Duration;
 
 use super::reclaim::reclaim;
-use super::state::{STATE, Way};
-use super::{HashWrite, expired_stream, settings};
+use super::stream;
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::Hash;
 use crate::host::{self, Ctx, Flags, Str};
 use crate::schedule::{DbId, Entry};
+use crate::server::state::{STATE, Way};
+use crate::server::{HashWrite, settings};
 
 /// Deadlines further off are left for cron to arm, which runs at least once a second. So most
 /// writes never touch the timer.
@@ -158,7 +159,7 @@ fn must_wait(ctx: &Ctx, key: Str) -> bool {
         ctx.slot_of(key).is_some_and(|slot| slots.contains(&slot))
     };
     let importing = STATE.borrow(ctx.lock()).importing.iter().any(is_importing);
-    importing || expired_stream::is_out_of_reach(ctx, key)
+    importing || stream::is_out_of_reach(ctx, key)
 }
 
 /// Catches up, for the length of a slice, with rehashing that waited for a save.

@@ -4,12 +4,14 @@
 //! command can forget to, or replicate something other than what it did.
 
 use super::journal::{Change, Journal};
-use super::state::STATE;
-use super::{Event, Write, cycle, keyspace, reclaim, settings, subkeys};
+use super::{Event, Write, subkeys};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
 use crate::schedule::{DbId, KeyName};
+use crate::server::expiry::{cycle, keyspace, reclaim};
+use crate::server::settings;
+use crate::server::state::STATE;
 
 /// Why a hash could not be opened for a write.
 pub enum Refusal {
@@ -59,7 +61,7 @@ impl<'a> HashWrite<'a> {
     }
 
     #[inline]
-    pub(super) fn open(
+    pub(in crate::server) fn open(
         ctx: &'a Ctx,
         name: Str<'a>,
         key: Key<'a>,
@@ -171,7 +173,7 @@ impl<'a> HashWrite<'a> {
         self.announce(event, name);
     }
 
-    pub(super) fn remove(&mut self, event: Event, name: Str<'a>) -> Option<RecordBuf> {
+    pub(in crate::server) fn remove(&mut self, event: Event, name: Str<'a>) -> Option<RecordBuf> {
         let record = self.write.value_mut().remove(&name, self.policy)?;
         self.record(Change::Delete, &[name]);
         self.announce(event, name);
@@ -179,7 +181,7 @@ impl<'a> HashWrite<'a> {
     }
 
     /// Expires the field with the earliest deadline, if that has lapsed.
-    pub(super) fn expire_earliest(&mut self) -> Option<RecordBuf> {
+    pub(in crate::server) fn expire_earliest(&mut self) -> Option<RecordBuf> {
         if !self.hash().has_lapsed_fields(self.now) {
             return None;
         }
@@ -191,40 +193,40 @@ impl<'a> HashWrite<'a> {
     }
 
     /// Expires a hash in which all has lapsed, without visiting its fields.
-    pub(super) fn expire_whole(mut self) {
+    pub(in crate::server) fn expire_whole(mut self) {
         self.ctx().replicate(c"UNLINK", &[self.key()]);
         self.write.changed(Event::Hexpired);
         self.finish(true);
     }
 
-    pub(super) fn has_lapsed(&self, name: Str) -> bool {
+    pub(in crate::server) fn has_lapsed(&self, name: Str) -> bool {
         self.write
             .get(&name)
             .is_some_and(|field| field.has_lapsed(self.now))
     }
 
-    pub(super) fn hash(&self) -> &Hash {
+    pub(in crate::server) fn hash(&self) -> &Hash {
         &self.write
     }
 
-    pub(super) fn ctx(&self) -> &'a Ctx {
+    pub(in crate::server) fn ctx(&self) -> &'a Ctx {
         self.write.ctx()
     }
 
-    pub(super) fn key(&self) -> Str<'a> {
+    pub(in crate::server) fn key(&self) -> Str<'a> {
         self.write.name()
     }
 
-    pub(super) fn db(&self) -> DbId {
+    pub(in crate::server) fn db(&self) -> DbId {
         self.write.db()
     }
 
-    pub(super) fn flags(&self) -> Flags {
+    pub(in crate::server) fn flags(&self) -> Flags {
         self.flags
     }
 
     /// Says that the schedule has the hash down for `deadline`, whatever its earliest is.
-    pub(super) fn was_scheduled_for(&mut self, deadline: Deadline) {
+    pub(in crate::server) fn was_scheduled_for(&mut self, deadline: Deadline) {
         self.scheduled = Some(deadline);
     }
 
@@ -245,7 +247,7 @@ impl<'a> HashWrite<'a> {
 
     /// Replicates, updates the schedule, and ends the write. With `unlink` the key goes.
     #[inline]
-    pub(super) fn finish(mut self, unlink: bool) {
+    pub(in crate::server) fn finish(mut self, unlink: bool) {
         let (ctx, key) = (self.ctx(), self.key());
         if self.write.has_changed() {
             match &mut self.journal {

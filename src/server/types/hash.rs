@@ -2,7 +2,6 @@
 
 use std::ffi::CStr;
 
-use super::{keyspace, settings};
 use crate::codec::{self, Corrupt};
 use crate::ebuckets::Deadline;
 use crate::hash::{Field, Hash};
@@ -10,6 +9,8 @@ use crate::host::{
     Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
 };
 use crate::schedule::DbId;
+use crate::server::expiry::keyspace;
+use crate::server::settings;
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;

@@ -4,10 +4,10 @@
 //! host then says that it arrived somewhere. Flushes and swaps act on whole heaps.
 
 use super::cycle;
-use super::state::STATE;
 use crate::hash::Hash;
 use crate::host::{Ctx, HostLock};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
+use crate::server::state::STATE;
 
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;

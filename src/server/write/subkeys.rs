@@ -1,8 +1,9 @@
 //! Events that name the field, on the channels and with the payloads of Redis 8.8.
 
-use super::{Event, settings};
+use super::Event;
 use crate::host::{Ctx, Str};
 use crate::schedule::DbId;
+use crate::server::settings;
 
 pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
     if settings::NOTIFY_SUBKEYS

@@ -2,12 +2,12 @@
 
 use std::iter;
 
-use super::expired_stream::{self, Entries};
-use super::state::{STATE, Way};
-use super::{Event, HashWrite, Refusal, settings};
+use super::stream::{self, Entries};
 use crate::ebuckets::Now;
 use crate::hash::RecordBuf;
 use crate::host::{Ctx, Str};
+use crate::server::state::{STATE, Way};
+use crate::server::{Event, HashWrite, Refusal, settings};
 
 /// How many lapsed fields a write reclaims besides those that it names. More than one, so that
 /// writes gain on a backlog and share the fixed cost of replicating and announcing it.
@@ -81,7 +81,7 @@ pub fn for_write<'a>(
     let (ctx, key, flags, now) = (write.ctx(), write.key(), write.flags(), write.live().now());
     if flags.is_cluster() && !settings::STREAM.is_empty() {
         drop(write);
-        let out_of_reach = expired_stream::is_out_of_reach(ctx, key);
+        let out_of_reach = stream::is_out_of_reach(ctx, key);
         write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
         if out_of_reach {
             let must_expire = named.any(|name| write.has_lapsed(name));
@@ -101,7 +101,7 @@ pub fn for_write<'a>(
 pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
     /// Keeps each replicated command of a sensible length.
     const BATCH: usize = 1024;
-    let out_of_reach = expired_stream::is_out_of_reach(ctx, key);
+    let out_of_reach = stream::is_out_of_reach(ctx, key);
     let batch = |ctx: &Ctx| {
         let write = HashWrite::open(ctx, key, ctx.open_quietly(key), ctx.flags(), now)?;
         if out_of_reach && write.hash().has_lapsed_fields(now) {

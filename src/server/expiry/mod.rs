@@ -1,0 +1,6 @@
+//! How lapsed fields leave: finding them, reclaiming them, and telling of them.
+
+pub mod cycle;
+pub mod keyspace;
+pub mod reclaim;
+pub mod stream;

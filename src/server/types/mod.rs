@@ -1,0 +1,4 @@
+//! The host's callbacks for each type.
+
+pub mod hash;
+pub mod set;
