@@ -6,7 +6,7 @@ use std::time::Duration;
 use libc::c_void;
 use redis_module::raw::{self, RedisModuleCommandFilterCtx, RedisModuleCtx};
 
-use super::{Ctx, Flags, HostLock, Locked};
+use super::{Ctx, Flags, HostLock, Locked, quirks};
 use crate::ebuckets::Now;
 
 /// The time of the running command, transaction or script, on a host that does not offer it.
@@ -30,20 +30,18 @@ impl Ctx {
     /// The time of the running command. It stands still inside MULTI and scripts.
     #[inline]
     pub fn now(&self) -> Now {
-        // SAFETY: the API table is set once, at load, and the lock is held.
-        match unsafe { raw::RedisModule_CachedMicroseconds.map(|cached| cached()) } {
+        // SAFETY: the lock is held.
+        match quirks::cached_clock().map(|cached| unsafe { cached() }) {
             Some(micros) => Now::from_millis(micros.max(0) as u64 / 1000),
             None => *LATCHED.borrow(self.lock()).get_or_insert_with(wall_clock),
         }
     }
 
-    /// Redis 7.0 has no cached clock, so there a command filter marks where each command begins.
+    /// Where the host has no cached clock, a command filter marks where each command begins.
     pub(super) fn start_clock(&self) {
-        // SAFETY: the API table is set, and the context is live.
-        unsafe {
-            if { raw::RedisModule_CachedMicroseconds }.is_none() {
-                api!(RedisModule_RegisterCommandFilter)(self.raw, Some(unlatch), 0);
-            }
+        if quirks::cached_clock().is_none() {
+            // SAFETY: the context is live.
+            unsafe { api!(RedisModule_RegisterCommandFilter)(self.raw, Some(unlatch), 0) };
         }
     }
 

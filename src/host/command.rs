@@ -11,7 +11,7 @@ use redis_module::raw::{
 
 use super::load::registered;
 use super::syntax::{self, Arg, Kind};
-use super::{Ctx, LoadError, OK, Str};
+use super::{Ctx, LoadError, OK, Str, quirks};
 
 pub struct Command {
     pub name: &'static CStr,
@@ -254,10 +254,14 @@ impl Ctx {
                 api!(RedisModule_SetCommandInfo)(created, &raw const info),
                 name,
             )?;
-            match raw::RedisModule_SetCommandACLCategories {
-                Some(set) => registered(set(created, command.categories().as_ptr()), name),
-                None => Ok(()),
+            if !quirks::has_acl_categories() {
+                return Ok(());
             }
+            let categories = command.categories();
+            registered(
+                api!(RedisModule_SetCommandACLCategories)(created, categories.as_ptr()),
+                name,
+            )
         }
     }
 }

@@ -8,9 +8,9 @@ use redis_module::raw::{
     self, RedisModuleCtx, RedisModuleEvent, RedisModuleInfoCtx, RedisModuleString,
 };
 
-use super::load::{is_redis_7_0, is_valkey, registered};
+use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Str};
+use super::{Ctx, HostLock, LoadError, OK, Str, quirks};
 use crate::schedule::DbId;
 
 /// Valkey's event for CLUSTER MIGRATESLOTS. Redis gives the same number to another.
@@ -29,7 +29,7 @@ struct ValkeySlotMigration {
 
 pub enum ServerEvent<'a> {
     Cron,
-    /// The event loop is about to wait. Only Redis 7.0 is asked for this.
+    /// The event loop is about to wait. Only hosts whose quirks need it are asked for this.
     BeforeSleep,
     /// One database, or all, is about to be emptied.
     Flush {
@@ -42,9 +42,8 @@ pub enum ServerEvent<'a> {
     SideLoadEnded {
         swapped_in: bool,
     },
-    /// A key that was read from an RDB or a RESTORE payload is now in a database. Its number is
-    /// to be trusted only for an RDB.
-    KeyLoaded(DbId, &'a [u8]),
+    /// A key that was read from an RDB or a RESTORE payload is now in a database.
+    KeyLoaded(&'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
     /// Another node begins to send these slots, which stay its own until the import ends.
@@ -86,15 +85,14 @@ impl Ctx {
         ] {
             registered(subscribe(id), c"a server event")?;
         }
-        if is_redis_7_0() {
+        if quirks::crashes_waking_readers_at_shutdown() {
             registered(
                 subscribe(raw::REDISMODULE_EVENT_EVENTLOOP),
                 c"the event loop",
             )?;
         }
-        if is_valkey() {
-            // Before version 9 this fails, and there are no such migrations.
-            subscribe(VALKEY_SLOT_MIGRATION);
+        if quirks::announces_slot_imports() {
+            registered(subscribe(VALKEY_SLOT_MIGRATION), c"slot migrations")?;
         }
         // SAFETY: the context is live.
         unsafe {
@@ -185,10 +183,7 @@ unsafe extern "C" fn on_key<L: Listener>(
     // stack, so only its bytes are passed on.
     unsafe {
         let event = match CStr::from_ptr(event).to_bytes() {
-            b"loaded" | b"restore" => {
-                let db = DbId(api!(RedisModule_GetSelectedDb)(ctx) as usize);
-                ServerEvent::KeyLoaded(db, bytes_of(key))
-            }
+            b"loaded" | b"restore" => ServerEvent::KeyLoaded(bytes_of(key)),
             b"rename_to" | b"move_to" | b"copy_to" => ServerEvent::KeyArrived(bytes_of(key)),
             _ => return OK,
         };

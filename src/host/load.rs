@@ -1,16 +1,15 @@
-//! Loading the module, and what it learns about its host.
+//! Loading the module, and its log.
 
 use std::ffi::CStr;
 use std::fmt::Display;
-use std::ptr::{self, NonNull};
+use std::ptr;
 
-use libc::{c_int, c_void};
+use libc::c_int;
 use redis_module::raw::{self, RedisModuleCtx};
 
 use super::reply::one_line;
-use super::{Ctx, ERR, OK};
+use super::{Ctx, ERR, OK, quirks};
 
-/// Valkey refuses CLUSTER MIGRATESLOTS unless every module sets this option.
 const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
 
 /// Why the module could not load.
@@ -71,7 +70,7 @@ pub unsafe fn load(
 }
 
 fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
-    if server_version() < (7, 0) {
+    if !quirks::is_supported() {
         return Err(LoadError("ebb needs Redis 7.0 or later, or Valkey".into()));
     }
     if argc > 0 {
@@ -82,7 +81,7 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
     let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
         | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
         | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
-        | if is_valkey() {
+        | if quirks::announces_slot_imports() {
             HANDLE_ATOMIC_SLOT_MIGRATION
         } else {
             0
@@ -96,34 +95,6 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
 fn version() -> c_int {
     let parts = env!("CARGO_PKG_VERSION").split('.');
     parts.fold(0, |number, part| number * 100 + part.parse().unwrap_or(0))
-}
-
-fn server_version() -> (u8, u8) {
-    // SAFETY: the API table is set. Hosts before 6.0.9 lack the function.
-    let number = unsafe { raw::RedisModule_GetServerVersion.map_or(0, |version| version()) };
-    ((number >> 16) as u8, (number >> 8) as u8)
-}
-
-/// A function of the host's that the bindings lack.
-pub(super) fn find_function(name: &CStr) -> Option<NonNull<c_void>> {
-    let mut function = ptr::null_mut::<c_void>();
-    // SAFETY: the host writes one pointer, or nothing if it has no such function.
-    unsafe { api!(RedisModule_GetApi)(name.as_ptr(), (&raw mut function).cast()) };
-    NonNull::new(function)
-}
-
-pub(super) fn is_valkey() -> bool {
-    find_function(c"ValkeyModule_Alloc").is_some()
-}
-
-/// The oldest host, which needs care in a few places.
-pub fn is_redis_7_0() -> bool {
-    server_version() == (7, 0)
-}
-
-/// Whether the host's own hashes have deadlines.
-pub fn has_field_expiry() -> bool {
-    server_version() >= if is_valkey() { (9, 0) } else { (7, 4) }
 }
 
 pub fn random_bytes<const N: usize>() -> [u8; N] {

@@ -5,7 +5,7 @@ use std::ffi::CString;
 use libc::{c_char, c_int, c_void};
 
 use super::Ctx;
-use super::load::find_function;
+use super::quirks::find_function;
 
 /// Redis reads nothing longer, and the largest number prints in fewer bytes.
 const MAX_TEXT: usize = 5 * 1024;

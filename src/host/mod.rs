@@ -25,6 +25,7 @@ mod io;
 mod key;
 mod load;
 mod long_double;
+pub mod quirks;
 mod reply;
 mod scan;
 mod string;
@@ -44,7 +45,7 @@ pub use events::{Info, Listener, ServerEvent};
 pub use io::{Aof, Digest, RdbReader, RdbWriter};
 pub use key::{Key, KeyKind, ReadKey, WriteKey, WrongType};
 pub(crate) use load::module;
-pub use load::{LoadError, has_field_expiry, is_redis_7_0, load, log_warning, random_bytes};
+pub use load::{LoadError, load, log_warning, random_bytes};
 pub use long_double::LongDouble;
 pub use string::{OwnedStr, Str};
 

@@ -50,7 +50,7 @@ impl Listener for Server {
             ServerEvent::SideLoadEnded { swapped_in } => {
                 keyspace::on_side_load_ended(ctx, swapped_in)
             }
-            ServerEvent::KeyLoaded(db, key) => keyspace::on_key_loaded(ctx, db, key),
+            ServerEvent::KeyLoaded(key) => keyspace::on_key_loaded(ctx, key),
             ServerEvent::KeyArrived(key) => keyspace::on_key_arrived(ctx, key),
             ServerEvent::SlotImportStarted(slots) => {
                 STATE.borrow(ctx.lock()).importing.extend(slots)

@@ -19,7 +19,6 @@ pub static STATE: Locked<State> = Locked::new(State {
     pacer: Pacer::new(),
     timer: None,
     slice_deferred: false,
-    loaded_beyond_db_0: false,
     owing_rehash: BTreeSet::new(),
     importing: Vec::new(),
     rng: Rng::with_seed(0),
@@ -36,8 +35,6 @@ pub struct State {
     pub schedule: Schedule,
     /// The schedule of a data set that a replica is loading beside the one that it serves.
     pub side_schedule: Option<Schedule>,
-    /// Whether the host has said of any key in that data set that it is not in database 0.
-    pub loaded_beyond_db_0: bool,
     /// The entry of the hash that was loaded last, until the host says that it kept the hash.
     pub unconfirmed: Option<(DbId, KeyName, Ticket)>,
     pub pacer: Pacer,

@@ -5,7 +5,7 @@ use crate::commands::error::Quoted;
 use crate::commands::{Error, Result};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash, Live};
-use crate::host::{self, Ctx, Reply, Str};
+use crate::host::{Ctx, Reply, Str, quirks};
 use crate::server;
 
 /// Fields whose deadlines are asked for in one call.
@@ -57,7 +57,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
 
 /// As HPEXPIRETIME gives them: -1 for no deadline, and -2 for a field that has lapsed.
 fn deadlines(ctx: &Ctx, key: Str, pairs: &[[Reply; 2]]) -> Result<Vec<i64>> {
-    if !host::has_field_expiry() {
+    if !quirks::has_field_expiry() {
         return Ok(vec![-1; pairs.len()]);
     }
     let mut args = vec![key, ctx.words().fields, ctx.number(pairs.len())];
@@ -81,7 +81,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     drop(open);
 
     require(ctx, key, &[c"ebb.hgetall", c"HSET"])?;
-    if dated && !host::has_field_expiry() {
+    if dated && !quirks::has_field_expiry() {
         return Err(Error::DeadlinesWouldBeLost);
     } else if dated {
         require(ctx, key, &[c"HPEXPIREAT"])?;

@@ -11,7 +11,7 @@ use super::reclaim::reclaim;
 use super::stream;
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::Hash;
-use crate::host::{self, Ctx, Flags, Str};
+use crate::host::{self, Ctx, Flags, Str, quirks};
 use crate::schedule::{DbId, Entry};
 use crate::server::state::{STATE, Way};
 use crate::server::{HashWrite, settings};
@@ -92,9 +92,10 @@ fn run(ctx: &Ctx, way: Way) {
         return;
     }
     if deadline.has_lapsed(now) {
-        // Redis 7.0 may pause writes for a shutdown just after the timer, and then crash as it
-        // serves a blocked reader of what the slice appended. So there the slice comes after that.
-        if way == Way::Timer && !settings::STREAM.is_empty() && host::is_redis_7_0() {
+        if way == Way::Timer
+            && !settings::STREAM.is_empty()
+            && quirks::crashes_waking_readers_at_shutdown()
+        {
             STATE.borrow(ctx.lock()).slice_deferred = true;
         } else {
             slice(ctx, flags, now, way);

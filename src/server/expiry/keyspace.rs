@@ -5,7 +5,7 @@
 
 use super::cycle;
 use crate::hash::Hash;
-use crate::host::{Ctx, HostLock};
+use crate::host::{Ctx, HostLock, quirks};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
 use crate::server::state::STATE;
 
@@ -44,9 +44,8 @@ pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
     state.unconfirmed = hash.ticket().map(|ticket| (db, KeyName::new(key), ticket));
 }
 
-pub fn on_key_loaded(ctx: &Ctx, db: DbId, key: &[u8]) {
+pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     let mut state = STATE.borrow(ctx.lock());
-    state.loaded_beyond_db_0 |= db != DbId(0);
     let kept = state.unconfirmed.take_if(|(_, name, _)| **name == *key);
     let earliest = kept
         .filter(|_| !ctx.flags().is_loading())
@@ -84,7 +83,6 @@ pub fn on_side_load_started(ctx: &Ctx) {
     let mut state = STATE.borrow(ctx.lock());
     state.forget_discarded_load();
     state.side_schedule = Some(Schedule::new());
-    state.loaded_beyond_db_0 = false;
 }
 
 pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
@@ -96,14 +94,14 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
         }
         free_in_background(unused.flush(None));
     }
-    // Redis 7.0 says of every key in such a load that it is in database 0.
     let used_dbs = || {
         (0..)
             .map(DbId)
             .take_while(|&db| ctx.select(db))
             .filter(|_| !ctx.db_is_empty())
     };
-    let in_doubt = swapped_in && !state.loaded_beyond_db_0 && state.schedule.len() > 0;
+    let in_doubt =
+        swapped_in && quirks::misnames_databases_in_side_loads() && state.schedule.len() > 0;
     if in_doubt && used_dbs().any(|db| db != DbId(0)) {
         free_in_background(state.schedule.flush(None));
         for db in used_dbs() {

@@ -1,0 +1,79 @@
+//! Each way in which hosts differ: its name, its reason and its versions.
+//!
+//! Other code asks here what the host can do or gets wrong, and never which version it is. So
+//! dropping an old host is a deletion in this file, and the compiler finds the rest.
+
+use std::ffi::CStr;
+use std::ops::RangeBounds;
+use std::ptr::{self, NonNull};
+use std::sync::LazyLock;
+
+use libc::c_void;
+use redis_module::raw;
+
+type Version = (u8, u8, u8);
+
+/// Whether the host is Valkey, and its version.
+static HOST: LazyLock<(bool, Version)> = LazyLock::new(|| {
+    // SAFETY: the API table is set. Hosts before 6.0.9 lack the function.
+    let number = unsafe { raw::RedisModule_GetServerVersion.map_or(0, |version| version()) };
+    let [_, major, minor, patch] = number.to_be_bytes();
+    let is_valkey = find_function(c"ValkeyModule_Alloc").is_some();
+    (is_valkey, (major, minor, patch))
+});
+
+fn redis(versions: impl RangeBounds<Version>) -> bool {
+    !HOST.0 && versions.contains(&HOST.1)
+}
+
+fn valkey(versions: impl RangeBounds<Version>) -> bool {
+    HOST.0 && versions.contains(&HOST.1)
+}
+
+/// A function of the host's that the bindings lack.
+pub(super) fn find_function(name: &CStr) -> Option<NonNull<c_void>> {
+    let mut function = ptr::null_mut::<c_void>();
+    // SAFETY: the host writes one pointer, or nothing if it has no such function.
+    unsafe { api!(RedisModule_GetApi)(name.as_ptr(), (&raw mut function).cast()) };
+    NonNull::new(function)
+}
+
+/// Older hosts have no settings for modules, and no key specs.
+pub(super) fn is_supported() -> bool {
+    redis((7, 0, 0)..) || valkey(..)
+}
+
+/// The host's own hashes have deadlines.
+pub fn has_field_expiry() -> bool {
+    redis((7, 4, 0)..) || valkey((9, 0, 0)..)
+}
+
+/// The time of the running command, which stands still inside MULTI and scripts. Not in Redis 7.0.
+#[inline]
+pub(super) fn cached_clock() -> Option<unsafe extern "C" fn() -> raw::ustime_t> {
+    // SAFETY: the API table is set once, at load.
+    unsafe { raw::RedisModule_CachedMicroseconds }
+}
+
+/// A module can put its commands in ACL categories. Not in Redis 7.0.
+pub(super) fn has_acl_categories() -> bool {
+    // SAFETY: the API table is set once, at load.
+    unsafe { raw::RedisModule_SetCommandACLCategories }.is_some()
+}
+
+/// CLUSTER MIGRATESLOTS, which is refused unless every module sets an option. Its imports are told
+/// by an event whose number means another on Redis.
+pub(super) fn announces_slot_imports() -> bool {
+    valkey((9, 0, 0)..)
+}
+
+/// Writes can be paused for a shutdown just after a timer. The host then crashes as it serves a
+/// blocked reader of a stream to which that timer has appended.
+pub fn crashes_waking_readers_at_shutdown() -> bool {
+    redis(..(7, 1, 0))
+}
+
+/// In a data set that a replica loads beside its own, every key is said to be in database 0.
+pub fn misnames_databases_in_side_loads() -> bool {
+    redis(..(8, 0, 0)) || valkey(..(8, 1, 0))
+}
