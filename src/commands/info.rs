@@ -2,10 +2,10 @@
 
 use super::Result;
 use crate::hash::Hash;
-use crate::host::{Ctx, Str};
+use crate::host::{ReplyCtx, Str};
 use crate::intset::IntSet;
 
-pub fn info(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let key = ctx.open(args[1]);
     let found = if key.holds::<IntSet>() {
         key.read()?.value().map(|set| reply_set(ctx, set))
@@ -18,7 +18,7 @@ pub fn info(ctx: &Ctx, args: &[Str]) -> Result {
     Ok(())
 }
 
-fn reply_hash(ctx: &Ctx, hash: &Hash) {
+fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
     let (live, ever) = (hash.live(ctx.now()), 0..=u64::MAX);
     let mut next = None;
     live.for_each_deadline(&ever, 0, 1, |field| next = field.deadline);
@@ -34,7 +34,7 @@ fn reply_hash(ctx: &Ctx, hash: &Hash) {
     reply(ctx, hash.encoding(), &numbers);
 }
 
-fn reply_set(ctx: &Ctx, set: &IntSet) {
+fn reply_set(ctx: &ReplyCtx, set: &IntSet) {
     let leaves = set.leaf_counts();
     let numbers = [
         ("width", set.width() as i64),
@@ -47,7 +47,7 @@ fn reply_set(ctx: &Ctx, set: &IntSet) {
     reply(ctx, if set.is_array() { "array" } else { "tree" }, &numbers);
 }
 
-fn reply(ctx: &Ctx, encoding: &str, numbers: &[(&str, i64)]) {
+fn reply(ctx: &ReplyCtx, encoding: &str, numbers: &[(&str, i64)]) {
     ctx.reply_map(1 + numbers.len());
     ctx.reply_bulk(b"encoding");
     ctx.reply_bulk(encoding.as_bytes());

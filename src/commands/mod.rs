@@ -10,7 +10,7 @@ mod random;
 mod set;
 mod table;
 
-use crate::host::{Ctx, LoadError, Str, Value, WrongType};
+use crate::host::{Ctx, LoadError, ReplyCtx, Str, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Result};
 
@@ -43,6 +43,6 @@ fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> 
     })
 }
 
-fn reply_bool(ctx: &Ctx, yes: bool) {
+fn reply_bool(ctx: &ReplyCtx, yes: bool) {
     ctx.reply_int(yes.into());
 }

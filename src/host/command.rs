@@ -1,17 +1,15 @@
-//! Declaring commands to the host, and receiving its calls.
+//! Declaring commands to the host.
 
 use std::ffi::{CStr, CString};
-use std::fmt::Display;
 use std::ptr;
 
 use libc::{c_char, c_int};
-use redis_module::raw::{
-    self, RedisModuleCommandArg, RedisModuleCommandKeySpec, RedisModuleCtx, RedisModuleString,
-};
+use redis_module::raw::{self, RedisModuleCommandArg, RedisModuleCommandKeySpec};
 
+use super::dispatch::Entry;
 use super::load::registered;
 use super::syntax::{self, Arg, Kind};
-use super::{Ctx, LoadError, OK, Str, quirks};
+use super::{Ctx, LoadError, quirks};
 
 pub struct Command {
     pub name: &'static CStr,
@@ -55,19 +53,25 @@ pub enum Speed {
 
 pub struct KeySpec(pub Keys, pub KeyUse);
 
+impl KeySpec {
+    pub const fn are_counted(specs: &[Self]) -> bool {
+        matches!(specs, [Self(Keys::Counted, _)])
+    }
+}
+
 /// Where a command's keys are.
 #[derive(Clone, Copy)]
 pub enum Keys {
     At(i32),
     /// From this argument to the last.
     From(i32),
-    /// The first argument counts the keys that follow it. This needs `handler!(counted ...)`.
+    /// The first argument counts the keys that follow it. Read them with [`Ctx::read_counted`].
     Counted,
 }
 
 /// What a command does with a key, which decides the ACL permissions that it needs.
 #[derive(Clone, Copy)]
-pub struct KeyUse(u32);
+pub struct KeyUse(pub(super) u32);
 
 impl KeyUse {
     /// Tells only about the value: a length, or whether something is in it.
@@ -83,80 +87,6 @@ impl KeyUse {
     }
 }
 
-pub type Entry =
-    unsafe extern "C" fn(*mut RedisModuleCtx, *mut *mut RedisModuleString, c_int) -> c_int;
-
-/// Makes an [`Entry`] of a `fn(&Ctx, &[Str]) -> Result<(), impl Display>`. The function gets the
-/// command's name and as many arguments as its arity demands. It replies, or returns an error.
-macro_rules! handler {
-    (counted $run:expr) => { $crate::host::handler!(@dispatch_counted $run) };
-    (@$dispatch:ident $run:expr) => {{
-        unsafe extern "C" fn entry(
-            ctx: *mut $crate::host::ffi::RedisModuleCtx,
-            argv: *mut *mut $crate::host::ffi::RedisModuleString,
-            argc: $crate::host::ffi::c_int,
-        ) -> $crate::host::ffi::c_int {
-            // SAFETY: these are the host's own arguments.
-            unsafe { $crate::host::$dispatch(ctx, argv, argc, $run) }
-        }
-        entry
-    }};
-    ($run:expr) => { $crate::host::handler!(@dispatch $run) };
-}
-pub(crate) use handler;
-
-/// # Safety
-///
-/// The arguments must be those with which the host is calling a command.
-#[inline(always)]
-pub unsafe fn dispatch<E: Display>(
-    ctx: *mut RedisModuleCtx,
-    argv: *mut *mut RedisModuleString,
-    argc: c_int,
-    run: impl FnOnce(&Ctx, &[Str]) -> Result<(), E>,
-) -> c_int {
-    // SAFETY: the context and `argc` strings are live for the call, and `Str` is one pointer.
-    let (ctx, args) = unsafe {
-        (
-            Ctx::new(ctx),
-            std::slice::from_raw_parts(argv.cast(), argc as usize),
-        )
-    };
-    if let Err(error) = run(&ctx, args) {
-        ctx.reply_error(&error);
-    }
-    OK
-}
-
-/// For [`Keys::Counted`]. Cluster routing and client tracking do not read such a key spec in a
-/// module's command, but call the command to ask.
-///
-/// # Safety
-///
-/// As for [`dispatch`].
-pub unsafe fn dispatch_counted<E: Display>(
-    ctx: *mut RedisModuleCtx,
-    argv: *mut *mut RedisModuleString,
-    argc: c_int,
-    run: impl FnOnce(&Ctx, &[Str]) -> Result<(), E>,
-) -> c_int {
-    // SAFETY: the context and `argc` strings are live, and only positions below `argc` are named.
-    unsafe {
-        if api!(RedisModule_IsKeysPositionRequest)(ctx) == 0 {
-            return dispatch(ctx, argv, argc, run);
-        }
-        let mut count = 0;
-        let counted =
-            argc > 1 && api!(RedisModule_StringToLongLong)(*argv.add(1), &raw mut count) == OK;
-        if counted && (0..=i64::from(argc) - 2).contains(&count) {
-            for position in 2..2 + count as c_int {
-                api!(RedisModule_KeyAtPosWithFlags)(ctx, position, KeyUse::READ.0 as c_int);
-            }
-        }
-    }
-    OK
-}
-
 impl Command {
     fn flags(&self) -> CString {
         let access = match self.access {
@@ -164,7 +94,7 @@ impl Command {
             Access::Write => "write",
             Access::Grow => "write deny-oom",
         };
-        let counted = self.keys.iter().any(|spec| matches!(spec.0, Keys::Counted));
+        let counted = KeySpec::are_counted(self.keys);
         let (fast, counted) = (
             if self.speed == Speed::Fast {
                 " fast"

@@ -4,8 +4,8 @@ use std::ffi::CString;
 
 use libc::{c_char, c_int, c_void};
 
-use super::Ctx;
 use super::quirks::find_function;
+use super::{Answer, ReplyCtx};
 
 /// Redis reads nothing longer, and the largest number prints in fewer bytes.
 const MAX_TEXT: usize = 5 * 1024;
@@ -80,11 +80,11 @@ impl LongDouble {
     }
 }
 
-impl Ctx {
-    /// A double in RESP3, and a bulk string in RESP2.
-    pub fn reply_float(&self, number: LongDouble) {
+/// A double in RESP3, and a bulk string in RESP2.
+impl Answer for LongDouble {
+    fn send(self, ctx: &ReplyCtx) {
         let reply = find_function(c"RedisModule_ReplyWithLongDouble").expect("in every host");
         // SAFETY: that function takes a live context and a long double.
-        unsafe { ebb_float_reply(reply.as_ptr(), self.raw.cast(), &number) }
+        unsafe { ebb_float_reply(reply.as_ptr(), ctx.raw.cast(), &self) }
     }
 }

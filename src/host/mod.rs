@@ -20,6 +20,7 @@ mod command;
 mod config;
 mod context;
 mod data_type;
+mod dispatch;
 mod events;
 mod io;
 mod key;
@@ -33,20 +34,20 @@ mod syntax;
 
 pub use call::Reply;
 pub use clock::{TimerId, monotonic, wall_clock};
-pub(crate) use command::handler;
-pub use command::{
-    Access, Command, Family, KeySpec, KeyUse, Keys, Speed, dispatch, dispatch_counted,
-};
+pub use command::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 pub use config::{Flag, Number, Text};
 pub use context::{Ctx, EventClass, Flags, HostLock, Locked};
 pub(crate) use data_type::forward_value;
 pub use data_type::{DataType, Value};
+pub use dispatch::Call;
+pub(crate) use dispatch::handler;
 pub use events::{Info, Listener, ServerEvent};
 pub use io::{Aof, Digest, RdbReader, RdbWriter};
 pub use key::{Key, KeyKind, ReadKey, WriteKey, WrongType};
 pub(crate) use load::module;
 pub use load::{LoadError, load, log_warning, random_bytes};
 pub use long_double::LongDouble;
+pub use reply::{Answer, ReplyCtx};
 pub use string::{OwnedStr, Str};
 
 /// What the macros of this module need at the place where they expand.

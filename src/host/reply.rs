@@ -1,11 +1,77 @@
 //! Replies, written straight to the client's buffer. The host picks the RESP2 or RESP3 form.
+//!
+//! A write must have sent its events before it replies: another module may hold the client back
+//! from an event, and Valkey asserts the order. So only a read is given the means to reply, and a
+//! write returns an [`Answer`].
 
 use std::ffi::{CStr, CString};
 use std::fmt::Display;
+use std::ops::Deref;
 
 use libc::c_long;
+use smallvec::SmallVec;
 
 use super::Ctx;
+
+/// The context of a command that may reply.
+pub struct ReplyCtx(pub(super) Ctx);
+
+impl Deref for ReplyCtx {
+    type Target = Ctx;
+
+    #[inline]
+    fn deref(&self) -> &Ctx {
+        &self.0
+    }
+}
+
+/// The reply to a write, which is sent once the write is over.
+pub trait Answer {
+    fn send(self, ctx: &ReplyCtx);
+}
+
+impl Answer for i64 {
+    #[inline]
+    fn send(self, ctx: &ReplyCtx) {
+        ctx.reply_int(self);
+    }
+}
+
+impl Answer for usize {
+    #[inline]
+    fn send(self, ctx: &ReplyCtx) {
+        ctx.reply_count(self);
+    }
+}
+
+impl Answer for bool {
+    #[inline]
+    fn send(self, ctx: &ReplyCtx) {
+        ctx.reply_int(self.into());
+    }
+}
+
+/// A status, such as `OK`.
+impl Answer for &CStr {
+    fn send(self, ctx: &ReplyCtx) {
+        // SAFETY: the context is live, and the host copies the text.
+        unsafe { api!(RedisModule_ReplyWithSimpleString)(ctx.raw, self.as_ptr()) };
+    }
+}
+
+impl Answer for Vec<u8> {
+    fn send(self, ctx: &ReplyCtx) {
+        ctx.reply_bulk(&self);
+    }
+}
+
+impl<A: Answer, const N: usize> Answer for SmallVec<[A; N]> {
+    #[inline]
+    fn send(self, ctx: &ReplyCtx) {
+        ctx.reply_array(self.len());
+        self.into_iter().for_each(|item| item.send(ctx));
+    }
+}
 
 /// Defines replies whose one argument, if any, is a plain number.
 macro_rules! replies {
@@ -18,7 +84,7 @@ macro_rules! replies {
     )*};
 }
 
-impl Ctx {
+impl ReplyCtx {
     replies! {
         reply_null() = RedisModule_ReplyWithNull;
         reply_int(number: i64 => number) = RedisModule_ReplyWithLongLong;
@@ -48,11 +114,6 @@ impl Ctx {
     #[inline]
     pub fn reply_digits(&self, number: impl itoa::Integer) {
         self.reply_bulk(itoa::Buffer::new().format(number).as_bytes());
-    }
-
-    pub fn reply_status(&self, status: &CStr) {
-        // SAFETY: the context is live, and the host copies the text.
-        unsafe { api!(RedisModule_ReplyWithSimpleString)(self.raw, status.as_ptr()) };
     }
 
     /// The text begins with its code, such as `ERR`.

@@ -10,7 +10,7 @@ use std::ffi::CStr;
 
 use super::error::Quoted;
 use super::parse::Word;
-use super::{Error, Result, reply_bool};
+use super::{Error, Result};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str, Value};
 use crate::intset::IntSet;
@@ -39,29 +39,25 @@ fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
     }
 }
 
-pub fn import(ctx: &Ctx, args: &[Str]) -> Result {
-    let converted = match holds(ctx, args[1])? {
-        Holds::NativeHash => hash::import(ctx, args[1])?,
-        Holds::NativeSet => set::import(ctx, args[1]).map(|()| true)?,
-        Holds::Nothing | Holds::Hash | Holds::Set => false,
-    };
-    reply_bool(ctx, converted);
-    Ok(())
+pub fn import(ctx: &Ctx, args: &[Str]) -> Result<bool> {
+    match holds(ctx, args[1])? {
+        Holds::NativeHash => hash::import(ctx, args[1]),
+        Holds::NativeSet => set::import(ctx, args[1]).map(|()| true),
+        Holds::Nothing | Holds::Hash | Holds::Set => Ok(false),
+    }
 }
 
-pub fn export(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let drop_deadlines = match &args[2..] {
         [] => false,
         [option] if option.is("DROPTTL") => true,
         _ => return Err(Error::Syntax),
     };
-    let converted = match holds(ctx, args[1])? {
-        Holds::Hash => hash::export(ctx, args[1], drop_deadlines)?,
-        Holds::Set => set::export(ctx, args[1]).map(|()| true)?,
-        Holds::Nothing | Holds::NativeHash | Holds::NativeSet => false,
-    };
-    reply_bool(ctx, converted);
-    Ok(())
+    match holds(ctx, args[1])? {
+        Holds::Hash => hash::export(ctx, args[1], drop_deadlines),
+        Holds::Set => set::export(ctx, args[1]).map(|()| true),
+        Holds::Nothing | Holds::NativeHash | Holds::NativeSet => Ok(false),
+    }
 }
 
 /// Checks that the user may run these commands on `key`: those that read what is there and write

@@ -1,26 +1,27 @@
 //! Commands that treat a field as a number.
 
+use smallvec::SmallVec;
+
 use super::{ensure_room, store, write_field};
 use crate::commands::parse::hash::{Expiry, IncrEx};
 use crate::commands::parse::{self, strict_integer};
 use crate::commands::{Error, Result};
 use crate::ebuckets::Now;
-use crate::host::{Ctx, LongDouble, Str};
+use crate::host::{Answer, Ctx, LongDouble, ReplyCtx, Str};
 use crate::server::{Event, HashWrite};
 
-pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result<i64> {
     let by = parse::integer(args[3])?;
     write_field(ctx, args, ctx.now(), |write, name| {
         let sum = current::<i64>(write, name)?
             .checked_add(by)
             .ok_or(Error::Overflow)?;
         store(write, Event::Hincrby, name, sum.to_str(ctx), Expiry::Keep);
-        ctx.reply_int(sum);
-        Ok(())
+        Ok(sum)
     })
 }
 
-pub fn hincrbyfloat(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hincrbyfloat(ctx: &Ctx, args: &[Str]) -> Result<Vec<u8>> {
     let by = LongDouble::parse(&args[3]).ok_or(Error::NotFloat)?;
     if !by.is_finite() {
         return Err(Error::NotFinite);
@@ -29,24 +30,49 @@ pub fn hincrbyfloat(ctx: &Ctx, args: &[Str]) -> Result {
         let sum = current::<LongDouble>(write, name)?
             .checked_plus(by)
             .ok_or(Error::FloatOverflow)?
-            .to_str(ctx);
-        store(write, Event::Hincrbyfloat, name, sum, Expiry::Keep);
-        ctx.reply_bulk(&sum);
-        Ok(())
+            .to_text();
+        store(
+            write,
+            Event::Hincrbyfloat,
+            name,
+            ctx.string(&sum),
+            Expiry::Keep,
+        );
+        Ok(sum)
     })
 }
 
-pub fn hincrex(ctx: &Ctx, args: &[Str]) -> Result {
-    let now = ctx.now();
-    let options = parse::hash::increx(args, now)?;
-    if options.by_float {
-        increment::<LongDouble>(ctx, args, now, &options)
-    } else {
-        increment::<i64>(ctx, args, now, &options)
+/// The value, and the increment that was applied.
+pub enum Counted {
+    Integers([i64; 2]),
+    Floats([LongDouble; 2]),
+}
+
+impl Answer for Counted {
+    fn send(self, ctx: &ReplyCtx) {
+        match self {
+            Self::Integers(pair) => SmallVec::from_buf(pair).send(ctx),
+            Self::Floats(pair) => SmallVec::from_buf(pair).send(ctx),
+        }
     }
 }
 
-fn increment<N: Number>(ctx: &Ctx, args: &[Str], now: Now, options: &IncrEx<Str>) -> Result {
+pub fn hincrex(ctx: &Ctx, args: &[Str]) -> Result<Counted> {
+    let now = ctx.now();
+    let options = parse::hash::increx(args, now)?;
+    if options.by_float {
+        increment(ctx, args, now, &options).map(Counted::Floats)
+    } else {
+        increment(ctx, args, now, &options).map(Counted::Integers)
+    }
+}
+
+fn increment<N: Number>(
+    ctx: &Ctx,
+    args: &[Str],
+    now: Now,
+    options: &IncrEx<Str>,
+) -> Result<[N; 2]> {
     let number = |word: Option<Str>, what| {
         word.map(|word| N::parse(&word).ok_or(N::bad_option(what)))
             .transpose()
@@ -86,11 +112,7 @@ fn increment<N: Number>(ctx: &Ctx, args: &[Str], now: Now, options: &IncrEx<Str>
             };
             store(write, N::EVENT, name, new.to_str(ctx), expiry);
         }
-        ctx.reply_array(2);
-        <[N; 2]>::from(change.unwrap_or((old, N::default())))
-            .into_iter()
-            .for_each(|number| number.reply(ctx));
-        Ok(())
+        Ok(change.unwrap_or((old, N::default())).into())
     })
 }
 
@@ -128,7 +150,6 @@ trait Number: Copy + Default {
     fn checked_plus(self, other: Self) -> Option<Self>;
     fn checked_minus(self, other: Self) -> Result<Self>;
     fn to_str(self, ctx: &Ctx) -> Str<'_>;
-    fn reply(self, ctx: &Ctx);
 }
 
 impl Number for i64 {
@@ -169,10 +190,6 @@ impl Number for i64 {
 
     fn to_str(self, ctx: &Ctx) -> Str<'_> {
         ctx.number(self)
-    }
-
-    fn reply(self, ctx: &Ctx) {
-        ctx.reply_int(self);
     }
 }
 
@@ -220,9 +237,5 @@ impl Number for LongDouble {
 
     fn to_str(self, ctx: &Ctx) -> Str<'_> {
         ctx.string(&self.to_text())
-    }
-
-    fn reply(self, ctx: &Ctx) {
-        ctx.reply_float(self);
     }
 }

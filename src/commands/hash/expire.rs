@@ -1,11 +1,14 @@
 //! Commands that set and read deadlines.
 
+use smallvec::SmallVec;
+
 use super::read;
+use super::values::Values;
 use crate::commands::parse::hash::{self as parse, Expiry, TimeUnit};
 use crate::commands::parse::{Limit, range};
 use crate::commands::{Result, type_first};
 use crate::hash::Hash;
-use crate::host::{Ctx, Str};
+use crate::host::{Ctx, ReplyCtx, Str};
 use crate::server::HashWrite;
 
 /// What these commands reply for each field.
@@ -15,27 +18,30 @@ const REFUSED: i64 = 0;
 const DONE: i64 = 1;
 const DELETED: i64 = 2;
 
+type Codes = SmallVec<[i64; 4]>;
+
 /// HEXPIRE, HPEXPIRE, HEXPIREAT and HPEXPIREAT.
-pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result {
+pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result<Codes> {
     let now = ctx.now();
     let (deadline, when, names) =
         type_first::<Hash, _>(ctx, args[1], parse::expire(args, unit, now))?;
     HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
-        ctx.reply_array(names.len());
-        for &name in names {
-            ctx.reply_int(match write.live().get(&name).map(|field| field.deadline) {
-                None => NO_FIELD,
-                Some(old) if !when.allows(old, deadline) => REFUSED,
-                Some(_) if write.expire(name, deadline) => DONE,
-                Some(_) => DELETED,
-            });
-        }
-        Ok(())
+        let expire = |&name| match write
+            .live()
+            .get(Str::bytes(name))
+            .map(|field| field.deadline)
+        {
+            None => NO_FIELD,
+            Some(old) if !when.allows(old, deadline) => REFUSED,
+            Some(_) if write.expire(name, deadline) => DONE,
+            Some(_) => DELETED,
+        };
+        Ok(names.iter().map(expire).collect())
     })
 }
 
 /// HTTL, HPTTL, HEXPIRETIME and HPEXPIRETIME.
-pub fn httl(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result {
+pub fn httl(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result {
     read(ctx, args[1], |hash| {
         let names = parse::fields(&args[2..])?;
         ctx.reply_array(names.len());
@@ -50,43 +56,44 @@ pub fn httl(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result {
     })
 }
 
-pub fn hpersist(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hpersist(ctx: &Ctx, args: &[Str]) -> Result<Codes> {
     let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
     HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
-        ctx.reply_array(names.len());
-        for &name in names {
-            ctx.reply_int(match write.live().get(&name).map(|field| field.deadline) {
-                None => NO_FIELD,
-                Some(None) => NO_DEADLINE,
-                Some(Some(_)) => {
-                    write.persist(name);
-                    DONE
-                }
-            });
-        }
-        Ok(())
+        let persist = |&name| match write
+            .live()
+            .get(Str::bytes(name))
+            .map(|field| field.deadline)
+        {
+            None => NO_FIELD,
+            Some(None) => NO_DEADLINE,
+            Some(Some(_)) => {
+                write.persist(name);
+                DONE
+            }
+        };
+        Ok(names.iter().map(persist).collect())
     })
 }
 
-pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let now = ctx.now();
     let (expiry, names) = type_first::<Hash, _>(ctx, args[1], parse::getex(args, now))?;
     HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
-        ctx.reply_array(names.len());
+        let mut values = Values::default();
         for &name in names {
             let field = write.live().get(&name);
-            ctx.reply_bulk_or_null(field.map(|field| field.value));
+            values.push(field.map(|field| field.value));
             match (field.map(|field| field.deadline), expiry) {
                 (Some(_), Expiry::At(deadline)) => _ = write.expire(name, deadline),
                 (Some(Some(_)), Expiry::Clear) => write.persist(name),
                 _ => {}
             }
         }
-        Ok(())
+        Ok(values)
     })
 }
 
-pub fn hdeadlines(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let (limit, with_values) = Limit::parse_with("WITHVALUES", &args[4..])?;
     let millis = range(args[2], args[3])?.filter(|range| *range.end() >= 0);
     read(ctx, args[1], |hash| {

@@ -3,6 +3,7 @@
 pub mod count;
 pub mod expire;
 pub mod read;
+mod values;
 pub mod write;
 
 use std::iter;

@@ -5,17 +5,17 @@ use crate::commands::parse::{self, Picks, Scan};
 use crate::commands::random::{self, bulk_size};
 use crate::commands::{Result, reply_bool};
 use crate::hash::{Field, Live};
-use crate::host::{Ctx, Str};
+use crate::host::{ReplyCtx, Str};
 use crate::server;
 
-pub fn hget(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hget(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_bulk_or_null(hash.get(&args[2]).map(|field| field.value));
         Ok(())
     })
 }
 
-pub fn hmget(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hmget(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(args.len() - 2);
         for name in &args[2..] {
@@ -25,28 +25,28 @@ pub fn hmget(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn hlen(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hlen(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_count(hash.len());
         Ok(())
     })
 }
 
-pub fn hexists(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hexists(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         reply_bool(ctx, hash.get(&args[2]).is_some());
         Ok(())
     })
 }
 
-pub fn hstrlen(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hstrlen(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_count(hash.get(&args[2]).map_or(0, |field| field.value.len()));
         Ok(())
     })
 }
 
-pub fn hgetall(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hgetall(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_map(hash.len());
         hash.for_each(|field| reply_field(ctx, field, true));
@@ -54,7 +54,7 @@ pub fn hgetall(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn hkeys(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hkeys(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(hash.len());
         hash.for_each(|field| ctx.reply_bulk(field.name));
@@ -62,7 +62,7 @@ pub fn hkeys(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn hvals(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hvals(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(hash.len());
         hash.for_each(|field| ctx.reply_bulk(field.value));
@@ -70,7 +70,7 @@ pub fn hvals(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn hscan(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let cursor = parse::cursor(args[2])?;
     read(ctx, args[1], |hash| {
         // Redis does not look at the options of a missing key.
@@ -91,7 +91,7 @@ pub fn hscan(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn hrandfield(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let mut rng = server::rng(ctx);
     let [_, key, count, options @ ..] = args else {
         return read(ctx, args[1], |hash| {
@@ -128,7 +128,7 @@ pub fn hrandfield(ctx: &Ctx, args: &[Str]) -> Result {
 
 /// With values, RESP3 gets a list of pairs and RESP2 a flat one.
 fn reply_ranks(
-    ctx: &Ctx,
+    ctx: &ReplyCtx,
     hash: Live,
     count: usize,
     ranks: impl Iterator<Item = usize>,
@@ -152,7 +152,7 @@ fn reply_ranks(
     }
 }
 
-fn reply_field(ctx: &Ctx, field: Field, with_value: bool) {
+fn reply_field(ctx: &ReplyCtx, field: Field, with_value: bool) {
     ctx.reply_bulk(field.name);
     if with_value {
         ctx.reply_bulk(field.value);

@@ -1,25 +1,21 @@
 //! Commands that set and delete fields.
 
+use std::ffi::CStr;
+
+use super::values::Values;
 use super::{ensure_room, store, write_field};
 use crate::commands::parse::hash as parse;
-use crate::commands::{Error, Result, reply_bool, type_first};
+use crate::commands::{Result, type_first};
+use crate::ebuckets::Now;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
 use crate::server::{Event, HashWrite};
 
-pub fn hset(ctx: &Ctx, args: &[Str]) -> Result {
-    ctx.reply_count(set_pairs(ctx, args)?);
-    Ok(())
+pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
+    hset(ctx, args).map(|_| c"OK")
 }
 
-pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result {
-    set_pairs(ctx, args)?;
-    ctx.reply_status(c"OK");
-    Ok(())
-}
-
-/// Returns how many fields are new.
-fn set_pairs(ctx: &Ctx, args: &[Str]) -> Result<usize> {
+pub fn hset(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let pairs = parse::pairs(args)?;
     HashWrite::run(
         ctx,
@@ -37,16 +33,14 @@ fn set_pairs(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     )
 }
 
-pub fn hsetnx(ctx: &Ctx, args: &[Str]) -> Result {
-    let added = write_field(ctx, args, ctx.now(), |write, name| {
+pub fn hsetnx(ctx: &Ctx, args: &[Str]) -> Result<bool> {
+    write_field(ctx, args, ctx.now(), |write, name| {
         ensure_room(write, 1)?;
         Ok(write.live().get(&name).is_none() && write.set(Event::Hset, name, args[3], None))
-    })?;
-    reply_bool(ctx, added);
-    Ok(())
+    })
 }
 
-pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let now = ctx.now();
     let parse::SetEx {
         must_exist,
@@ -55,13 +49,13 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result {
         pairs,
     } = parse::setex(args, now)?;
     let names = pairs.iter().map(|pair| pair[0]);
-    let done = HashWrite::run(ctx, args[1], now, names.clone(), |write| {
+    HashWrite::run(ctx, args[1], now, names.clone(), |write| {
         if let Some(wanted) = must_exist
             && names
                 .into_iter()
                 .any(|name| write.live().get(&name).is_some() != wanted)
         {
-            return Ok::<_, Error>(false);
+            return Ok(false);
         }
         ensure_room(write, pairs.len())?;
         for &[name, value] in pairs {
@@ -71,9 +65,7 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result {
             drop_soonest(ctx, write, max_len);
         }
         Ok(true)
-    })?;
-    reply_bool(ctx, done);
-    Ok(())
+    })
 }
 
 /// Deletes the live fields with the earliest deadlines, until `max_len` are left or none has one.
@@ -92,57 +84,52 @@ fn drop_soonest<'a>(ctx: &'a Ctx, write: &mut HashWrite<'a>, max_len: usize) {
     }
 }
 
-pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let names = args[2..].iter().copied();
     HashWrite::run(ctx, args[1], ctx.now(), names.clone(), |write| {
         write.replicate_as_is();
-        ctx.reply_count(names.filter(|&name| write.delete(name).is_some()).count());
-        Ok(())
+        Ok(names.filter(|&name| write.delete(name).is_some()).count())
     })
 }
 
-pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
     HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
-        ctx.reply_array(names.len());
+        let mut values = Values::default();
         for &name in names {
-            ctx.reply_bulk_or_null(
-                write
-                    .delete(name)
-                    .as_ref()
-                    .map(|record| record.field().value),
-            );
+            let record = write.delete(name);
+            values.push(record.as_ref().map(|record| record.field().value));
         }
-        Ok(())
+        Ok(values)
     })
 }
 
-pub fn hcas(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn hcas(ctx: &Ctx, args: &[Str]) -> Result<i64> {
     let now = ctx.now();
     let expiry = parse::cas(args, now)?;
+    if_equal(ctx, args, now, |write, name| {
+        store(write, Event::Hset, name, args[4], expiry);
+    })
+}
+
+pub fn hcad(ctx: &Ctx, args: &[Str]) -> Result<i64> {
+    if_equal(ctx, args, ctx.now(), |write, name| drop(write.delete(name)))
+}
+
+/// For a command that begins `key field expected`. Runs `change` and answers 1 if the field has the
+/// expected value. Else it answers 0, or -2 if the field is missing.
+fn if_equal<'a>(
+    ctx: &'a Ctx,
+    args: &[Str<'a>],
+    now: Now,
+    change: impl FnOnce(&mut HashWrite<'a>, Str<'a>),
+) -> Result<i64> {
     write_field(ctx, args, now, |write, name| {
-        if compare(ctx, write, name, args[3]) {
-            store(write, Event::Hset, name, args[4], expiry);
+        let field = write.live().get(&name);
+        let equal = field.map(|field| field.value == args[3].bytes());
+        if equal == Some(true) {
+            change(write, name);
         }
-        Ok(())
+        Ok(equal.map_or(-2, i64::from))
     })
-}
-
-pub fn hcad(ctx: &Ctx, args: &[Str]) -> Result {
-    write_field(ctx, args, ctx.now(), |write, name| {
-        if compare(ctx, write, name, args[3]) {
-            write.delete(name);
-        }
-        Ok(())
-    })
-}
-
-/// Replies 1 if the field has the expected value, 0 if it has another, and -2 if it is missing.
-fn compare(ctx: &Ctx, write: &HashWrite, name: Str, expected: Str) -> bool {
-    let equal = write
-        .live()
-        .get(&name)
-        .map(|field| field.value == expected.bytes());
-    ctx.reply_int(equal.map_or(-2, i64::from));
-    equal == Some(true)
 }

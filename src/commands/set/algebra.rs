@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::{finish_counting, reply_set};
 use crate::commands::{Result, parse};
-use crate::host::{Ctx, KeyKind, ReadKey, Str};
+use crate::host::{Ctx, KeyKind, ReadKey, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{Event, Write};
 
@@ -17,14 +17,14 @@ pub enum Operation {
 
 impl Operation {
     /// SINTER, SUNION and SDIFF.
-    pub fn reply(self, ctx: &Ctx, args: &[Str]) -> Result {
+    pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         reply_set(ctx, &read_all(ctx, &args[1..], |sets| self.apply(sets))?);
         Ok(())
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
-    pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result {
+    pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
         let result = read_all(ctx, &args[2..], |sets| self.apply(sets))?;
         let mut key = ctx.open_to_write(args[1]);
         let existed = key.kind() != KeyKind::Missing;
@@ -35,12 +35,11 @@ impl Operation {
         }
         let len = result.len();
         *write.value_mut() = result;
-        finish_counting(write, self.event(), len);
-        Ok(())
+        Ok(finish_counting(write, self.event(), len))
     }
 
     /// SINTERCARD, SUNIONCARD and SDIFFCARD.
-    pub fn count(self, ctx: &Ctx, args: &[Str]) -> Result {
+    pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let (keys, limit) = parse::set::keys_and_limit(args)?;
         let count = read_all(ctx, keys, |sets| match self {
             Self::Intersection => IntSet::intersection_len(sets, limit),

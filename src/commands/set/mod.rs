@@ -8,7 +8,7 @@ pub mod write;
 
 use super::Result;
 use super::parse::strict_integer;
-use crate::host::{Ctx, Str};
+use crate::host::{Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{Event, Write};
 
@@ -27,9 +27,9 @@ fn holds(set: &IntSet, word: Str) -> bool {
     strict_integer(&word).is_some_and(|member| set.contains(member))
 }
 
-/// Ends a write that added or removed `count` members, and replies with that count.
+/// Ends a write that added or removed `count` members, and returns that count.
 #[inline]
-fn finish_counting(mut write: Write<IntSet>, event: Event, count: u64) {
+fn finish_counting(mut write: Write<IntSet>, event: Event, count: u64) -> usize {
     let ctx = write.ctx();
     if count > 0 {
         write.changed(event);
@@ -38,20 +38,20 @@ fn finish_counting(mut write: Write<IntSet>, event: Event, count: u64) {
         ctx.replicate_verbatim();
         write.finish();
     }
-    ctx.reply_count(count as usize);
+    count as usize
 }
 
-fn reply_set(ctx: &Ctx, set: &IntSet) {
+fn reply_set(ctx: &ReplyCtx, set: &IntSet) {
     ctx.reply_set(set.len() as usize);
     set.iter().for_each(|member| ctx.reply_digits(member));
 }
 
-fn reply_list(ctx: &Ctx, members: impl ExactSizeIterator<Item = i64>) {
+fn reply_list(ctx: &ReplyCtx, members: impl ExactSizeIterator<Item = i64>) {
     ctx.reply_array(members.len());
     members.for_each(|member| ctx.reply_digits(member));
 }
 
-fn reply_member_or_null(ctx: &Ctx, member: Option<i64>) {
+fn reply_member_or_null(ctx: &ReplyCtx, member: Option<i64>) {
     match member {
         Some(member) => ctx.reply_digits(member),
         None => ctx.reply_null(),

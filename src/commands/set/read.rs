@@ -4,18 +4,18 @@ use super::{holds, read, reply_list, reply_member_or_null, reply_set};
 use crate::commands::parse::{self, Limit, Picks};
 use crate::commands::random::{self, bulk_size};
 use crate::commands::{Error, Result, reply_bool};
-use crate::host::{Ctx, Str};
+use crate::host::{ReplyCtx, Str};
 use crate::intset::ScanCursor;
 use crate::server;
 
-pub fn sismember(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn sismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         reply_bool(ctx, holds(set, args[2]));
         Ok(())
     })
 }
 
-pub fn smismember(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn smismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         ctx.reply_array(args.len() - 2);
         for &word in &args[2..] {
@@ -25,21 +25,21 @@ pub fn smismember(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn scard(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn scard(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         ctx.reply_count(set.len() as usize);
         Ok(())
     })
 }
 
-pub fn smembers(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn smembers(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         reply_set(ctx, set);
         Ok(())
     })
 }
 
-pub fn scount(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn scount(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
         let ranks = range.map_or(0..0, |range| set.ranks(range));
@@ -48,7 +48,7 @@ pub fn scount(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn srange(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn srange(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let (limit, reverse) = Limit::parse_with("REV", &args[4..])?;
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
@@ -62,7 +62,7 @@ pub fn srange(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn sscan(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let cursor = ScanCursor(parse::cursor(args[2])?);
     read(ctx, args[1], |set| {
         // Redis does not look at the options of a missing key.
@@ -77,7 +77,7 @@ pub fn sscan(ctx: &Ctx, args: &[Str]) -> Result {
     })
 }
 
-pub fn srandmember(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let picks = match args[2..] {
         [] => None,
         [count] => Some(parse::picks(count)?),

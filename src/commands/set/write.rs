@@ -2,30 +2,28 @@
 
 use super::{finish_counting, holds, reply_member_or_null, reply_set};
 use crate::commands::parse::{self, strict_integer};
-use crate::commands::{Error, Result, reply_bool, type_first};
-use crate::host::{Ctx, Str};
+use crate::commands::{Error, Result, type_first};
+use crate::host::{Answer, Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{self, Event, SET_BATCH, Write};
 
-pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let members = type_first::<IntSet, _>(ctx, args[1], parse::set::members(&args[2..]))?;
     let mut write = Write::<IntSet>::open(ctx, args[1])?;
     let set = write.value_mut();
     let added = members.iter().filter(|&&member| set.insert(member)).count();
-    finish_counting(write, Event::Sadd, added as u64);
-    Ok(())
+    Ok(finish_counting(write, Event::Sadd, added as u64))
 }
 
-pub fn srem(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn srem(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let members = args[2..].iter().filter_map(|word| strict_integer(word));
     let mut write = Write::<IntSet>::open(ctx, args[1])?;
     let set = write.value_mut();
     let removed = members.filter(|&member| set.remove(member)).count();
-    finish_counting(write, Event::Srem, removed as u64);
-    Ok(())
+    Ok(finish_counting(write, Event::Srem, removed as u64))
 }
 
-pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let range = parse::range(args[2], args[3])?;
     let mut write = Write::<IntSet>::open(ctx, args[1])?;
     match (range, write.len()) {
@@ -34,17 +32,16 @@ pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result {
             write.changed(Event::Srem);
             ctx.replicate_verbatim();
             write.finish_by_unlinking();
-            ctx.reply_count(len as usize);
+            Ok(len as usize)
         }
         (range, _) => {
             let removed = range.map_or(0, |range| write.value_mut().remove_range(range));
-            finish_counting(write, Event::Srem, removed);
+            Ok(finish_counting(write, Event::Srem, removed))
         }
     }
-    Ok(())
 }
 
-pub fn smove(ctx: &Ctx, args: &[Str]) -> Result {
+pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let (source, destination) = (args[1], args[2]);
     // The two may be one key, so they are never open together.
     let destination_type = ctx.open_to_write(destination).read::<IntSet>().map(drop);
@@ -66,11 +63,24 @@ pub fn smove(ctx: &Ctx, args: &[Str]) -> Result {
             to.finish();
         }
     }
-    reply_bool(ctx, found);
-    Ok(())
+    Ok(found)
 }
 
-pub fn spop(ctx: &Ctx, args: &[Str]) -> Result {
+pub enum Popped {
+    One(Option<i64>),
+    Many(IntSet),
+}
+
+impl Answer for Popped {
+    fn send(self, ctx: &ReplyCtx) {
+        match self {
+            Self::One(member) => reply_member_or_null(ctx, member),
+            Self::Many(members) => reply_set(ctx, &members),
+        }
+    }
+}
+
+pub fn spop(ctx: &Ctx, args: &[Str]) -> Result<Popped> {
     let count = match args[2..] {
         [] => None,
         [count] => Some(parse::set::pop_count(count)?),
@@ -84,11 +94,10 @@ pub fn spop(ctx: &Ctx, args: &[Str]) -> Result {
         write.changed(Event::Spop);
         write.finish();
     }
-    match count {
-        Some(_) => reply_set(ctx, &popped),
-        None => reply_member_or_null(ctx, popped.select(0)),
-    }
-    Ok(())
+    Ok(match count {
+        Some(_) => Popped::Many(popped),
+        None => Popped::One(popped.select(0)),
+    })
 }
 
 /// A replica would pick other members, so it is told which went.

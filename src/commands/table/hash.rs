@@ -5,121 +5,121 @@ use super::{
 };
 use crate::commands::hash::{count, expire, read, write};
 use crate::commands::parse::hash::TimeUnit;
-use crate::host::{Access, Command, Family, Speed, handler};
+use crate::host::{Access, Command, Family, Speed};
 
 pub static COMMANDS: &[Command] = commands! { Hash:
-    c"ebb.hset" -4 "key field value [field value ...]" => handler!(write::hset),
+    c"ebb.hset" -4 "key field value [field value ...]" => write::hset,
         Grow Fast UPDATE, c"O(M), or O(M log N) if the fields had deadlines",
         c"Sets fields, and clears their deadlines.";
-    c"ebb.hmset" -4 "key field value [field value ...]" => handler!(write::hmset),
+    c"ebb.hmset" -4 "key field value [field value ...]" => write::hmset,
         Grow Fast UPDATE, c"O(M), or O(M log N) if the fields had deadlines",
         c"Sets fields, and clears their deadlines.";
-    c"ebb.hsetnx" 4 "key field value" => handler!(write::hsetnx),
+    c"ebb.hsetnx" 4 "key field value" => write::hsetnx,
         Grow Fast INSERT, c"O(1)",
         c"Sets a field if it is missing.";
     c"ebb.hsetex" -6 "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
-        [field value ...]" => handler!(write::hsetex),
+        [field value ...]" => write::hsetex,
         Grow Fast UPDATE, c"O(M log N)",
         c"Sets fields and their deadlines.";
     c"ebb.hcas" -5 "key field expected new [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
-        PXAT unix-time-milliseconds | PERSIST]" => handler!(write::hcas),
+        PXAT unix-time-milliseconds | PERSIST]" => write::hcas,
         Grow Fast READ_UPDATE, c"O(log N)",
         c"Sets a field if it has the expected value.";
-    c"ebb.hcad" 4 "key field expected" => handler!(write::hcad),
+    c"ebb.hcad" 4 "key field expected" => write::hcad,
         Write Fast READ_DELETE, c"O(log N)",
         c"Deletes a field if it has the expected value.";
-    c"ebb.hdel" -3 "key field [field ...]" => handler!(write::hdel),
+    c"ebb.hdel" -3 "key field [field ...]" => write::hdel,
         Write Fast DELETE, c"O(M log N)",
         c"Deletes fields.";
-    c"ebb.hgetdel" -5 "key FIELDS numfields field [field ...]" => handler!(write::hgetdel),
+    c"ebb.hgetdel" -5 "key FIELDS numfields field [field ...]" => write::hgetdel,
         Write Fast READ_DELETE, c"O(M log N)",
         c"Returns the values of fields, and deletes them.";
 
-    c"ebb.hincrby" 4 "key field integer" => handler!(count::hincrby),
+    c"ebb.hincrby" 4 "key field integer" => count::hincrby,
         Grow Fast READ_UPDATE, c"O(log N)",
         c"Adds an integer to a field, and keeps its deadline.";
-    c"ebb.hincrbyfloat" 4 "key field float" => handler!(count::hincrbyfloat),
+    c"ebb.hincrbyfloat" 4 "key field float" => count::hincrbyfloat,
         Grow Fast READ_UPDATE, c"O(log N)",
         c"Adds a float to a field, and keeps its deadline.";
     c"ebb.hincrex" -3 "key field [BYINT integer | BYFLOAT float] [LBOUND lowerbound] \
         [UBOUND upperbound] [SATURATE] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
-        PXAT unix-time-milliseconds | PERSIST] [ENX]" => handler!(count::hincrex),
+        PXAT unix-time-milliseconds | PERSIST] [ENX]" => count::hincrex,
         Grow Fast READ_UPDATE, c"O(log N)",
         c"Adds to a field within bounds, and sets its deadline.";
 
-    c"ebb.hget" 3 "key field" => handler!(read::hget),
+    c"ebb.hget" 3 "key field" => read::hget,
         Read Fast READ, c"O(1)",
         c"Returns the value of a field.";
-    c"ebb.hmget" -3 "key field [field ...]" => handler!(read::hmget),
+    c"ebb.hmget" -3 "key field [field ...]" => read::hmget,
         Read Fast READ, c"O(M)",
         c"Returns the values of fields.";
-    c"ebb.hlen" 2 "key" => handler!(read::hlen),
+    c"ebb.hlen" 2 "key" => read::hlen,
         Read Fast PROBE, c"O(log N)",
         c"Counts the live fields.";
-    c"ebb.hexists" 3 "key field" => handler!(read::hexists),
+    c"ebb.hexists" 3 "key field" => read::hexists,
         Read Fast PROBE, c"O(1)",
         c"Tells whether a field exists.";
-    c"ebb.hstrlen" 3 "key field" => handler!(read::hstrlen),
+    c"ebb.hstrlen" 3 "key field" => read::hstrlen,
         Read Fast PROBE, c"O(1)",
         c"Returns the length of a field's value.";
-    c"ebb.hgetall" 2 "key" => handler!(read::hgetall),
+    c"ebb.hgetall" 2 "key" => read::hgetall,
         Read Slow READ ANY_ORDER, c"O(N)",
         c"Returns all fields with their values.";
-    c"ebb.hkeys" 2 "key" => handler!(read::hkeys),
+    c"ebb.hkeys" 2 "key" => read::hkeys,
         Read Slow READ ANY_ORDER, c"O(N)",
         c"Returns all fields.";
-    c"ebb.hvals" 2 "key" => handler!(read::hvals),
+    c"ebb.hvals" 2 "key" => read::hvals,
         Read Slow READ ANY_ORDER, c"O(N)",
         c"Returns all values.";
-    c"ebb.hrandfield" -2 "key [count [WITHVALUES]]" => handler!(read::hrandfield),
+    c"ebb.hrandfield" -2 "key [count [WITHVALUES]]" => read::hrandfield,
         Read Slow READ ANY_OUTPUT, c"O(M log N)",
         c"Returns live fields, picked uniformly at random.";
-    c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => handler!(read::hscan),
+    c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan,
         Read Slow READ ANY_OUTPUT, c"O(count) a call",
         c"Walks the fields a few at a time.";
 
     c"ebb.hexpire" -6 "key seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::hexpire(ctx, args, TimeUnit::EX)),
+        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in seconds from now.";
     c"ebb.hpexpire" -6 "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::hexpire(ctx, args, TimeUnit::PX)),
+        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in milliseconds from now.";
     c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::hexpire(ctx, args, TimeUnit::EXAT)),
+        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field \
-        [field ...]" => handler!(|ctx, args| expire::hexpire(ctx, args, TimeUnit::PXAT)),
+        [field ...]" => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix milliseconds.";
-    c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => handler!(expire::hpersist),
+    c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => expire::hpersist,
         Write Fast UPDATE, c"O(M log N)",
         c"Clears the deadlines of fields.";
     c"ebb.hgetex" -5 "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]"
-        => handler!(expire::hgetex),
+        => expire::hgetex,
         Write Fast READ_UPDATE, c"O(M log N)",
         c"Returns the values of fields, and sets or clears their deadlines.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::httl(ctx, args, TimeUnit::EX)),
+        => |ctx, args| expire::httl(ctx, args, TimeUnit::EX),
         Read Fast READ ANY_OUTPUT, c"O(M)",
         c"Returns the seconds that fields have left.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::httl(ctx, args, TimeUnit::PX)),
+        => |ctx, args| expire::httl(ctx, args, TimeUnit::PX),
         Read Fast READ ANY_OUTPUT, c"O(M)",
         c"Returns the milliseconds that fields have left.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::httl(ctx, args, TimeUnit::EXAT)),
+        => |ctx, args| expire::httl(ctx, args, TimeUnit::EXAT),
         Read Fast READ, c"O(M)",
         c"Returns the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
-        => handler!(|ctx, args| expire::httl(ctx, args, TimeUnit::PXAT)),
+        => |ctx, args| expire::httl(ctx, args, TimeUnit::PXAT),
         Read Fast READ, c"O(M)",
         c"Returns the deadlines of fields, in Unix milliseconds.";
-    c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => handler!(expire::hdeadlines),
+    c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
         Read Slow READ, c"O(log N + M)",
         c"Returns the fields whose deadlines lie in a range, soonest first.";
 };

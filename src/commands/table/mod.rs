@@ -5,7 +5,7 @@ mod hash;
 mod set;
 
 use super::{convert, info};
-use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed, handler};
+use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 
 pub fn all() -> impl Iterator<Item = &'static Command> {
     hash::COMMANDS
@@ -48,20 +48,20 @@ macro_rules! commands {
             summary: $summary,
             complexity: $complexity,
             tips: [$($tips,)? c""][0],
-            entry: $entry,
+            entry: $crate::host::handler!($access $keys $entry),
         }),*]
     };
 }
 use commands;
 
 static EITHER_TYPE: &[Command] = commands! { Keyspace:
-    c"ebb.info" 2 "key" => handler!(info::info),
+    c"ebb.info" 2 "key" => info::info,
         Read Slow PROBE ANY_OUTPUT, c"O(N), with a small constant",
         c"Describes how a hash or a set is stored.";
-    c"ebb.import" 2 "key" => handler!(convert::import),
+    c"ebb.import" 2 "key" => convert::import,
         Grow Slow READ_UPDATE, c"O(N log N)",
         c"Turns a native hash or set into ebb's, in place.";
-    c"ebb.export" -2 "key [DROPTTL]" => handler!(convert::export),
+    c"ebb.export" -2 "key [DROPTTL]" => convert::export,
         Grow Slow READ_UPDATE, c"O(N)",
         c"Turns a hash or set of ebb's into a native one, in place.";
 };

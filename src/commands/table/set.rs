@@ -4,7 +4,7 @@
 use super::{ANY_OUTPUT, DELETE, INSERT, PROBE, READ, READ_DELETE, commands};
 use crate::commands::set::algebra::Operation::{Difference, Intersection, Union};
 use crate::commands::set::{read, write};
-use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed, handler};
+use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 
 const READ_ALL: &[KeySpec] = &[KeySpec(Keys::From(1), KeyUse::READ)];
 const READ_COUNTED: &[KeySpec] = &[KeySpec(Keys::Counted, KeyUse::READ)];
@@ -18,78 +18,78 @@ const MOVE: &[KeySpec] = &[
 ];
 
 pub static COMMANDS: &[Command] = commands! { Set:
-    c"ebb.sadd" -3 "key member [member ...]" => handler!(write::sadd),
+    c"ebb.sadd" -3 "key member [member ...]" => write::sadd,
         Grow Fast INSERT, c"O(M log N)",
         c"Adds integers to a set.";
-    c"ebb.srem" -3 "key member [member ...]" => handler!(write::srem),
+    c"ebb.srem" -3 "key member [member ...]" => write::srem,
         Write Fast DELETE, c"O(M log N)",
         c"Removes members.";
-    c"ebb.sremrange" 4 "key min max" => handler!(write::sremrange),
+    c"ebb.sremrange" 4 "key min max" => write::sremrange,
         Write Slow DELETE, c"O(log N), plus the leaves that it frees",
         c"Removes the members in a range.";
-    c"ebb.spop" -2 "key [count]" => handler!(write::spop),
+    c"ebb.spop" -2 "key [count]" => write::spop,
         Write Fast READ_DELETE ANY_OUTPUT, c"O(M log N)",
         c"Removes random members, and returns them.";
-    c"ebb.smove" 4 "source destination member" => handler!(write::smove),
+    c"ebb.smove" 4 "source destination member" => write::smove,
         Write Fast MOVE, c"O(log N)",
         c"Moves a member from one set to another.";
 
-    c"ebb.sismember" 3 "key member" => handler!(read::sismember),
+    c"ebb.sismember" 3 "key member" => read::sismember,
         Read Fast PROBE, c"O(log N)",
         c"Tells whether an integer is a member.";
-    c"ebb.smismember" -3 "key member [member ...]" => handler!(read::smismember),
+    c"ebb.smismember" -3 "key member [member ...]" => read::smismember,
         Read Fast READ, c"O(M log N)",
         c"Tells which of some integers are members.";
-    c"ebb.scard" 2 "key" => handler!(read::scard),
+    c"ebb.scard" 2 "key" => read::scard,
         Read Fast PROBE, c"O(1)",
         c"Counts the members.";
-    c"ebb.scount" 4 "key min max" => handler!(read::scount),
+    c"ebb.scount" 4 "key min max" => read::scount,
         Read Fast READ, c"O(log N)",
         c"Counts the members in a range.";
-    c"ebb.smembers" 2 "key" => handler!(read::smembers),
+    c"ebb.smembers" 2 "key" => read::smembers,
         Read Slow READ, c"O(N)",
         c"Returns all members, in ascending order.";
-    c"ebb.srange" -4 "key min max [REV] [LIMIT offset count]" => handler!(read::srange),
+    c"ebb.srange" -4 "key min max [REV] [LIMIT offset count]" => read::srange,
         Read Slow READ, c"O(log N + M), whatever the offset",
         c"Returns the members in a range, in order.";
-    c"ebb.srandmember" -2 "key [count]" => handler!(read::srandmember),
+    c"ebb.srandmember" -2 "key [count]" => read::srandmember,
         Read Slow READ ANY_OUTPUT, c"O(M log N)",
         c"Returns random members.";
-    c"ebb.sscan" -3 "key cursor [MATCH pattern] [COUNT count]" => handler!(read::sscan),
+    c"ebb.sscan" -3 "key cursor [MATCH pattern] [COUNT count]" => read::sscan,
         Read Slow READ ANY_OUTPUT, c"O(log N + M) a call",
         c"Returns the members a few at a time, in ascending order.";
 
-    c"ebb.sinter" -2 "key [key ...]" => handler!(|ctx, args| Intersection.reply(ctx, args)),
+    c"ebb.sinter" -2 "key [key ...]" => |ctx, args| Intersection.reply(ctx, args),
         Read Slow READ_ALL, c"O(S log N) for each key, where S is the size of the smallest set",
         c"Returns the members that all the sets have.";
-    c"ebb.sunion" -2 "key [key ...]" => handler!(|ctx, args| Union.reply(ctx, args)),
+    c"ebb.sunion" -2 "key [key ...]" => |ctx, args| Union.reply(ctx, args),
         Read Slow READ_ALL, c"O(N log K) for K keys",
         c"Returns the members that any of the sets has.";
-    c"ebb.sdiff" -2 "key [key ...]" => handler!(|ctx, args| Difference.reply(ctx, args)),
+    c"ebb.sdiff" -2 "key [key ...]" => |ctx, args| Difference.reply(ctx, args),
         Read Slow READ_ALL, c"O(F log N) for each key, where F is the size of the first set",
         c"Returns the members that only the first set has.";
     c"ebb.sinterstore" -3 "destination key [key ...]"
-        => handler!(|ctx, args| Intersection.store(ctx, args)),
+        => |ctx, args| Intersection.store(ctx, args),
         Grow Slow STORE, c"As EBB.SINTER; dense sets go 64 integers at a time",
         c"Stores the members that all the sets have.";
     c"ebb.sunionstore" -3 "destination key [key ...]"
-        => handler!(|ctx, args| Union.store(ctx, args)),
+        => |ctx, args| Union.store(ctx, args),
         Grow Slow STORE, c"As EBB.SUNION; dense sets go 64 integers at a time",
         c"Stores the members that any of the sets has.";
     c"ebb.sdiffstore" -3 "destination key [key ...]"
-        => handler!(|ctx, args| Difference.store(ctx, args)),
+        => |ctx, args| Difference.store(ctx, args),
         Grow Slow STORE, c"As EBB.SDIFF; dense sets go 64 integers at a time",
         c"Stores the members that only the first set has.";
     c"ebb.sintercard" -3 "numkeys key [key ...] [LIMIT limit]"
-        => handler!(counted |ctx, args| Intersection.count(ctx, args)),
+        => |ctx, args| Intersection.count(ctx, args),
         Read Slow READ_COUNTED, c"As EBB.SINTERSTORE, or less with a limit",
         c"Counts the members that all the sets have.";
     c"ebb.sunioncard" -3 "numkeys key [key ...] [LIMIT limit]"
-        => handler!(counted |ctx, args| Union.count(ctx, args)),
+        => |ctx, args| Union.count(ctx, args),
         Read Slow READ_COUNTED, c"As EBB.SUNIONSTORE, or less with a limit",
         c"Counts the members that any of the sets has.";
     c"ebb.sdiffcard" -3 "numkeys key [key ...] [LIMIT limit]"
-        => handler!(counted |ctx, args| Difference.count(ctx, args)),
+        => |ctx, args| Difference.count(ctx, args),
         Read Slow READ_COUNTED, c"As EBB.SDIFFSTORE, or less with a limit",
         c"Counts the members that only the first set has.";
 };

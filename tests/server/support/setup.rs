@@ -108,6 +108,9 @@ impl Setup {
             lines.push("enable-debug-command yes".into());
             lines.push("enable-module-command yes".into());
         }
+        if self.host.is_valkey() {
+            lines.push("enable-debug-assert yes".into());
+        }
         if self.has_io_threads {
             lines.push("io-threads 2".into());
             lines.push(match self.host {
