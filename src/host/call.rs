@@ -28,6 +28,21 @@ impl Ctx {
         }
     }
 
+    /// Whether the host has a command under this name, which `rename-command` may have taken away.
+    pub fn has_command(&self, command: &CStr) -> bool {
+        let name = OwnedStr::new(command.to_bytes());
+        let (mut argv, mut count) = ([name.as_str().raw()], 0);
+        // SAFETY: the arguments are live. The host sets `errno` on every path, and what it returns
+        // is null or ours to free.
+        unsafe {
+            let keys =
+                api!(RedisModule_GetCommandKeys)(self.raw, argv.as_mut_ptr(), 1, &raw mut count);
+            let unknown = std::io::Error::last_os_error().raw_os_error() == Some(libc::ENOENT);
+            api!(RedisModule_Free)(keys.cast());
+            !(keys.is_null() && unknown)
+        }
+    }
+
     /// Whether the calling user's ACL lets them run a command, whose name comes first.
     pub fn may_run(&self, command: &[Str]) -> bool {
         let Some(name) = self.user_name() else {

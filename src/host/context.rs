@@ -200,69 +200,6 @@ impl Ctx {
         };
     }
 
-    /// Sends the running command to replicas and the AOF as it came.
-    #[inline]
-    pub fn replicate_verbatim(&self) {
-        // SAFETY: the context is live.
-        unsafe { api!(RedisModule_ReplicateVerbatim)(self.raw) };
-    }
-
-    /// Sends a command to replicas and the AOF. All that one call from the host sends forms one
-    /// transaction. The command must be the module's own, or one that [`Self::has_command`] found.
-    #[inline]
-    pub fn replicate(&self, command: &CStr, args: &[Str]) {
-        // Spelled out, the format lets the host size its list once. With "v" it reallocates.
-        const FORMAT: &CStr = c"ssssssss";
-        // SAFETY: the format names exactly the arguments that are live, and the host takes its own
-        // references to them. C ignores arguments beyond those.
-        let status = unsafe {
-            let replicate = api!(RedisModule_Replicate);
-            match FORMAT.count_bytes().checked_sub(args.len()) {
-                None => replicate(
-                    self.raw,
-                    command.as_ptr(),
-                    c"v".as_ptr(),
-                    args.as_ptr(),
-                    args.len(),
-                ),
-                Some(unused) => {
-                    let arg =
-                        |at: usize| args.get(at).map_or(std::ptr::null_mut(), |arg| arg.raw());
-                    let [a, b, c, d, e, f, g, h] = std::array::from_fn(arg);
-                    replicate(
-                        self.raw,
-                        command.as_ptr(),
-                        FORMAT[unused..].as_ptr(),
-                        a,
-                        b,
-                        c,
-                        d,
-                        e,
-                        f,
-                        g,
-                        h,
-                    )
-                }
-            }
-        };
-        assert!(status == OK, "the host knows a replicated command");
-    }
-
-    /// Whether the host has a command under this name, which `rename-command` may have taken away.
-    pub fn has_command(&self, command: &CStr) -> bool {
-        let name = OwnedStr::new(command.to_bytes());
-        let (mut argv, mut count) = ([name.as_str().raw()], 0);
-        // SAFETY: the arguments are live. The host sets `errno` on every path, and what it returns
-        // is null or ours to free.
-        unsafe {
-            let keys =
-                api!(RedisModule_GetCommandKeys)(self.raw, argv.as_mut_ptr(), 1, &raw mut count);
-            let unknown = std::io::Error::last_os_error().raw_os_error() == Some(libc::ENOENT);
-            api!(RedisModule_Free)(keys.cast());
-            !(keys.is_null() && unknown)
-        }
-    }
-
     /// As PUBLISH does, so in a cluster it reaches the subscribers of every node.
     pub fn publish(&self, channel: &[u8], message: &[u8]) {
         let (channel, message) = (OwnedStr::new(channel), OwnedStr::new(message));

@@ -10,7 +10,7 @@ use redis_module::raw::{
 
 use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Str, quirks};
+use super::{Ctx, HostLock, LoadError, OK, Str, quirks, replicate};
 use crate::schedule::DbId;
 
 /// Valkey's event for CLUSTER MIGRATESLOTS. Redis gives the same number to another.
@@ -122,7 +122,10 @@ unsafe extern "C" fn on_server<L: Listener>(
     // SAFETY: the host passes a live context, and the data that belongs to the event.
     unsafe {
         let event = match (event.id, subevent) {
-            (raw::REDISMODULE_EVENT_CRON_LOOP, _) => ServerEvent::Cron,
+            (raw::REDISMODULE_EVENT_CRON_LOOP, _) => {
+                replicate::note_empty_queue(HostLock::assume());
+                ServerEvent::Cron
+            }
             (
                 raw::REDISMODULE_EVENT_EVENTLOOP,
                 raw::REDISMODULE_SUBEVENT_EVENTLOOP_BEFORE_SLEEP,

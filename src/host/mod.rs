@@ -27,6 +27,7 @@ mod key;
 mod load;
 mod long_double;
 pub mod quirks;
+mod replicate;
 mod reply;
 mod scan;
 mod string;

@@ -77,3 +77,6 @@ pub fn crashes_waking_readers_at_shutdown() -> bool {
 pub fn misnames_databases_in_side_loads() -> bool {
     redis(..(8, 0, 0)) || valkey(..(8, 1, 0))
 }
+
+/// Redis 8.10 stops when one string has this many references. Other hosts count further.
+pub(super) const MOST_REFERENCES: usize = 1 << 23;
