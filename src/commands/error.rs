@@ -91,6 +91,12 @@ pub enum Error {
     KeyCountNotPositive,
     #[error("ERR Number of keys can't be greater than number of args")]
     KeyCountTooGreat,
+    #[error("CROSSSLOT Keys in request don't hash to the same slot")]
+    CrossSlot,
+    #[error("TRYAGAIN Multiple keys request during rehashing of slot")]
+    Scattered,
+    #[error("ERR counting over several keys needs EXISTS or TOUCH, which have been renamed")]
+    KeysUnchecked,
     #[error("ERR LIMIT can't be negative")]
     LimitNegative,
     #[error("ERR NOVALUES option can only be used in HSCAN")]

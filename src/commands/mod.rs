@@ -10,7 +10,7 @@ mod random;
 mod set;
 mod table;
 
-use crate::host::{Ctx, LoadError, ReplyCtx, Str, Value, WrongType};
+use crate::host::{Ctx, LoadError, ReplyCtx, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Result};
 
@@ -21,6 +21,17 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
 impl From<WrongType> for Error {
     fn from(_: WrongType) -> Self {
         Self::WrongType
+    }
+}
+
+impl From<Unreadable> for Error {
+    fn from(reason: Unreadable) -> Self {
+        match reason {
+            Unreadable::WrongType => Self::WrongType,
+            Unreadable::CrossSlot => Self::CrossSlot,
+            Unreadable::Scattered => Self::Scattered,
+            Unreadable::Unchecked => Self::KeysUnchecked,
+        }
     }
 }
 

@@ -21,10 +21,10 @@ impl Ctx {
     pub fn call(&self, command: &CStr, args: &[Str]) -> Result<Reply<'_>, String> {
         let name = command.to_string_lossy();
         match self.call_as(command, c"Ev", args) {
-            Some(reply) if reply.is(raw::REDISMODULE_REPLY_ERROR) => {
+            Ok(reply) if reply.is(raw::REDISMODULE_REPLY_ERROR) => {
                 Err(format!("{name} failed: {}", reply.bytes().escape_ascii()))
             }
-            reply => reply.ok_or_else(|| format!("{name} cannot be called")),
+            reply => reply.map_err(|_| format!("{name} cannot be called")),
         }
     }
 
@@ -37,7 +37,7 @@ impl Ctx {
         unsafe {
             let keys =
                 api!(RedisModule_GetCommandKeys)(self.raw, argv.as_mut_ptr(), 1, &raw mut count);
-            let unknown = std::io::Error::last_os_error().raw_os_error() == Some(libc::ENOENT);
+            let unknown = errno() == libc::ENOENT;
             api!(RedisModule_Free)(keys.cast());
             !(keys.is_null() && unknown)
         }
@@ -69,15 +69,20 @@ impl Ctx {
                 || {
                     // A script's client cannot be found by id. The other way to ask crashes Redis 7.0
                     // if there is no user, so first run, as the user, a command that all users may run.
-                    self.call_as(c"HELLO", c"Cv", &[])?;
+                    self.call_as(c"HELLO", c"Cv", &[]).ok()?;
                     OwnedStr::from_raw(api!(RedisModule_GetCurrentUserName)(self.raw))
                 },
             )
         }
     }
 
-    /// `format` is some flags and then "v".
-    fn call_as(&self, command: &CStr, format: &CStr, args: &[Str]) -> Option<Reply<'_>> {
+    /// `format` is some flags and then "v". The error is the host's `errno`.
+    pub(super) fn call_as(
+        &self,
+        command: &CStr,
+        format: &CStr,
+        args: &[Str],
+    ) -> Result<Reply<'_>, c_int> {
         // SAFETY: the context and the strings are live, and "v" takes an array and its length.
         let raw = unsafe {
             api!(RedisModule_Call)(
@@ -88,12 +93,16 @@ impl Ctx {
                 args.len(),
             )
         };
-        Some(Reply {
-            raw: NonNull::new(raw)?,
+        Ok(Reply {
+            raw: NonNull::new(raw).ok_or_else(errno)?,
             is_whole: true,
             lifetime: PhantomData,
         })
     }
+}
+
+fn errno() -> c_int {
+    std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
 }
 
 impl Reply<'_> {

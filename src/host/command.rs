@@ -87,6 +87,13 @@ impl KeyUse {
     }
 }
 
+/// Routing and tracking know of counted keys only through `getkeys-api`. Without it, this spec shows
+/// them the first. It is marked as no key so that ACLs and COMMAND GETKEYS do not see that twice.
+const FIRST_COUNTED: KeySpec = KeySpec(
+    Keys::At(2),
+    KeyUse(KeyUse::PROBE.0 | raw::REDISMODULE_CMD_KEY_NOT_KEY),
+);
+
 impl Command {
     fn flags(&self) -> CString {
         let access = match self.access {
@@ -94,7 +101,7 @@ impl Command {
             Access::Write => "write",
             Access::Grow => "write deny-oom",
         };
-        let counted = KeySpec::are_counted(self.keys);
+        let counted = KeySpec::are_counted(self.keys) && !quirks::asks_for_keys_on_io_threads();
         let (fast, counted) = (
             if self.speed == Speed::Fast {
                 " fast"
@@ -140,12 +147,11 @@ impl Ctx {
             sizeof_keyspec: size_of::<RedisModuleCommandKeySpec>(),
             sizeof_arg: size_of::<RedisModuleCommandArg>(),
         };
-        let mut key_specs: Vec<_> = command
-            .keys
-            .iter()
-            .map(key_spec)
-            .chain([zeroed()])
-            .collect();
+        let mut key_specs: Vec<_> = command.keys.iter().map(key_spec).collect();
+        if KeySpec::are_counted(command.keys) && quirks::asks_for_keys_on_io_threads() {
+            key_specs.push(key_spec(&FIRST_COUNTED));
+        }
+        key_specs.push(zeroed());
         let mut docs = ArgDocs::default();
         let info = raw::RedisModuleCommandInfo {
             version: &VERSION,

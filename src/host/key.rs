@@ -16,10 +16,14 @@ use super::data_type::{view, word};
 use super::{Ctx, OK, Str, Value};
 use crate::schedule::DbId;
 
-const READ: c_int = raw::REDISMODULE_READ as c_int;
+pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
 const WRITE: c_int = READ | raw::REDISMODULE_WRITE as c_int;
 /// Leaves LRU, LFU and the hit counters alone, on every host.
 const QUIET: c_int = WRITE | raw::REDISMODULE_OPEN_KEY_NOTOUCH as c_int;
+
+/// For reading a key that has just been looked up, with no effect. Redis 7.0 still counts a hit.
+pub(super) const AGAIN: c_int =
+    READ | (raw::REDISMODULE_OPEN_KEY_NOTOUCH | raw::REDISMODULE_OPEN_KEY_NOEFFECTS) as c_int;
 
 /// The key holds another type.
 pub struct WrongType;
@@ -48,13 +52,14 @@ impl Ctx {
         self.open_as(name, WRITE)
     }
 
-    /// For writes of the module's own, which do not count as a use of the key.
+    /// For writes of the module's own, which do not count as a use of the key. Never for a read:
+    /// opening for writing deletes a key whose TTL looks past, even where only a primary should.
     pub fn open_quietly<'a>(&'a self, name: Str<'a>) -> Key<'a> {
         self.open_as(name, QUIET)
     }
 
     #[inline]
-    fn open_as<'a>(&'a self, name: Str<'a>, mode: c_int) -> Key<'a> {
+    pub(super) fn open_as<'a>(&'a self, name: Str<'a>, mode: c_int) -> Key<'a> {
         // SAFETY: the context and the name are live, and outlast the key.
         Key(
             unsafe { api!(RedisModule_OpenKey)(self.raw, name.raw(), mode) },
@@ -156,7 +161,7 @@ impl<'a> Key<'a> {
     }
 
     #[inline]
-    fn word_of<T: Value>(&self) -> Result<Option<*mut c_void>, WrongType> {
+    pub(super) fn word_of<T: Value>(&self) -> Result<Option<*mut c_void>, WrongType> {
         if self.holds::<T>() {
             // SAFETY: the handle is open.
             Ok(Some(unsafe {

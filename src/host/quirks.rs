@@ -80,3 +80,10 @@ pub fn misnames_databases_in_side_loads() -> bool {
 
 /// Redis 8.10 stops when one string has this many references. Other hosts count further.
 pub(super) const MOST_REFERENCES: usize = 1 << 23;
+
+/// A command with the flag `getkeys-api` is asked for its keys on an I/O thread, where that call
+/// also propagates and so crashes the server. On these hosts a called command's keys are tracked
+/// for the client, which makes the flag needless.
+pub(super) fn asks_for_keys_on_io_threads() -> bool {
+    redis((8, 0, 0)..) || valkey((8, 0, 0)..)
+}

@@ -3,12 +3,14 @@
 mod heap;
 mod key_name;
 mod pacer;
+mod slot;
 
 use fastrand::Rng;
 
 pub use heap::{Entry, Heap};
 pub use key_name::KeyName;
 pub use pacer::{Pace, Pacer};
+pub use slot::{Slot, hash_tag};
 
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::Ticket;

@@ -1,10 +1,8 @@
 //! Commands that combine sets: they reply with the result, store it or count it.
 
-use smallvec::SmallVec;
-
 use super::{finish_counting, reply_set};
 use crate::commands::{Result, parse};
-use crate::host::{Ctx, KeyKind, ReadKey, ReplyCtx, Str};
+use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{Event, Write};
 
@@ -18,14 +16,14 @@ pub enum Operation {
 impl Operation {
     /// SINTER, SUNION and SDIFF.
     pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
-        reply_set(ctx, &read_all(ctx, &args[1..], |sets| self.apply(sets))?);
+        reply_set(ctx, &ctx.read_all(&args[1..], |sets| self.apply(sets))?);
         Ok(())
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
     pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
-        let result = read_all(ctx, &args[2..], |sets| self.apply(sets))?;
+        let result = ctx.read_all(&args[2..], |sets| self.apply(sets))?;
         let mut key = ctx.open_to_write(args[1]);
         let existed = key.kind() != KeyKind::Missing;
         key.unlink();
@@ -41,7 +39,7 @@ impl Operation {
     /// SINTERCARD, SUNIONCARD and SDIFFCARD.
     pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let (keys, limit) = parse::set::keys_and_limit(args)?;
-        let count = read_all(ctx, keys, |sets| match self {
+        let count = ctx.read_counted(keys, |sets| match self {
             Self::Intersection => IntSet::intersection_len(sets, limit),
             Self::Union => IntSet::union_len(sets, limit),
             Self::Difference => sets[0].difference_len(&sets[1..], limit),
@@ -65,18 +63,4 @@ impl Operation {
             Self::Difference => Event::Sdiffstore,
         }
     }
-}
-
-/// Runs `work` on the sets at `keys`. A missing key is an empty set.
-fn read_all<R>(ctx: &Ctx, keys: &[Str], work: impl FnOnce(&[&IntSet]) -> R) -> Result<R> {
-    // Finding a key expired or missing calls other modules, which may change any key. So all are
-    // looked up before any is held, and then opened in a way that sends no event.
-    for &key in keys {
-        ctx.open(key).read::<IntSet>()?;
-    }
-    let open = keys.iter().map(|&key| ctx.open_quietly(key).read());
-    let open: SmallVec<[ReadKey<IntSet>; 4]> = open.collect::<Result<_, _>>()?;
-    let empty = IntSet::default();
-    let sets = open.iter().map(|key| key.value().unwrap_or(&empty));
-    Ok(work(&sets.collect::<SmallVec<[_; 4]>>()))
 }

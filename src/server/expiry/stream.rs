@@ -3,11 +3,11 @@
 //! An entry is replicated with its id, in the same transaction as the field's deletion. So every
 //! copy of the data has both or neither, and only a primary ever appends.
 
-use memchr::{memchr, memmem};
+use memchr::memmem;
 
 use crate::hash::Field;
 use crate::host::{Ctx, KeyKind, Str, log_warning};
-use crate::schedule::DbId;
+use crate::schedule::{DbId, hash_tag};
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
 
@@ -30,12 +30,6 @@ pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
         );
     }
     Ok(())
-}
-
-/// The part of a key that decides its slot, if it has one. What follows cannot change that.
-fn hash_tag(key: &[u8]) -> Option<&[u8]> {
-    let rest = &key[memchr(b'{', key)? + 1..];
-    Some(&rest[..memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
 }
 
 fn stream_for<'a>(ctx: &'a Ctx, key: Str) -> Option<Str<'a>> {
