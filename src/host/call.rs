@@ -1,4 +1,4 @@
-//! Calling the host's own commands, and asking what the client may do.
+//! Calling the host's own commands.
 
 use std::ffi::CStr;
 use std::marker::PhantomData;
@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 use libc::c_int;
 use redis_module::raw::{self, RedisModuleCallReply};
 
-use super::{Ctx, OK, OwnedStr, Str};
+use super::{Ctx, OwnedStr, Str};
 
 /// A reply, or a part of one that lives for `'a`.
 pub struct Reply<'a> {
@@ -40,39 +40,6 @@ impl Ctx {
             let unknown = errno() == libc::ENOENT;
             api!(RedisModule_Free)(keys.cast());
             !(keys.is_null() && unknown)
-        }
-    }
-
-    /// Whether the calling user's ACL lets them run a command, whose name comes first.
-    pub fn may_run(&self, command: &[Str]) -> bool {
-        let Some(name) = self.user_name() else {
-            return true;
-        };
-        let (argv, argc) = (command.as_ptr().cast_mut().cast(), command.len() as c_int);
-        // SAFETY: the strings are live and only read. The user is ours to free.
-        unsafe {
-            let user = api!(RedisModule_GetModuleUserFromUserName)(name.as_str().raw());
-            !user.is_null() && {
-                let allowed = api!(RedisModule_ACLCheckCommandPermissions)(user, argv, argc) == OK;
-                api!(RedisModule_FreeModuleUser)(user);
-                allowed
-            }
-        }
-    }
-
-    /// `None` for the AOF, a primary and other modules, which have no user and no limits.
-    fn user_name(&self) -> Option<OwnedStr> {
-        // SAFETY: the context is live, and the names are ours to free.
-        unsafe {
-            let client = api!(RedisModule_GetClientId)(self.raw);
-            OwnedStr::from_raw(api!(RedisModule_GetClientUserNameById)(self.raw, client)).or_else(
-                || {
-                    // A script's client cannot be found by id. The other way to ask crashes Redis 7.0
-                    // if there is no user, so first run, as the user, a command that all users may run.
-                    self.call_as(c"HELLO", c"Cv", &[]).ok()?;
-                    OwnedStr::from_raw(api!(RedisModule_GetCurrentUserName)(self.raw))
-                },
-            )
         }
     }
 

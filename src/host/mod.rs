@@ -12,6 +12,7 @@ macro_rules! api {
     ($name:ident) => {{ redis_module::raw::$name }.expect(stringify!($name))};
 }
 
+mod acl;
 #[cfg(not(test))]
 mod alloc;
 mod call;

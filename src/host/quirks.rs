@@ -8,8 +8,8 @@ use std::ops::RangeBounds;
 use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
 
-use libc::c_void;
-use redis_module::raw;
+use libc::{c_int, c_void};
+use redis_module::raw::{self, RedisModuleString, RedisModuleUser};
 
 type Version = (u8, u8, u8);
 
@@ -38,6 +38,21 @@ pub(super) fn find_function(name: &CStr) -> Option<NonNull<c_void>> {
     NonNull::new(function)
 }
 
+/// Defines a function that finds one of the host's, of this type, if the host has it.
+macro_rules! optional {
+    ($(#[$doc:meta])* $name:ident = $symbol:literal: $type:ty) => {
+        $(#[$doc])*
+        #[inline]
+        pub(super) fn $name() -> Option<$type> {
+            static FOUND: LazyLock<Option<$type>> = LazyLock::new(|| {
+                // SAFETY: this is the type that the host's header gives the function.
+                find_function($symbol).map(|found| unsafe { std::mem::transmute::<NonNull<c_void>, $type>(found) })
+            });
+            *FOUND
+        }
+    };
+}
+
 /// Older hosts have no settings for modules, and no key specs.
 pub(super) fn is_supported() -> bool {
     redis((7, 0, 0)..) || valkey(..)
@@ -59,6 +74,17 @@ pub(super) fn cached_clock() -> Option<unsafe extern "C" fn() -> raw::ustime_t> 
 pub(super) fn has_acl_categories() -> bool {
     // SAFETY: the API table is set once, at load.
     unsafe { raw::RedisModule_SetCommandACLCategories }.is_some()
+}
+
+optional! {
+    /// From Valkey 9.1 an ACL can name databases, and the older check then refuses everything.
+    acl_check_with_database = c"ValkeyModule_ACLCheckPermissions":
+        unsafe extern "C" fn(*mut RedisModuleUser, *mut *mut RedisModuleString, c_int, c_int, *mut c_int) -> c_int
+}
+
+/// A call as the user fails for want of a user before it fails for want of the command.
+pub(super) fn calls_check_the_user_first() -> bool {
+    redis((7, 0, 6)..) || valkey(..)
 }
 
 /// CLUSTER MIGRATESLOTS, which is refused unless every module sets an option. Its imports are told

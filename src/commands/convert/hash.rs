@@ -13,7 +13,7 @@ const BATCH: usize = 256;
 
 /// Returns false if every field has lapsed, so that the key is as good as missing.
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
-    require(ctx, key, &[c"HGETALL", c"ebb.hset"])?;
+    require(ctx, key, &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])])?;
     let all = ctx.call(c"HGETALL", &[key]).map_err(Error::CallFailed)?;
     let elements: Vec<_> = all.elements().collect();
     if elements.len() / 2 > Hash::MAX_LEN {
@@ -80,11 +80,11 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     );
     drop(open);
 
-    require(ctx, key, &[c"ebb.hgetall", c"HSET"])?;
+    require(ctx, key, &[(c"ebb.hgetall", &[]), (c"HSET", &["f", "v"])])?;
     if dated && !quirks::has_field_expiry() {
         return Err(Error::DeadlinesWouldBeLost);
     } else if dated {
-        require(ctx, key, &[c"HPEXPIREAT"])?;
+        require(ctx, key, &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])])?;
     }
     server::reclaim_all(ctx, key, now)?;
     if len == 0 {

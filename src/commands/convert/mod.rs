@@ -60,25 +60,30 @@ pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     }
 }
 
+/// A command, and after its key enough arguments to meet its arity.
+type Sample = (&'static CStr, &'static [&'static str]);
+
 /// Checks that the user may run these commands on `key`: those that read what is there and write
 /// what will be. Else converting would be a way round a rule that names one type's commands.
-fn require(ctx: &Ctx, key: Str, commands: &[&CStr]) -> Result {
-    if let Some(missing) = [c"UNLINK", c"PEXPIREAT"]
-        .iter()
-        .chain(commands)
-        .find(|name| !ctx.has_command(name))
-    {
+fn require(ctx: &Ctx, key: Str, commands: &[Sample]) -> Result {
+    let mut names = [c"UNLINK", c"PEXPIREAT"]
+        .into_iter()
+        .chain(commands.iter().map(|&(name, _)| name));
+    if let Some(missing) = names.find(|name| !ctx.has_command(name)) {
         return Err(Error::CallFailed(format!(
             "{} has been renamed",
             missing.to_string_lossy()
         )));
     }
-    let forbidden = commands
-        .iter()
-        .find(|name| !ctx.may_run(&[ctx.string(name.to_bytes()), key]));
-    forbidden.map_or(Ok(()), |name| {
-        Err(Error::Forbidden(Quoted::command(name.to_bytes())))
-    })
+    let db = ctx.open_quietly(key).db();
+    for (name, rest) in commands {
+        let mut command = vec![ctx.string(name.to_bytes()), key];
+        command.extend(rest.iter().map(|word| ctx.string(word.as_bytes())));
+        if !ctx.may_run(db, &command) {
+            return Err(Error::Forbidden(Quoted::command(name.to_bytes())));
+        }
+    }
+    Ok(())
 }
 
 /// Puts `value` in place of the native one. `rebuild` gives the commands that build it, and

@@ -9,7 +9,7 @@ use crate::intset::IntSet;
 use crate::server::emit_members;
 
 pub fn import(ctx: &Ctx, key: Str) -> Result {
-    require(ctx, key, &[c"SMEMBERS", c"ebb.sadd"])?;
+    require(ctx, key, &[(c"SMEMBERS", &[]), (c"ebb.sadd", &["0"])])?;
     let all = ctx.call(c"SMEMBERS", &[key]).map_err(Error::CallFailed)?;
     let member = |word: Reply| {
         let word = word.bytes();
@@ -22,7 +22,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result {
 }
 
 pub fn export(ctx: &Ctx, key: Str) -> Result {
-    require(ctx, key, &[c"ebb.smembers", c"SADD"])?;
+    require(ctx, key, &[(c"ebb.smembers", &[]), (c"SADD", &["0"])])?;
     let rebuild = |set: &IntSet, emit: Emit| emit_members(c"SADD", key, set, emit);
     replace_with_native(ctx, key, rebuild, |_| {}, |_| {})
 }
