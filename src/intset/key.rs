@@ -11,6 +11,15 @@ pub const fn member_of(key: Key) -> i64 {
     (key ^ (1 << 63)).cast_signed()
 }
 
+/// Numbers the integers 0, -1, 1, -2, ... from zero.
+pub fn zigzag(number: i64) -> u64 {
+    (number << 1 ^ number >> 63).cast_unsigned()
+}
+
+pub fn unzigzag(code: u64) -> i64 {
+    (code >> 1 ^ (code & 1).wrapping_neg()).cast_signed()
+}
+
 /// The keys in a chunk, the smallest block that a leaf may cover. Its bitmap takes 2 KB: a size
 /// class exactly, and fifty times the leaf's entry in the directory.
 pub const CHUNK: u64 = 1 << 14;

@@ -19,6 +19,7 @@ mod iter;
 mod key;
 mod leaf;
 mod sample;
+mod scan;
 #[cfg(test)]
 pub mod tests;
 mod tree;
@@ -27,8 +28,9 @@ use std::ops::{Range, RangeInclusive};
 use std::ptr::NonNull;
 
 pub use builder::Builder;
-pub use iter::{Members, ScanCursor, unzigzag, zigzag};
-pub use key::{Key, Piece, Run, key_of, member_of};
+pub use iter::Members;
+pub use key::{Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
+pub use scan::ScanCursor;
 
 use crate::mem::{Mover, relocate_box, size_class};
 use array::Array;
