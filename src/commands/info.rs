@@ -4,6 +4,7 @@ use super::Result;
 use crate::hash::Hash;
 use crate::host::{ReplyCtx, Str};
 use crate::intset::IntSet;
+use crate::server;
 
 pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let key = ctx.open(args[1]);
@@ -19,7 +20,8 @@ pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
-    let (live, ever) = (hash.live(ctx.now()), 0..=u64::MAX);
+    let now = server::as_seen_by_caller(ctx, Some(hash), ctx.now());
+    let (live, ever) = (hash.live(now), 0..=u64::MAX);
     let mut next = None;
     live.for_each_deadline(&ever, 0, 1, |field| next = field.deadline);
     let numbers = [

@@ -81,7 +81,8 @@ impl Flags {
         self.any(raw::REDISMODULE_CTX_FLAGS_RESP3)
     }
 
-    pub(super) fn is_in_transaction(self) -> bool {
+    /// In MULTI or in a script.
+    pub fn is_in_transaction(self) -> bool {
         self.any(raw::REDISMODULE_CTX_FLAGS_MULTI | raw::REDISMODULE_CTX_FLAGS_LUA)
     }
 }

@@ -1,7 +1,6 @@
 //! What the host tells the module: server events, keyspace events and requests for INFO.
 
 use std::ffi::CStr;
-use std::ops::RangeInclusive;
 
 use libc::{c_char, c_int, c_void};
 use redis_module::raw::{
@@ -10,22 +9,12 @@ use redis_module::raw::{
 
 use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Str, quirks, replicate};
+use super::{Ctx, HostLock, LoadError, OK, Slots, cluster, quirks, replicate};
 use crate::schedule::DbId;
 
-/// Valkey's event for CLUSTER MIGRATESLOTS. Redis gives the same number to another.
-const VALKEY_SLOT_MIGRATION: u64 = 19;
-const IMPORT_STARTED: u64 = 0;
-const IMPORT_ABORTED: u64 = 2;
-const IMPORT_COMPLETED: u64 = 4;
-
-#[repr(C)]
-struct ValkeySlotMigration {
-    version: u64,
-    job_name: [c_char; 41],
-    ranges: *const [c_int; 2],
-    range_count: u32,
-}
+/// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
+const SLOTS_EVENT: u64 = 19;
+const TRIM_IN_BACKGROUND: u64 = 2;
 
 pub enum ServerEvent<'a> {
     Cron,
@@ -46,9 +35,8 @@ pub enum ServerEvent<'a> {
     KeyLoaded(&'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
-    /// Another node begins to send these slots, which stay its own until the import ends.
-    SlotImportStarted(Vec<RangeInclusive<u16>>),
-    SlotImportEnded(Vec<RangeInclusive<u16>>),
+    /// The keys in these slots are about to go, with no other word.
+    SlotsTrimmed(Slots),
 }
 
 pub trait Listener {
@@ -77,22 +65,26 @@ impl Ctx {
                 api!(RedisModule_SubscribeToServerEvent)(self.raw, event, Some(on_server::<L>))
             }
         };
-        for id in [
-            raw::REDISMODULE_EVENT_CRON_LOOP,
-            raw::REDISMODULE_EVENT_FLUSHDB,
-            raw::REDISMODULE_EVENT_SWAPDB,
-            raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD,
+        let has_slots_event =
+            quirks::announces_slot_imports() || quirks::trims_slots_in_background();
+        for (id, is_wanted) in [
+            (raw::REDISMODULE_EVENT_CRON_LOOP, true),
+            (raw::REDISMODULE_EVENT_FLUSHDB, true),
+            (raw::REDISMODULE_EVENT_SWAPDB, true),
+            (raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD, true),
+            (
+                raw::REDISMODULE_EVENT_EVENTLOOP,
+                quirks::crashes_waking_readers_at_shutdown(),
+            ),
+            (raw::REDISMODULE_EVENT_CONFIG, quirks::has_import_mode()),
+            (SLOTS_EVENT, has_slots_event),
         ] {
-            registered(subscribe(id), c"a server event")?;
+            if is_wanted {
+                registered(subscribe(id), c"a server event")?;
+            }
         }
-        if quirks::crashes_waking_readers_at_shutdown() {
-            registered(
-                subscribe(raw::REDISMODULE_EVENT_EVENTLOOP),
-                c"the event loop",
-            )?;
-        }
-        if quirks::announces_slot_imports() {
-            registered(subscribe(VALKEY_SLOT_MIGRATION), c"slot migrations")?;
+        if quirks::has_import_mode() {
+            self.read_import_mode();
         }
         // SAFETY: the context is live.
         unsafe {
@@ -105,12 +97,6 @@ impl Ctx {
             )
         }
     }
-
-    /// `None` on a host too old to tell.
-    pub fn slot_of(&self, key: Str) -> Option<u16> {
-        // SAFETY: the API table is set, and the string is live.
-        unsafe { raw::RedisModule_ClusterKeySlot.map(|slot_of| slot_of(key.raw()) as u16) }
-    }
 }
 
 unsafe extern "C" fn on_server<L: Listener>(
@@ -121,9 +107,10 @@ unsafe extern "C" fn on_server<L: Listener>(
 ) {
     // SAFETY: the host passes a live context, and the data that belongs to the event.
     unsafe {
+        let ctx = &Ctx::new(ctx);
         let event = match (event.id, subevent) {
             (raw::REDISMODULE_EVENT_CRON_LOOP, _) => {
-                replicate::note_empty_queue(HostLock::assume());
+                replicate::note_empty_queue(ctx.lock());
                 ServerEvent::Cron
             }
             (
@@ -152,27 +139,14 @@ unsafe extern "C" fn on_server<L: Listener>(
             (raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD, end) => ServerEvent::SideLoadEnded {
                 swapped_in: end == raw::REDISMODULE_SUBEVENT_REPL_ASYNC_LOAD_COMPLETED,
             },
-            (VALKEY_SLOT_MIGRATION, IMPORT_STARTED) => ServerEvent::SlotImportStarted(slots(data)),
-            (VALKEY_SLOT_MIGRATION, IMPORT_ABORTED | IMPORT_COMPLETED) => {
-                ServerEvent::SlotImportEnded(slots(data))
+            (raw::REDISMODULE_EVENT_CONFIG, _) => return ctx.read_import_mode(),
+            (SLOTS_EVENT, _) if quirks::announces_slot_imports() => {
+                return cluster::on_migration(ctx.lock(), subevent, data);
             }
+            (SLOTS_EVENT, TRIM_IN_BACKGROUND) => ServerEvent::SlotsTrimmed(cluster::trimmed(data)),
             _ => return,
         };
-        L::on_event(&Ctx::new(ctx), event);
-    }
-}
-
-/// # Safety
-///
-/// `data` must be that of Valkey's slot migration event.
-unsafe fn slots(data: *mut c_void) -> Vec<RangeInclusive<u16>> {
-    // SAFETY: the host's structure holds `range_count` pairs of first and last slots.
-    unsafe {
-        let migration = &*data.cast::<ValkeySlotMigration>();
-        let ranges = (0..migration.range_count as usize).map(|at| migration.ranges.add(at).read());
-        ranges
-            .map(|[first, last]| first as u16..=last as u16)
-            .collect()
+        L::on_event(ctx, event);
     }
 }
 

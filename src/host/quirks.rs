@@ -93,6 +93,23 @@ pub(super) fn announces_slot_imports() -> bool {
     valkey((9, 0, 0)..)
 }
 
+optional! {
+    /// From Redis 8.4, CLUSTER MIGRATION fills a slot before it is ours. Its events can come
+    /// unpaired or early, so this is asked instead, as the host's own expiry does.
+    slot_is_accessible = c"RedisModule_ClusterCanAccessKeysInSlot": unsafe extern "C" fn(c_int) -> c_int
+}
+
+/// The keys of a slot that has left are freed on another thread, with no callback and no flush
+/// event. Only an event of its own tells of that.
+pub(super) fn trims_slots_in_background() -> bool {
+    redis(..) && slot_is_accessible().is_some()
+}
+
+/// `import-mode`, in which a sync tool alone decides what has expired. No call tells of it.
+pub(super) fn has_import_mode() -> bool {
+    valkey((8, 1, 0)..)
+}
+
 /// Writes can be paused for a shutdown just after a timer. The host then crashes as it serves a
 /// blocked reader of a stream to which that timer has appended.
 pub fn crashes_waking_readers_at_shutdown() -> bool {

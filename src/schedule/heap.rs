@@ -1,4 +1,4 @@
-//! One database's hashes that have deadlines, in a min-heap by their earliest one.
+//! Hashes that have deadlines, in a min-heap by their earliest one.
 //!
 //! The heap owns key names and holds no pointer to a value, because values are freed on other
 //! threads, sometimes with no notice. Each hash keeps a [`Ticket`], which leads to its entry, so
@@ -37,8 +37,6 @@ pub struct Heap {
     /// For each ticket, where its entry is.
     places: PagedVec<u32>,
     first_free: Option<Ticket>,
-    /// Whether the next turn is for some other hash than the longest overdue.
-    pub giving_way: bool,
 }
 
 impl Heap {
@@ -49,6 +47,11 @@ impl Heap {
     #[inline]
     pub fn first(&self) -> Option<&Entry> {
         self.entries.first()
+    }
+
+    #[inline]
+    pub fn earliest(&self) -> Option<Deadline> {
+        self.first().map(|entry| entry.deadline)
     }
 
     /// A due entry far from the top: the end of a random path through those that are due.

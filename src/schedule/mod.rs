@@ -1,9 +1,12 @@
 //! Which key is due next, and how much work a slice may do.
 
+mod database;
 mod heap;
 mod key_name;
 mod pacer;
 mod slot;
+
+use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
@@ -14,22 +17,24 @@ pub use slot::{Slot, hash_tag};
 
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::Ticket;
+use database::Database;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct DbId(pub usize);
 
-/// A heap for each database.
 pub struct Schedule {
-    heaps: Vec<Heap>,
+    databases: Vec<Database>,
+    in_cluster: bool,
     /// Where the search for a database with work begins.
     next_db: usize,
     rng: Rng,
 }
 
 impl Schedule {
-    pub const fn new() -> Self {
+    pub const fn new(in_cluster: bool) -> Self {
         Self {
-            heaps: Vec::new(),
+            databases: Vec::new(),
+            in_cluster,
             next_db: 0,
             rng: Rng::with_seed(0),
         }
@@ -37,15 +42,26 @@ impl Schedule {
 
     /// The number of hashes, in all databases.
     pub fn len(&self) -> usize {
-        self.heaps.iter().map(Heap::len).sum()
+        self.databases.iter().map(Database::len).sum()
     }
 
+    /// The earliest deadline of all, even in a slot that waits.
     pub fn earliest(&self) -> Option<Deadline> {
-        self.heaps
+        let waiting = self.waiting().map(|(_, entry)| entry.deadline);
+        waiting.chain(self.earliest_ready()).min()
+    }
+
+    pub fn earliest_ready(&self) -> Option<Deadline> {
+        self.databases
             .iter()
-            .filter_map(Heap::first)
-            .map(|entry| entry.deadline)
+            .filter_map(Database::earliest_ready)
             .min()
+    }
+
+    /// The longest overdue entry of each slot that waits.
+    pub fn waiting(&self) -> impl Iterator<Item = (DbId, &Entry)> {
+        let databases = (0..).map(DbId).zip(&self.databases);
+        databases.flat_map(|(id, db)| db.waiting().map(move |entry| (id, entry)))
     }
 
     /// Enters, moves or removes a hash, and returns the ticket that it must hold from now on.
@@ -56,67 +72,69 @@ impl Schedule {
         ticket: Option<Ticket>,
         earliest: Option<Deadline>,
     ) -> Option<Ticket> {
-        let heap = self.heap(db);
-        match (ticket, earliest) {
-            (Some(ticket), Some(deadline)) if heap.update(key, ticket, deadline) => Some(ticket),
-            (_, Some(deadline)) => Some(heap.insert(key, deadline)),
-            (_, None) => {
-                heap.remove(key, ticket?);
-                None
-            }
+        if ticket.is_none() && earliest.is_none() {
+            return None;
         }
+        let slot = self.slot_of(key);
+        self.database(db).set(slot, key, ticket, earliest)
     }
 
     /// Who is served next. Databases take turns, and within one the longest overdue goes first.
     pub fn next_due(&mut self, now: Now) -> Option<(DbId, Entry)> {
-        let start = self.next_db.min(self.heaps.len());
-        let is_due = |heap: &Heap| {
-            heap.first()
-                .is_some_and(|first| first.deadline.has_lapsed(now))
-        };
-        let db = (start..self.heaps.len())
+        let start = self.next_db.min(self.databases.len());
+        let (db, entry) = (start..self.databases.len())
             .chain(0..start)
-            .find(|&db| is_due(&self.heaps[db]))?;
+            .find_map(|db| {
+                let entry = self.databases[db].next_due(now, &mut self.rng)?;
+                Some((db, entry.clone()))
+            })?;
         self.next_db = db + 1;
-        let heap = &mut self.heaps[db];
-        let give_way = std::mem::take(&mut heap.giving_way);
-        let entry = if give_way {
-            heap.some_due(now, &mut self.rng)
-        } else {
-            heap.first()
-        };
-        Some((DbId(db), entry?.clone()))
+        Some((DbId(db), entry))
     }
 
     /// Gives the database's next turn to some other due hash, after a turn that was not enough.
     /// So a huge backlog in a few hashes does not starve the rest.
     pub fn give_way(&mut self, db: DbId) {
-        self.heap(db).giving_way = true;
+        self.database(db).giving_way = true;
+    }
+
+    /// While the slot of `key` waits, none of its hashes is served.
+    pub fn set_waiting(&mut self, db: DbId, key: &[u8], waits: bool) {
+        let slot = self.slot_of(key);
+        self.database(db).set_waiting(slot, waits);
     }
 
     pub fn swap(&mut self, one: DbId, other: DbId) {
-        self.heap(one.max(other));
-        self.heaps.swap(one.0, other.0);
+        self.database(one.max(other));
+        self.databases.swap(one.0, other.0);
     }
 
-    /// Empties one database's heap, or all, and returns what was in them for the caller to free.
+    /// Empties one database, or all, and returns what was there for the caller to free.
     pub fn flush(&mut self, db: Option<DbId>) -> Vec<Heap> {
-        match db {
-            None => std::mem::take(&mut self.heaps),
-            Some(db) => self
-                .heaps
-                .get_mut(db.0)
-                .map(std::mem::take)
-                .into_iter()
-                .collect(),
+        self.flush_slots(db, Slot::ALL)
+    }
+
+    pub fn flush_slots(&mut self, db: Option<DbId>, slots: RangeInclusive<Slot>) -> Vec<Heap> {
+        let databases = (0..).map(DbId).zip(&mut self.databases);
+        databases
+            .filter(|(id, _)| db.is_none_or(|db| db == *id))
+            .flat_map(|(_, db)| db.take(slots.clone()))
+            .collect()
+    }
+
+    fn slot_of(&self, key: &[u8]) -> Slot {
+        if self.in_cluster {
+            Slot::of(key)
+        } else {
+            Slot::default()
         }
     }
 
-    fn heap(&mut self, db: DbId) -> &mut Heap {
-        if self.heaps.len() <= db.0 {
-            self.heaps.resize_with(db.0 + 1, Heap::default);
+    fn database(&mut self, db: DbId) -> &mut Database {
+        if self.databases.len() <= db.0 {
+            self.databases.resize_with(db.0 + 1, Database::default);
         }
-        &mut self.heaps[db.0]
+        &mut self.databases[db.0]
     }
 }
 
@@ -126,8 +144,8 @@ mod tests {
 
     use super::*;
 
-    fn schedule(entries: &[(usize, &str, u64)]) -> Schedule {
-        let mut schedule = Schedule::new();
+    fn schedule(in_cluster: bool, entries: &[(usize, &str, u64)]) -> Schedule {
+        let mut schedule = Schedule::new(in_cluster);
         for &(db, key, millis) in entries {
             schedule.set(
                 DbId(db),
@@ -149,7 +167,10 @@ mod tests {
 
     #[test]
     fn databases_with_work_take_turns() {
-        let mut schedule = schedule(&[(0, "b", 2), (0, "a", 1), (3, "later", 99), (5, "c", 9)]);
+        let mut schedule = schedule(
+            false,
+            &[(0, "b", 2), (0, "a", 1), (3, "later", 99), (5, "c", 9)],
+        );
         assert_eq!(next(&mut schedule, 1, false), None);
         let turns = [(); 3].map(|()| next(&mut schedule, 10, false).unwrap());
         assert_eq!(turns, [(0, "a".into()), (5, "c".into()), (0, "a".into())]);
@@ -157,16 +178,29 @@ mod tests {
 
     #[test]
     fn giving_way_serves_the_other_due_hashes_and_no_early_one() {
-        let mut schedule = schedule(&[(0, "huge", 1), (0, "x", 5), (0, "y", 6), (0, "later", 99)]);
-        let served: BTreeSet<_> = (0..50)
-            .map(|_| next(&mut schedule, 10, true).unwrap().1)
-            .collect();
-        assert_eq!(served, ["x".into(), "y".into()].into());
+        let entries = [(0, "huge", 1), (0, "x", 5), (0, "y", 6), (0, "later", 99)];
+        for (in_cluster, expected) in [(false, "x y"), (true, "huge x y")] {
+            let mut schedule = schedule(in_cluster, &entries);
+            let served: BTreeSet<_> = (0..50)
+                .map(|_| next(&mut schedule, 10, true).unwrap().1)
+                .collect();
+            assert_eq!(Vec::from_iter(served).join(" "), expected);
+        }
+    }
+
+    #[test]
+    fn a_slot_that_waits_is_passed_over_and_still_counts_as_overdue() {
+        let mut schedule = schedule(true, &[(0, "{a}1", 1), (0, "{a}2", 2), (0, "{b}", 3)]);
+        schedule.set_waiting(DbId(0), b"{a}1", true);
+        assert_eq!(next(&mut schedule, 10, false), Some((0, "{b}".into())));
+        assert_eq!(schedule.earliest(), Deadline::from_millis(1));
+        schedule.set_waiting(DbId(0), b"{a}2", false);
+        assert_eq!(next(&mut schedule, 10, false), Some((0, "{a}1".into())));
     }
 
     #[test]
     fn entries_follow_a_swap_and_go_with_a_flush() {
-        let mut schedule = schedule(&[(0, "a", 1), (1, "b", 2)]);
+        let mut schedule = schedule(false, &[(0, "a", 1), (1, "b", 2)]);
         schedule.swap(DbId(0), DbId(7));
         schedule.swap(DbId(1), DbId(1));
         schedule.flush(Some(DbId(1)));

@@ -1,5 +1,7 @@
 //! Cluster slots. Redis 7.0 has no call that tells a key's.
 
+use std::ops::RangeInclusive;
+
 use crc::{CRC_16_XMODEM, Crc};
 use memchr::memchr;
 
@@ -8,6 +10,7 @@ pub struct Slot(pub u16);
 
 impl Slot {
     const COUNT: u16 = 16_384;
+    pub const ALL: RangeInclusive<Self> = Self(0)..=Self(Self::COUNT - 1);
 
     pub fn of(key: &[u8]) -> Self {
         static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);

@@ -6,6 +6,7 @@ mod state;
 mod types;
 mod write;
 
+pub use expiry::authority::as_seen_by_caller;
 pub use expiry::keyspace::{reschedule, unschedule};
 pub use expiry::reclaim::reclaim_all;
 pub use settings::policy;
@@ -17,7 +18,8 @@ pub use write::{Event, HashWrite, Refusal, Write};
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
 use crate::intset::IntSet;
-use expiry::{cycle, keyspace};
+use crate::schedule::Schedule;
+use expiry::{cycle, keyspace, rehash};
 use state::{STATE, Way};
 
 /// Declares the settings and the types. Settings come first, as the one step that a user's mistake
@@ -25,10 +27,10 @@ use state::{STATE, Way};
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     settings::register(ctx)?;
     hash::set_hash_key(&host::random_bytes());
-    STATE
-        .borrow(ctx.lock())
-        .rng
-        .seed(u64::from_ne_bytes(host::random_bytes()));
+    let mut state = STATE.borrow(ctx.lock());
+    state.rng.seed(u64::from_ne_bytes(host::random_bytes()));
+    state.schedule = Schedule::new(ctx.flags().is_cluster());
+    drop(state);
     ctx.register_type::<Hash>()?;
     ctx.register_type::<IntSet>()
 }
@@ -42,7 +44,10 @@ struct Server;
 impl Listener for Server {
     fn on_event(ctx: &Ctx, event: ServerEvent) {
         match event {
-            ServerEvent::Cron => cycle::on_cron(ctx),
+            ServerEvent::Cron => {
+                cycle::on_cron(ctx);
+                rehash::catch_up(ctx);
+            }
             ServerEvent::BeforeSleep => cycle::on_before_sleep(ctx),
             ServerEvent::Flush { db, in_background } => keyspace::on_flush(ctx, db, in_background),
             ServerEvent::SwapDb(one, other) => keyspace::on_swap(ctx, one, other),
@@ -52,15 +57,7 @@ impl Listener for Server {
             }
             ServerEvent::KeyLoaded(key) => keyspace::on_key_loaded(ctx, key),
             ServerEvent::KeyArrived(key) => keyspace::on_key_arrived(ctx, key),
-            ServerEvent::SlotImportStarted(slots) => {
-                STATE.borrow(ctx.lock()).importing.extend(slots)
-            }
-            ServerEvent::SlotImportEnded(slots) => {
-                STATE
-                    .borrow(ctx.lock())
-                    .importing
-                    .retain(|range| !slots.contains(range));
-            }
+            ServerEvent::SlotsTrimmed(slots) => keyspace::on_slots_trimmed(ctx, slots),
         }
     }
 

@@ -1,7 +1,6 @@
 //! All that the module remembers outside its values and settings.
 
 use std::collections::BTreeSet;
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -13,14 +12,13 @@ use crate::schedule::{DbId, KeyName, Pacer, Schedule};
 
 /// Borrow it for a few statements at most, and never across a call that can call back.
 pub static STATE: Locked<State> = Locked::new(State {
-    schedule: Schedule::new(),
+    schedule: Schedule::new(false),
     side_schedule: None,
     unconfirmed: None,
     pacer: Pacer::new(),
     timer: None,
     slice_deferred: false,
     owing_rehash: BTreeSet::new(),
-    importing: Vec::new(),
     rng: Rng::with_seed(0),
     stream_is_failing: false,
     stats: Stats {
@@ -44,8 +42,6 @@ pub struct State {
     pub slice_deferred: bool,
     /// Hashes that put off rehashing while a save was forked. These too are only hints.
     pub owing_rehash: BTreeSet<(DbId, KeyName)>,
-    /// Cluster slots whose keys are arriving, and still belong to another node.
-    pub importing: Vec<RangeInclusive<u16>>,
     pub rng: Rng,
     /// Whether the last expired field missed the stream, which has then been logged.
     pub stream_is_failing: bool,

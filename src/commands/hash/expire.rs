@@ -43,13 +43,13 @@ pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result<Codes> {
 /// HTTL, HPTTL, HEXPIRETIME and HPEXPIRETIME.
 pub fn httl(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result {
     read(ctx, args[1], |hash| {
-        let names = parse::fields(&args[2..])?;
+        let (names, now) = (parse::fields(&args[2..])?, ctx.now());
         ctx.reply_array(names.len());
         for name in names {
             ctx.reply_int(match hash.get(name).map(|field| field.deadline) {
                 None => NO_FIELD,
                 Some(None) => NO_DEADLINE,
-                Some(Some(deadline)) => unit.express(deadline, hash.now()),
+                Some(Some(deadline)) => unit.express(deadline, now),
             });
         }
         Ok(())

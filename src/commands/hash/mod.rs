@@ -13,13 +13,14 @@ use super::{Error, Result};
 use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str};
-use crate::server::{Event, HashWrite};
+use crate::server::{self, Event, HashWrite};
 
 /// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
 #[inline]
 fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(Live) -> Result) -> Result {
     let key = ctx.open(key).read::<Hash>()?;
-    reply(Live::new(key.value(), ctx.now()))
+    let now = server::as_seen_by_caller(ctx, key.value(), ctx.now());
+    reply(Live::new(key.value(), now))
 }
 
 /// Runs `change` for a command that begins `key field`.

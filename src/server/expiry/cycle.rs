@@ -1,17 +1,16 @@
 //! Active expiry: slices of reclaiming, run by a timer and by server cron.
 //!
 //! The timer serves the nearest deadline, and follows a backlog slice by slice. Cron arms it for
-//! deadlines as they come near, takes up the work after a pause, a load or a promotion, and does
-//! the housekeeping.
+//! deadlines as they come near, takes up the work after a pause, a load or a promotion, and looks
+//! again at the slots that wait.
 
 use std::iter;
 use std::time::Duration;
 
 use super::reclaim::reclaim;
-use super::stream;
+use super::{authority, stream};
 use crate::ebuckets::{Deadline, Now};
-use crate::hash::Hash;
-use crate::host::{self, Ctx, Flags, Str, quirks};
+use crate::host::{self, Ctx, Flags, quirks};
 use crate::schedule::{DbId, Entry};
 use crate::server::state::{STATE, Way};
 use crate::server::{HashWrite, settings};
@@ -21,14 +20,10 @@ use crate::server::{HashWrite, settings};
 const TIMER_HORIZON: Duration = Duration::from_secs(2);
 /// Fields reclaimed from one hash in a turn: tens of microseconds, between looks at the clock.
 const TURN: usize = 64;
-/// How much later a key is tried again when its cluster slot is on the move.
-const POSTPONEMENT_MILLIS: u64 = 100;
-/// Buckets split or merged between looks at the clock.
-const REHASH_STEPS: usize = 128;
 
 pub fn on_cron(ctx: &Ctx) {
+    end_waits(ctx);
     run(ctx, Way::Cron);
-    finish_rehashing(ctx);
 }
 
 fn on_timer(ctx: &Ctx) {
@@ -38,7 +33,7 @@ fn on_timer(ctx: &Ctx) {
 
 pub fn on_before_sleep(ctx: &Ctx) {
     let deferred = std::mem::take(&mut STATE.borrow(ctx.lock()).slice_deferred);
-    if deferred && may_reclaim(ctx.flags()) && !ctx.is_paused() {
+    if deferred && is_active(ctx, ctx.flags()) {
         slice(ctx, ctx.flags(), host::wall_clock(), Way::Timer);
     }
 }
@@ -56,7 +51,7 @@ pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     // The timer runs on the real clock, and a command's may have stood still for a long time.
     let until_lapsed = (deadline.millis() + 1).saturating_sub(host::wall_clock().millis());
     let until_lapsed = Duration::from_millis(until_lapsed);
-    if until_lapsed > TIMER_HORIZON || !may_reclaim(ctx.flags()) {
+    if until_lapsed > TIMER_HORIZON || !is_active(ctx, ctx.flags()) {
         return;
     }
     if let Some((timer, _)) = state.timer.take() {
@@ -80,15 +75,15 @@ pub fn earn(ctx: &Ctx, now: Now, deadlines: usize) {
     }
 }
 
-fn may_reclaim(flags: Flags) -> bool {
-    settings::ACTIVE_EXPIRE.get() && flags.is_primary() && !flags.is_loading()
+fn is_active(ctx: &Ctx, flags: Flags) -> bool {
+    settings::ACTIVE_EXPIRE.get() && authority::is_in_charge(ctx, flags)
 }
 
 fn run(ctx: &Ctx, way: Way) {
-    let earliest = || STATE.borrow(ctx.lock()).settled_schedule().earliest();
+    let earliest = || STATE.borrow(ctx.lock()).settled_schedule().earliest_ready();
     let Some(deadline) = earliest() else { return };
     let (flags, now) = (ctx.flags(), host::wall_clock());
-    if !may_reclaim(flags) || ctx.is_paused() {
+    if !is_active(ctx, flags) {
         return;
     }
     if deadline.has_lapsed(now) {
@@ -130,64 +125,44 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
 
 /// One hash's turn. Returns how many fields went.
 fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -> usize {
-    let move_entry = |deadline| {
-        STATE
-            .borrow(ctx.lock())
-            .schedule
-            .set(db, &entry.key, Some(entry.ticket), deadline)
-    };
+    let state = || STATE.borrow(ctx.lock());
     ctx.select(db);
-    let key = ctx.string(&entry.key);
-    if flags.is_cluster() && must_wait(ctx, key) {
-        move_entry(Deadline::from_millis(now.millis() + POSTPONEMENT_MILLIS));
+    if must_wait(ctx, flags, &entry.key) {
+        state().schedule.set_waiting(db, &entry.key, true);
         return 0;
     }
+    let key = ctx.string(&entry.key);
     match HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now) {
         Ok(mut write) if write.hash().ticket() == Some(entry.ticket) => {
             write.was_scheduled_for(entry.deadline);
             reclaim(write, iter::empty(), TURN, way)
         }
         _ => {
-            move_entry(None);
+            state()
+                .schedule
+                .set(db, &entry.key, Some(entry.ticket), None);
             0
         }
     }
 }
 
-/// While its slot is being imported a key is still another node's, which alone decides what lapses.
-fn must_wait(ctx: &Ctx, key: Str) -> bool {
-    let is_importing = |slots: &std::ops::RangeInclusive<u16>| {
-        ctx.slot_of(key).is_some_and(|slot| slots.contains(&slot))
-    };
-    let importing = STATE.borrow(ctx.lock()).importing.iter().any(is_importing);
-    importing || stream::is_out_of_reach(ctx, key)
+fn must_wait(ctx: &Ctx, flags: Flags, key: &[u8]) -> bool {
+    !authority::may_decide(ctx, flags, key) || stream::is_out_of_reach(ctx, flags, key)
 }
 
-/// Catches up, for the length of a slice, with rehashing that waited for a save.
-fn finish_rehashing(ctx: &Ctx) {
+/// Asks once for each slot that waits whether it still must.
+fn end_waits(ctx: &Ctx) {
     let state = || STATE.borrow(ctx.lock());
-    if state().owing_rehash.is_empty() {
+    let first_of = |(db, entry): (DbId, &Entry)| (db, entry.key.clone());
+    let waiting: Vec<_> = state().schedule.waiting().map(first_of).collect();
+    if waiting.is_empty() {
         return;
     }
     let flags = ctx.flags();
-    // On a writable replica, opening a key for writing would delete it once its own TTL had passed.
-    if !(flags.is_primary() || flags.is_read_only()) {
-        return state().owing_rehash.clear();
-    }
-    if flags.has_child() || ctx.is_paused() {
-        return;
-    }
-    let end = host::monotonic() + settings::pace().slice;
-    while host::monotonic() < end {
-        let Some((db, key)) = state().owing_rehash.pop_first() else {
-            return;
-        };
+    for (db, key) in waiting {
         ctx.select(db);
-        if let Ok(mut hash) = ctx.open_quietly(ctx.string(&key)).write::<Hash>() {
-            hash.rehash(REHASH_STEPS, settings::policy(false));
-            if hash.owes_rehashing() {
-                state().owing_rehash.insert((db, key));
-            }
+        if !must_wait(ctx, flags, &key) {
+            state().schedule.set_waiting(db, &key, false);
         }
     }
 }

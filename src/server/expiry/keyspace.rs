@@ -5,7 +5,7 @@
 
 use super::cycle;
 use crate::hash::Hash;
-use crate::host::{Ctx, HostLock, quirks};
+use crate::host::{Ctx, HostLock, Slots, quirks};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
 use crate::server::state::STATE;
 
@@ -49,7 +49,7 @@ pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     let kept = state.unconfirmed.take_if(|(_, name, _)| **name == *key);
     let earliest = kept
         .filter(|_| !ctx.flags().is_loading())
-        .and_then(|_| state.schedule.earliest());
+        .and_then(|_| state.schedule.earliest_ready());
     drop(state);
     if let Some(deadline) = earliest {
         cycle::wake_for(ctx, deadline);
@@ -75,6 +75,15 @@ pub fn on_flush(ctx: &Ctx, db: Option<DbId>, in_background: bool) {
     }
 }
 
+pub fn on_slots_trimmed(ctx: &Ctx, slots: Slots) {
+    let mut state = STATE.borrow(ctx.lock());
+    let schedule = state.settled_schedule();
+    let heaps = slots
+        .into_iter()
+        .flat_map(|range| schedule.flush_slots(None, range));
+    free_in_background(heaps.collect());
+}
+
 pub fn on_swap(ctx: &Ctx, one: DbId, other: DbId) {
     STATE.borrow(ctx.lock()).settled_schedule().swap(one, other);
 }
@@ -82,7 +91,7 @@ pub fn on_swap(ctx: &Ctx, one: DbId, other: DbId) {
 pub fn on_side_load_started(ctx: &Ctx) {
     let mut state = STATE.borrow(ctx.lock());
     state.forget_discarded_load();
-    state.side_schedule = Some(Schedule::new());
+    state.side_schedule = Some(Schedule::new(ctx.flags().is_cluster()));
 }
 
 pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {

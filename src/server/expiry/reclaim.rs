@@ -2,6 +2,7 @@
 
 use std::iter;
 
+use super::authority;
 use super::stream::{self, Entries};
 use crate::ebuckets::Now;
 use crate::hash::RecordBuf;
@@ -71,39 +72,53 @@ pub fn reclaim<'a>(
     count
 }
 
-/// A write's share. On a writable replica it is only what the write needs, since the primary
-/// may yet give the other fields more time.
+/// Readies a hash that has lapsed fields for a write, and returns it.
 #[cold]
 pub fn for_write<'a>(
     mut write: HashWrite<'a>,
     mut named: impl Iterator<Item = Str<'a>>,
-) -> Result<(), Refusal> {
+) -> Result<HashWrite<'a>, Refusal> {
     let (ctx, key, flags, now) = (write.ctx(), write.key(), write.flags(), write.live().now());
+    let reopen = || HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now);
+    let extra = if !flags.is_primary() {
+        // A writable replica drops what its local write needs gone, as the host does with keys.
+        0
+    } else if authority::may_decide(ctx, flags, &key) {
+        WRITE_EXTRA
+    } else {
+        write.leave_lapsed_fields();
+        return Ok(write);
+    };
     if flags.is_cluster() && !settings::STREAM.is_empty() {
         drop(write);
-        let out_of_reach = stream::is_out_of_reach(ctx, key);
-        write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
+        let out_of_reach = stream::is_out_of_reach(ctx, flags, &key);
+        write = reopen()?;
         if out_of_reach {
             let must_expire = named.any(|name| write.has_lapsed(name));
             return if must_expire {
                 Err(Refusal::Resharding)
             } else {
-                Ok(())
+                Ok(write)
             };
         }
     }
-    let extra = if flags.is_primary() { WRITE_EXTRA } else { 0 };
+    // This is a whole write of its own. If it empties the hash then the key and its TTL go, as they
+    // will on a replica, before the change makes a new one.
     reclaim(write, named, extra, Way::Write);
-    Ok(())
+    reopen()
 }
 
-/// Expires all that has lapsed in one hash by `now`.
+/// Expires all that has lapsed in one hash by `now`, if that is for this server to decide.
 pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
     /// Keeps each replicated command of a sensible length.
     const BATCH: usize = 1024;
-    let out_of_reach = stream::is_out_of_reach(ctx, key);
+    let flags = ctx.flags();
+    if !authority::may_decide(ctx, flags, &key) {
+        return Ok(());
+    }
+    let out_of_reach = stream::is_out_of_reach(ctx, flags, &key);
     let batch = |ctx: &Ctx| {
-        let write = HashWrite::open(ctx, key, ctx.open_quietly(key), ctx.flags(), now)?;
+        let write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
         if out_of_reach && write.hash().has_lapsed_fields(now) {
             return Err(Refusal::Resharding);
         }

@@ -3,11 +3,9 @@
 //! An entry is replicated with its id, in the same transaction as the field's deletion. So every
 //! copy of the data has both or neither, and only a primary ever appends.
 
-use memchr::memmem;
-
 use crate::hash::Field;
-use crate::host::{Ctx, KeyKind, Str, log_warning};
-use crate::schedule::{DbId, hash_tag};
+use crate::host::{Ctx, Flags, KeyKind, Str, log_warning};
+use crate::schedule::{DbId, Slot, hash_tag};
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
 
@@ -32,7 +30,7 @@ pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
     Ok(())
 }
 
-fn stream_for<'a>(ctx: &'a Ctx, key: Str) -> Option<Str<'a>> {
+fn stream_for<'a>(ctx: &'a Ctx, key: &[u8]) -> Option<Str<'a>> {
     let wanted = !settings::STREAM.is_empty() && key.starts_with(&settings::STREAM_PREFIX.get(ctx));
     wanted.then(|| settings::STREAM.get(ctx))
 }
@@ -41,20 +39,12 @@ fn stream_for<'a>(ctx: &'a Ctx, key: Str) -> Option<Str<'a>> {
 ///
 /// While a slot is resharded key by key, a stream that is missing here may be on the other node.
 /// To make a second one would stop the move, or lose one of the two. So nothing is reclaimed.
-pub fn is_out_of_reach(ctx: &Ctx, key: Str) -> bool {
-    let Some(stream) = stream_for(ctx, key) else {
-        return false;
-    };
-    if !ctx.flags().is_cluster() || ctx.open_quietly(stream).kind() != KeyKind::Missing {
-        return false;
-    }
-    let slot = ctx.call(c"CLUSTER", &[ctx.string(b"KEYSLOT"), stream]);
-    let nodes = ctx.call(c"CLUSTER", &[ctx.string(b"NODES")]);
-    let (Ok(slot), Ok(nodes)) = (slot, nodes) else {
-        return false;
-    };
-    // An open slot is listed as "[slot->-node]" or "[slot-<-node]".
-    memmem::find(nodes.bytes(), format!("[{}-", slot.integer()).as_bytes()).is_some()
+pub fn is_out_of_reach(ctx: &Ctx, flags: Flags, key: &[u8]) -> bool {
+    flags.is_cluster()
+        && stream_for(ctx, key).is_some_and(|stream| {
+            let is_missing = ctx.open_quietly(stream).kind() == KeyKind::Missing;
+            is_missing && ctx.may_be_scattered(Slot::of(&stream))
+        })
 }
 
 /// Expired fields of one hash, on their way to the stream.
@@ -68,7 +58,7 @@ pub struct Entries<'a> {
 
 impl<'a> Entries<'a> {
     pub fn wanted_for(ctx: &'a Ctx, key: Str<'a>) -> Option<Self> {
-        stream_for(ctx, key).map(|stream| Self {
+        stream_for(ctx, &key).map(|stream| Self {
             ctx,
             stream,
             key,

@@ -3,8 +3,8 @@
 use std::ffi::CStr;
 
 use crate::codec::{self, Corrupt};
-use crate::ebuckets::Deadline;
-use crate::hash::{Field, Hash};
+use crate::ebuckets::{Deadline, Now};
+use crate::hash::{Field, Hash, Live};
 use crate::host::{
     Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
 };
@@ -52,7 +52,7 @@ impl Value for Hash {
 
 /// Emits the commands that build `hash` at `key`, lapsed fields included.
 pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) {
-    for_each_batch(hash, |deadline, fields| {
+    for_each_batch(hash.live(Now::EPOCH), |deadline, fields| {
         let mut args = vec![OwnedStr::new(&key)];
         if let Some(deadline) = deadline {
             args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
@@ -75,8 +75,8 @@ pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) 
     });
 }
 
-/// Visits all fields, in short runs that share a deadline.
-pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(Option<Deadline>, &[Field])) {
+/// Visits the fields, in short runs that share a deadline.
+pub fn for_each_batch(hash: Live, mut visit: impl FnMut(Option<Deadline>, &[Field])) {
     let mut batch: Vec<Field> = Vec::new();
     hash.for_each(|field| {
         if batch

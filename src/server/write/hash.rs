@@ -9,7 +9,7 @@ use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
 use crate::schedule::{DbId, KeyName};
-use crate::server::expiry::{cycle, keyspace, reclaim};
+use crate::server::expiry::{authority, cycle, keyspace, reclaim};
 use crate::server::settings;
 use crate::server::state::STATE;
 
@@ -30,12 +30,15 @@ pub struct HashWrite<'a> {
     /// `None` if the command is replicated as it came.
     journal: Option<Journal<'a>>,
     deadlines_set: usize,
+    /// Whether the fields that the write names may have lapsed and still be there.
+    meets_lapsed: bool,
     /// The fields that each event names, if anyone wants to know.
     subkeys: Vec<(Event, Str<'a>)>,
 }
 
 impl<'a> HashWrite<'a> {
-    /// Runs `change` on the hash at `key`, in which none of the `named` fields has lapsed by then.
+    /// Runs `change` on the hash at `key`. To it, those of the `named` fields that have lapsed are
+    /// missing, and it must touch no others but live ones.
     /// If `change` fails it must have changed nothing.
     #[inline]
     pub fn run<R, E: From<Refusal>>(
@@ -50,10 +53,7 @@ impl<'a> HashWrite<'a> {
         let now = if flags.is_replay() { Now::EPOCH } else { now };
         let mut write = Self::open(ctx, key, ctx.open_to_write(key), flags, now)?;
         if write.hash().has_lapsed_fields(now) {
-            // This is a whole write of its own. If it empties the hash then the key and its TTL
-            // go, as they will on a replica, before the change makes a new one.
-            reclaim::for_write(write, named)?;
-            write = Self::open(ctx, key, ctx.open_quietly(key), flags, now)?;
+            write = reclaim::for_write(write, named)?;
         }
         let result = change(&mut write);
         write.finish(false);
@@ -71,13 +71,14 @@ impl<'a> HashWrite<'a> {
         let write =
             Write::<Hash>::with_key(ctx, name, key).map_err(|WrongType| Refusal::WrongType)?;
         Ok(Self {
-            scheduled: write.earliest(),
+            scheduled: write.ticket().and(write.earliest()),
             write,
             flags,
             now,
             policy: settings::policy(flags.has_child()),
             journal: Some(Journal::default()),
             deadlines_set: 0,
+            meets_lapsed: false,
             subkeys: Vec::new(),
         })
     }
@@ -95,14 +96,18 @@ impl<'a> HashWrite<'a> {
     /// Whether a field that is given this deadline must be deleted instead.
     #[inline]
     pub fn is_past(&self, deadline: Deadline) -> bool {
-        !self.flags.is_replay() && deadline.millis() <= self.now.millis()
+        deadline.millis() <= self.now.millis()
+            && !self.flags.is_replay()
+            && !self.flags.is_import_mode()
     }
 
     /// Replicates the command as it came, which is cheaper. It must have no condition, and depend
     /// on neither the time nor the values that it finds.
     #[inline]
     pub fn replicate_as_is(&mut self) {
-        self.journal = None;
+        if !self.meets_lapsed {
+            self.journal = None;
+        }
     }
 
     /// Adds or replaces a field, and returns whether it is new.
@@ -121,7 +126,8 @@ impl<'a> HashWrite<'a> {
         };
         self.record(Change::Set(deadline), &[name, value]);
         self.announce(event, name);
-        self.write.value_mut().set(field, self.policy)
+        let was_hidden = self.is_hidden(name);
+        self.write.value_mut().set(field, self.policy) || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
@@ -162,6 +168,9 @@ impl<'a> HashWrite<'a> {
     }
 
     pub fn delete(&mut self, name: Str<'a>) -> Option<RecordBuf> {
+        if self.is_hidden(name) {
+            return None;
+        }
         self.remove(Event::Hdel, name)
     }
 
@@ -197,6 +206,17 @@ impl<'a> HashWrite<'a> {
         self.ctx().replicate(c"UNLINK", &[self.key()]);
         self.write.changed(Event::Hexpired);
         self.finish(true);
+    }
+
+    /// Makes the write work round lapsed fields, where they are not this server's to reclaim.
+    pub(in crate::server) fn leave_lapsed_fields(&mut self) {
+        self.meets_lapsed = true;
+        self.now = authority::as_seen_by_caller(self.ctx(), Some(self.hash()), self.now);
+    }
+
+    #[inline]
+    fn is_hidden(&self, name: Str) -> bool {
+        self.meets_lapsed && self.has_lapsed(name)
     }
 
     pub(in crate::server) fn has_lapsed(&self, name: Str) -> bool {

@@ -1,0 +1,34 @@
+//! Who may decide that something has lapsed.
+//!
+//! A deadline can be moved until the last moment by whoever holds the key's true copy. So only that
+//! server may act on one. Elsewhere lapsed fields are hidden, and kept until it says what became
+//! of them.
+
+use crate::ebuckets::Now;
+use crate::hash::Hash;
+use crate::host::{Ctx, Flags};
+use crate::schedule::Slot;
+
+/// Whether this server may now decide that something in `key` has lapsed. Work that no client asked
+/// for must ask before it opens the key for writing, because that alone can delete the key.
+pub fn may_decide(ctx: &Ctx, flags: Flags, key: &[u8]) -> bool {
+    is_in_charge(ctx, flags) && (!flags.is_cluster() || ctx.owns(Slot::of(key)))
+}
+
+/// The part of [`may_decide`] that is the same for all keys.
+pub fn is_in_charge(ctx: &Ctx, flags: Flags) -> bool {
+    // A transaction that pauses writes is itself allowed to end.
+    let is_paused = || ctx.is_paused() && !flags.is_in_transaction();
+    flags.is_primary() && !flags.is_replay() && !flags.is_import_mode() && !is_paused()
+}
+
+/// The time by which the caller sees `hash`. To a sync tool that is filling this server nothing has
+/// lapsed, for its source may have given the field more time.
+#[inline]
+pub fn as_seen_by_caller(ctx: &Ctx, hash: Option<&Hash>, now: Now) -> Now {
+    if hash.is_some_and(|hash| hash.has_lapsed_fields(now)) && ctx.is_import_source() {
+        Now::EPOCH
+    } else {
+        now
+    }
+}
