@@ -1,7 +1,6 @@
 //! The context of a call from the host, and state that only such a call may touch.
 
 use std::cell::{RefCell, RefMut};
-use std::ffi::CStr;
 use std::marker::PhantomData;
 
 use libc::c_int;
@@ -87,16 +86,6 @@ impl Flags {
     }
 }
 
-/// The letter of `notify-keyspace-events` under which an event is published.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(i32)]
-pub enum EventClass {
-    Generic = raw::REDISMODULE_NOTIFY_GENERIC,
-    Hash = raw::REDISMODULE_NOTIFY_HASH,
-    Set = raw::REDISMODULE_NOTIFY_SET,
-    Stream = raw::REDISMODULE_NOTIFY_STREAM,
-}
-
 #[derive(Clone, Copy)]
 pub struct Words {
     pub pxat: Str<'static>,
@@ -178,39 +167,5 @@ impl Ctx {
     pub fn select(&self, db: DbId) -> bool {
         // SAFETY: the context is live, and the host checks the number.
         unsafe { api!(RedisModule_SelectDb)(self.raw, db.0 as c_int) == OK }
-    }
-
-    /// Breaks WATCH and invalidates client-side caches.
-    #[inline]
-    pub fn signal_modified(&self, key: Str) {
-        // SAFETY: the context and the string are live.
-        unsafe { api!(RedisModule_SignalModifiedKey)(self.raw, key.raw()) };
-    }
-
-    /// Other modules may run commands in response, so no key may be open.
-    #[inline]
-    pub fn notify(&self, class: EventClass, event: &CStr, key: Str) {
-        // SAFETY: the context and the strings are live.
-        unsafe {
-            api!(RedisModule_NotifyKeyspaceEvent)(
-                self.raw,
-                class as c_int,
-                event.as_ptr(),
-                key.raw(),
-            )
-        };
-    }
-
-    /// As PUBLISH does, so in a cluster it reaches the subscribers of every node.
-    pub fn publish(&self, channel: &[u8], message: &[u8]) {
-        let (channel, message) = (OwnedStr::new(channel), OwnedStr::new(message));
-        // SAFETY: the context and the strings are live.
-        unsafe {
-            api!(RedisModule_PublishMessage)(
-                self.raw,
-                channel.as_str().raw(),
-                message.as_str().raw(),
-            )
-        };
     }
 }

@@ -8,8 +8,8 @@ use std::ops::RangeBounds;
 use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
 
-use libc::{c_int, c_void};
-use redis_module::raw::{self, RedisModuleString, RedisModuleUser};
+use libc::{c_char, c_int, c_void};
+use redis_module::raw::{self, RedisModuleCtx, RedisModuleString, RedisModuleUser};
 
 type Version = (u8, u8, u8);
 
@@ -85,6 +85,12 @@ optional! {
 /// A call as the user fails for want of a user before it fails for want of the command.
 pub(super) fn calls_check_the_user_first() -> bool {
     redis((7, 0, 6)..) || valkey(..)
+}
+
+optional! {
+    /// From Redis 8.8, the host has events that name the fields, and sends a module's too.
+    notify_with_subkeys = c"RedisModule_NotifyKeyspaceEventWithSubkeys":
+        unsafe extern "C" fn(*mut RedisModuleCtx, c_int, *const c_char, *mut RedisModuleString, *const *mut RedisModuleString, c_int) -> c_int
 }
 
 /// CLUSTER MIGRATESLOTS, which is refused unless every module sets an option. Its imports are told

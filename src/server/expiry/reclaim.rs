@@ -37,7 +37,7 @@ pub fn reclaim<'a>(
     } else {
         None
     };
-    let fields_matter = entries.is_some() || !settings::NOTIFY_SUBKEYS.is_empty();
+    let fields_matter = entries.is_some() || write.names_fields_in_events();
 
     let count = if is_primary
         && !fields_matter

@@ -33,7 +33,7 @@ pub struct HashWrite<'a> {
     /// Whether the fields that the write names may have lapsed and still be there.
     meets_lapsed: bool,
     /// The fields that each event names, if anyone wants to know.
-    subkeys: Vec<(Event, Str<'a>)>,
+    subkeys: Option<Vec<(Event, Str<'a>)>>,
 }
 
 impl<'a> HashWrite<'a> {
@@ -79,7 +79,7 @@ impl<'a> HashWrite<'a> {
             journal: Some(Journal::default()),
             deadlines_set: 0,
             meets_lapsed: false,
-            subkeys: Vec::new(),
+            subkeys: subkeys::are_wanted(ctx).then(Vec::new),
         })
     }
 
@@ -241,6 +241,10 @@ impl<'a> HashWrite<'a> {
         self.write.db()
     }
 
+    pub(in crate::server) fn names_fields_in_events(&self) -> bool {
+        self.subkeys.is_some()
+    }
+
     pub(in crate::server) fn flags(&self) -> Flags {
         self.flags
     }
@@ -260,8 +264,8 @@ impl<'a> HashWrite<'a> {
     #[inline]
     fn announce(&mut self, event: Event, name: Str<'a>) {
         self.write.changed(event);
-        if !settings::NOTIFY_SUBKEYS.is_empty() {
-            self.subkeys.push((event, name));
+        if let Some(subkeys) = &mut self.subkeys {
+            subkeys.push((event, name));
         }
     }
 
@@ -288,12 +292,12 @@ impl<'a> HashWrite<'a> {
                 .owing_rehash
                 .insert((self.db(), KeyName::new(&key)));
         }
-        let db = (!self.subkeys.is_empty()).then(|| self.db());
-        let subkeys = self.subkeys;
-        self.write.finish_with(unlink, |event| {
-            if let Some(db) = db {
-                subkeys::publish(ctx, event, db, &key, &subkeys);
-            }
-        });
+        let db = self.subkeys.is_some().then(|| self.db());
+        let named = self.subkeys.zip(db);
+        self.write
+            .finish_with(unlink, |event, ctx, key| match &named {
+                Some((named, db)) => subkeys::notify(ctx, event, *db, key, named),
+                None => event.notify(ctx, key),
+            });
     }
 }

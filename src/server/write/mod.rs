@@ -78,17 +78,17 @@ impl<'a, T: Value> Write<'a, T> {
     /// Stores the value or deletes a key left empty, and then tells watchers and listeners.
     #[inline]
     pub fn finish(self) {
-        self.finish_with(false, |_| {});
+        self.finish_with(false, Event::notify);
     }
 
     /// As [`Self::finish`], for a change that removes everything, without visiting what goes.
     pub fn finish_by_unlinking(self) {
-        self.finish_with(true, |_| {});
+        self.finish_with(true, Event::notify);
     }
 
-    /// With `unlink` the key goes, whatever it holds. `also` follows each event.
+    /// With `unlink` the key goes, whatever it holds. `notify` sends each event that was named.
     #[inline]
-    pub(super) fn finish_with(self, unlink: bool, mut also: impl FnMut(Event)) {
+    pub(super) fn finish_with(self, unlink: bool, notify: impl Fn(Event, &Ctx, Str)) {
         let Self {
             ctx,
             name,
@@ -106,8 +106,7 @@ impl<'a, T: Value> Write<'a, T> {
         }
         ctx.signal_modified(name);
         for &event in &events {
-            event.notify(ctx, name);
-            also(event);
+            notify(event, ctx, name);
         }
         if deleted && !events.contains(&Event::Del) {
             Event::Del.notify(ctx, name);

@@ -1,7 +1,10 @@
 //! Events that name the field, on the channels and with the payloads of Redis 8.8.
+//!
+//! The host sends those that its own `notify-keyspace-events` asks for, and ebb those that only
+//! `ebb.notify-subkeys` does.
 
 use super::Event;
-use crate::host::{Ctx, Str};
+use crate::host::{Ctx, Str, SubkeyChannels};
 use crate::schedule::DbId;
 use crate::server::settings;
 
@@ -9,7 +12,7 @@ pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
     if settings::NOTIFY_SUBKEYS
         .get(ctx)
         .iter()
-        .all(|letter| b"STIV".contains(letter))
+        .all(|letter| SubkeyChannels::LETTERS.contains(letter))
     {
         Ok(())
     } else {
@@ -17,20 +20,30 @@ pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
     }
 }
 
-/// Publishes `event` with those of `named` that belong to it.
+/// Whether events must name their fields.
+#[inline]
+pub fn are_wanted(ctx: &Ctx) -> bool {
+    !settings::NOTIFY_SUBKEYS.is_empty() || !ctx.subkey_channels().is_empty()
+}
+
+/// Sends `event`, with those of `named` that belong to it. No key may be open.
 #[cold]
-pub fn publish(ctx: &Ctx, event: Event, db: DbId, key: &[u8], named: &[(Event, Str)]) {
+pub fn notify(ctx: &Ctx, event: Event, db: DbId, key: Str, named: &[(Event, Str)]) {
+    let fields = named.iter().filter(|(other, _)| *other == event);
+    let fields: Vec<_> = fields.map(|&(_, field)| field).collect();
+    ctx.notify_with_fields(event.name(), key, &fields);
     // A module's messages reach every node of a cluster, so a replica's would be duplicates.
-    if ctx.flags().is_cluster() && !ctx.flags().is_primary() {
-        return;
+    if ctx.flags().is_primary() || !ctx.flags().is_cluster() {
+        let mut letters = settings::NOTIFY_SUBKEYS.get(ctx).to_vec();
+        letters.retain(|&letter| !ctx.subkey_channels().contains(letter));
+        if !letters.is_empty() {
+            publish(ctx, &letters, event, db, &key, &fields);
+        }
     }
-    let letters = settings::NOTIFY_SUBKEYS.get(ctx);
-    let fields = || {
-        named
-            .iter()
-            .filter(|(other, _)| *other == event)
-            .map(|(_, field)| field.bytes())
-    };
+}
+
+fn publish(ctx: &Ctx, letters: &[u8], event: Event, db: DbId, key: &[u8], fields: &[Str]) {
+    let fields = || fields.iter().map(|field| field.bytes());
     let list = fields().map(with_length).collect::<Vec<_>>().join(&b',');
     let (event, db) = (event.name().to_bytes(), db.0);
     let send = |kind: &str, suffix: &[&[u8]], message: &[&[u8]]| {
