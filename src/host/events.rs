@@ -9,8 +9,8 @@ use redis_module::raw::{
 
 use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Slots, cluster, quirks, replicate};
-use crate::schedule::DbId;
+use super::{Ctx, HostLock, LoadError, OK, Slots, arrivals, cluster, quirks, replicate};
+use crate::schedule::{DbId, KeyName};
 
 /// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
 const SLOTS_EVENT: u64 = 19;
@@ -35,6 +35,10 @@ pub enum ServerEvent<'a> {
     KeyLoaded(&'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
+    /// Where the last two cannot be had: a value may have come under these names, in any database.
+    KeysMayHaveArrived(Vec<KeyName>),
+    /// Likewise: a data set has been loaded, and nothing was told of its keys.
+    LoadedUnannounced,
     /// The keys in these slots are about to go, with no other word.
     SlotsTrimmed(Slots),
 }
@@ -65,6 +69,8 @@ impl Ctx {
                 api!(RedisModule_SubscribeToServerEvent)(self.raw, event, Some(on_server::<L>))
             }
         };
+        arrivals::start(self);
+        let is_filtering = !arrivals::are_arrivals_announced();
         let has_slots_event =
             quirks::announces_slot_imports() || quirks::trims_slots_in_background();
         for (id, is_wanted) in [
@@ -74,8 +80,9 @@ impl Ctx {
             (raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD, true),
             (
                 raw::REDISMODULE_EVENT_EVENTLOOP,
-                quirks::crashes_waking_readers_at_shutdown(),
+                is_filtering || quirks::crashes_waking_readers_at_shutdown(),
             ),
+            (raw::REDISMODULE_EVENT_LOADING, is_filtering),
             (raw::REDISMODULE_EVENT_CONFIG, quirks::has_import_mode()),
             (SLOTS_EVENT, has_slots_event),
         ] {
@@ -88,9 +95,13 @@ impl Ctx {
         }
         // SAFETY: the context is live.
         unsafe {
-            let status =
-                api!(RedisModule_SubscribeToKeyspaceEvents)(self.raw, keyspace, Some(on_key::<L>));
-            registered(status, c"keyspace events")?;
+            if !is_filtering {
+                let subscribe = api!(RedisModule_SubscribeToKeyspaceEvents);
+                registered(
+                    subscribe(self.raw, keyspace, Some(on_key::<L>)),
+                    c"keyspace events",
+                )?;
+            }
             registered(
                 api!(RedisModule_RegisterInfoFunc)(self.raw, Some(on_info::<L>)),
                 c"INFO",
@@ -116,7 +127,17 @@ unsafe extern "C" fn on_server<L: Listener>(
             (
                 raw::REDISMODULE_EVENT_EVENTLOOP,
                 raw::REDISMODULE_SUBEVENT_EVENTLOOP_BEFORE_SLEEP,
-            ) => ServerEvent::BeforeSleep,
+            ) => {
+                let names = arrivals::take(ctx.lock());
+                if !names.is_empty() {
+                    L::on_event(ctx, ServerEvent::KeysMayHaveArrived(names));
+                }
+                ServerEvent::BeforeSleep
+            }
+            (
+                raw::REDISMODULE_EVENT_LOADING,
+                raw::REDISMODULE_SUBEVENT_LOADING_ENDED | raw::REDISMODULE_SUBEVENT_LOADING_FAILED,
+            ) => ServerEvent::LoadedUnannounced,
             (raw::REDISMODULE_EVENT_FLUSHDB, raw::REDISMODULE_SUBEVENT_FLUSHDB_START) => {
                 let flush = &*data.cast::<raw::RedisModuleFlushInfo>();
                 let db = usize::try_from(flush.dbnum).ok().map(DbId);

@@ -15,6 +15,7 @@ macro_rules! api {
 mod acl;
 #[cfg(not(test))]
 mod alloc;
+mod arrivals;
 mod call;
 mod clock;
 mod cluster;
@@ -38,6 +39,7 @@ mod scan;
 mod string;
 mod syntax;
 
+pub use arrivals::are_arrivals_announced;
 pub use call::Reply;
 pub use clock::{TimerId, monotonic, wall_clock};
 pub use cluster::Slots;

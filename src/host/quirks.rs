@@ -136,3 +136,10 @@ pub(super) const MOST_REFERENCES: usize = 1 << 23;
 pub(super) fn asks_for_keys_on_io_threads() -> bool {
     redis((8, 0, 0)..) || valkey((8, 0, 0)..)
 }
+
+/// Each keyspace event that a module subscribes to leaves the running client in the database of the
+/// event, so that after MOVE or COPY its writes go astray. Seen on Valkey 8.1.1 and 9.1.0; the
+/// versions around those are included, since going without the events harms no sound host.
+pub(super) fn key_events_switch_the_database() -> bool {
+    valkey((8, 0, 0)..(9, 1, 1))
+}

@@ -57,6 +57,10 @@ impl Listener for Server {
             }
             ServerEvent::KeyLoaded(key) => keyspace::on_key_loaded(ctx, key),
             ServerEvent::KeyArrived(key) => keyspace::on_key_arrived(ctx, key),
+            ServerEvent::KeysMayHaveArrived(names) => {
+                keyspace::on_keys_may_have_arrived(ctx, &names)
+            }
+            ServerEvent::LoadedUnannounced => keyspace::schedule_afresh(ctx),
             ServerEvent::SlotsTrimmed(slots) => keyspace::on_slots_trimmed(ctx, slots),
         }
     }

@@ -5,7 +5,7 @@
 
 use super::cycle;
 use crate::hash::Hash;
-use crate::host::{Ctx, HostLock, Slots, quirks};
+use crate::host::{self, Ctx, HostLock, Slots, quirks};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
 use crate::server::state::STATE;
 
@@ -38,6 +38,9 @@ pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
 
 /// The key cannot be opened while a data set loads, so the hash enters the schedule now, on trial.
 pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
+    if !host::are_arrivals_announced() {
+        return;
+    }
     let mut state = STATE.borrow(lock);
     state.forget_discarded_load();
     hash.set_ticket(state.loading_schedule().set(db, key, None, hash.earliest()));
@@ -61,6 +64,14 @@ pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
         && hash.earliest().is_some()
     {
         reschedule(ctx, hash.db(), key, &mut hash);
+    }
+}
+
+pub fn on_keys_may_have_arrived(ctx: &Ctx, names: &[KeyName]) {
+    for db in ctx.databases_in_use() {
+        for name in names {
+            ctx.step(|ctx| ctx.visit_value(name, &mut |key, hash| reschedule(ctx, db, key, hash)));
+        }
     }
 }
 
@@ -103,21 +114,23 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
         }
         free_in_background(unused.flush(None));
     }
-    let used_dbs = || {
-        (0..)
-            .map(DbId)
-            .take_while(|&db| ctx.select(db))
-            .filter(|_| !ctx.db_is_empty())
-    };
-    let in_doubt =
-        swapped_in && quirks::misnames_databases_in_side_loads() && state.schedule.len() > 0;
-    if in_doubt && used_dbs().any(|db| db != DbId(0)) {
-        free_in_background(state.schedule.flush(None));
-        for db in used_dbs() {
-            ctx.for_each_value(&mut |key, hash: &mut Hash| {
-                hash.set_ticket(state.schedule.set(db, key, hash.ticket(), hash.earliest()));
-            });
-        }
+    let is_misnamed = quirks::misnames_databases_in_side_loads()
+        && state.schedule.len() > 0
+        && ctx.databases_in_use().any(|db| db != DbId(0));
+    drop(state);
+    if swapped_in && (is_misnamed || !host::are_arrivals_announced()) {
+        schedule_afresh(ctx);
+    }
+}
+
+/// Finds every hash by walking all keys, after a load whose keys the host did not name rightly.
+pub fn schedule_afresh(ctx: &Ctx) {
+    let mut state = STATE.borrow(ctx.lock());
+    free_in_background(state.schedule.flush(None));
+    for db in ctx.databases_in_use() {
+        ctx.for_each_value(&mut |key, hash: &mut Hash| {
+            hash.set_ticket(state.schedule.set(db, key, hash.ticket(), hash.earliest()));
+        });
     }
 }
 
