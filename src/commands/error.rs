@@ -33,12 +33,20 @@ pub enum Error {
 
     #[error("ERR Mandatory argument FIELDS is missing or not at the right position")]
     FieldsMissing,
+    #[error("ERR missing FIELDS argument")]
+    NoFields,
+    #[error("ERR FIELDS keyword specified multiple times")]
+    FieldsTwice,
+    #[error("ERR FIELDS requires at least numfields and one field argument")]
+    FieldsCutShort,
+    #[error("ERR wrong number of arguments")]
+    TooFewFields,
     #[error("ERR Number of fields must be a positive integer")]
     FieldCountNotPositive,
     #[error("ERR Parameter `numFields` should be greater than 0")]
     ExpireFieldCountNotPositive,
     #[error("ERR invalid number of fields")]
-    SetFieldCountNotPositive,
+    InvalidFieldCount,
     #[error("ERR The `numfields` parameter must match the number of arguments")]
     FieldCountMismatch,
     #[error("ERR invalid expire time, must be >= 0")]
@@ -47,10 +55,14 @@ pub enum Error {
     InvalidTime(Quoted),
     #[error("ERR missing expire time")]
     TimeMissing,
-    #[error("ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified")]
-    TwoTimes,
+    #[error("ERR Only one of EX, PX, EXAT, PXAT or {0} arguments can be specified")]
+    TwoTimes(&'static str),
+    #[error("ERR Multiple condition flags specified")]
+    ConditionsClash,
     #[error("ERR Only one of FXX or FNX arguments can be specified")]
-    TwoConditions,
+    TwoFieldConditions,
+    #[error("ERR Only one of NX or XX arguments can be specified")]
+    TwoKeyConditions,
     #[error("ERR MAXLEN must be a positive integer")]
     MaxLenNotPositive,
     #[error("ERR the hash is full")]

@@ -3,10 +3,9 @@
 use smallvec::SmallVec;
 
 use super::{ensure_room, store, write_field};
-use crate::commands::parse::hash::{Expiry, IncrEx};
-use crate::commands::parse::{self, strict_integer};
+use crate::commands::parse::increx::{self, AnyStep, Number, Options, Step};
+use crate::commands::parse::{self, time::Expiry};
 use crate::commands::{Error, Result};
-use crate::ebuckets::Now;
 use crate::host::{Answer, Ctx, LongDouble, ReplyCtx, Str};
 use crate::server::{Event, HashWrite};
 
@@ -59,76 +58,59 @@ impl Answer for Counted {
 
 pub fn hincrex(ctx: &Ctx, args: &[Str]) -> Result<Counted> {
     let now = ctx.now();
-    let options = parse::hash::increx(args, now)?;
-    if options.by_float {
-        increment(ctx, args, now, &options).map(Counted::Floats)
-    } else {
-        increment(ctx, args, now, &options).map(Counted::Integers)
-    }
-}
-
-fn increment<N: Number>(
-    ctx: &Ctx,
-    args: &[Str],
-    now: Now,
-    options: &IncrEx<Str>,
-) -> Result<[N; 2]> {
-    let number = |word: Option<Str>, what| {
-        word.map(|word| N::parse(&word).ok_or(N::bad_option(what)))
-            .transpose()
-    };
-    let by = number(options.by, "Increment")?.unwrap_or_else(N::one);
-    let (lower, upper) = (
-        number(options.lower, "LBOUND")?,
-        number(options.upper, "UBOUND")?,
-    );
-    if !by.is_finite() {
-        return Err(Error::InfiniteIncrement);
-    }
-    if lower
-        .zip(upper)
-        .is_some_and(|(lower, upper)| upper.is_below(lower))
-    {
-        return Err(Error::BoundsCrossed);
-    }
-    write_field(ctx, args, now, |write, name| {
-        let old = Some(current::<N>(write, name)?)
-            .filter(|old| old.is_finite())
-            .ok_or(Error::InfiniteValue)?;
-        let change = match bounded_sum(old, by, lower, upper) {
-            Ok(sum) => Some((sum, by)),
-            Err(bound) if options.saturate => Some((bound, bound.checked_minus(old)?)),
-            Err(_) => None,
-        };
-        if let Some((new, _)) = change {
-            let dated = write
-                .live()
-                .get(&name)
-                .is_some_and(|field| field.deadline.is_some());
-            let expiry = if options.only_if_undated && dated {
-                Expiry::Keep
-            } else {
-                options.expiry
-            };
-            store(write, N::EVENT, name, new.to_str(ctx), expiry);
-        }
-        Ok(change.unwrap_or((old, N::default())).into())
+    let (step, options) = increx::parse(args, now)?;
+    write_field(ctx, args, now, |write, name| match step {
+        AnyStep::Integer(step) => increment(ctx, write, name, step, options).map(Counted::Integers),
+        AnyStep::Float(step) => increment(ctx, write, name, step, options).map(Counted::Floats),
     })
 }
 
-/// The sum, or else the bound that it passes. The type's own limits are bounds too.
-fn bounded_sum<N: Number>(old: N, by: N, lower: Option<N>, upper: Option<N>) -> Result<N, N> {
-    let exact = old.checked_plus(by);
-    let sum = exact.unwrap_or_else(|| N::limit(by.is_below(N::default())));
-    let below = lower.filter(|&lower| sum.is_below(lower));
-    match below.or(upper.filter(|&upper| upper.is_below(sum))) {
-        Some(bound) => Err(bound),
-        None => exact.ok_or(sum),
+fn increment<'a, N: Counter>(
+    ctx: &'a Ctx,
+    write: &mut HashWrite<'a>,
+    name: Str<'a>,
+    step: Step<N>,
+    options: Options,
+) -> Result<[N; 2]> {
+    let old: N = current(write, name)?;
+    if !old.is_finite() {
+        return Err(Error::InfiniteValue);
+    }
+    let new = match bounded_sum(old, step) {
+        Ok(sum) => sum,
+        Err(bound) if options.saturate => bound,
+        Err(_) => return Ok([old, N::default()]),
+    };
+    // A float can absorb some of the increment, or all.
+    let applied = new.checked_minus(old)?;
+    let is_dated = write
+        .live()
+        .get(&name)
+        .is_some_and(|field| field.deadline.is_some());
+    match options.expiry {
+        _ if options.only_if_undated && is_dated => {
+            store(write, N::EVENT, name, new.to_str(ctx), Expiry::Keep)
+        }
+        Expiry::At(deadline) if write.is_past(deadline) => drop(write.delete(name)),
+        Expiry::Clear if is_dated => write.set_persisting(N::EVENT, name, new.to_str(ctx)),
+        expiry => store(write, N::EVENT, name, new.to_str(ctx), expiry),
+    }
+    Ok([new, applied])
+}
+
+/// The sum, or else the bound that it passes.
+fn bounded_sum<N: Counter>(old: N, Step { by, lower, upper }: Step<N>) -> Result<N, N> {
+    match old.checked_plus(by) {
+        None if by.is_below(N::default()) => Err(lower),
+        None => Err(upper),
+        Some(sum) if upper.is_below(sum) => Err(upper),
+        Some(sum) if sum.is_below(lower) => Err(lower),
+        Some(sum) => Ok(sum),
     }
 }
 
 /// A field's number, which is 0 if it is missing.
-fn current<N: Number>(write: &HashWrite, name: Str) -> Result<N> {
+fn current<N: Counter>(write: &HashWrite, name: Str) -> Result<N> {
     match write.live().get(&name) {
         Some(field) => N::parse(field.value).ok_or(N::BAD_FIELD),
         None => ensure_room(write, 1).map(|()| N::default()),
@@ -136,49 +118,18 @@ fn current<N: Number>(write: &HashWrite, name: Str) -> Result<N> {
 }
 
 /// The two kinds of counter. The default is 0.
-trait Number: Copy + Default {
+trait Counter: Number + Default {
     const EVENT: Event;
     const BAD_FIELD: Error;
 
-    fn bad_option(what: &'static str) -> Error;
-    fn parse(bytes: &[u8]) -> Option<Self>;
-    fn one() -> Self;
-    /// The least or the greatest finite number.
-    fn limit(least: bool) -> Self;
-    fn is_finite(self) -> bool;
-    fn is_below(self, other: Self) -> bool;
     fn checked_plus(self, other: Self) -> Option<Self>;
     fn checked_minus(self, other: Self) -> Result<Self>;
     fn to_str(self, ctx: &Ctx) -> Str<'_>;
 }
 
-impl Number for i64 {
+impl Counter for i64 {
     const EVENT: Event = Event::Hincrby;
     const BAD_FIELD: Error = Error::FieldNotInteger;
-
-    fn bad_option(what: &'static str) -> Error {
-        Error::OptionNotInteger(what)
-    }
-
-    fn parse(bytes: &[u8]) -> Option<Self> {
-        strict_integer(bytes)
-    }
-
-    fn one() -> Self {
-        1
-    }
-
-    fn limit(least: bool) -> Self {
-        if least { Self::MIN } else { Self::MAX }
-    }
-
-    fn is_finite(self) -> bool {
-        true
-    }
-
-    fn is_below(self, other: Self) -> bool {
-        self < other
-    }
 
     fn checked_plus(self, other: Self) -> Option<Self> {
         self.checked_add(other)
@@ -194,27 +145,16 @@ impl Number for i64 {
 }
 
 impl Number for LongDouble {
-    const EVENT: Event = Event::Hincrbyfloat;
-    const BAD_FIELD: Error = Error::FieldNotFloat;
-
-    fn bad_option(what: &'static str) -> Error {
-        Error::OptionNotFloat(what)
+    fn limits() -> [Self; 2] {
+        [Self::default().minus(Self::max()), Self::max()]
     }
 
     fn parse(bytes: &[u8]) -> Option<Self> {
         Self::parse(bytes)
     }
 
-    fn one() -> Self {
-        Self::parse(b"1").expect("a number")
-    }
-
-    fn limit(least: bool) -> Self {
-        if least {
-            Self::default().minus(Self::max())
-        } else {
-            Self::max()
-        }
+    fn bad_option(what: &'static str) -> Error {
+        Error::OptionNotFloat(what)
     }
 
     fn is_finite(self) -> bool {
@@ -224,6 +164,11 @@ impl Number for LongDouble {
     fn is_below(self, other: Self) -> bool {
         self.is_below(other)
     }
+}
+
+impl Counter for LongDouble {
+    const EVENT: Event = Event::Hincrbyfloat;
+    const BAD_FIELD: Error = Error::FieldNotFloat;
 
     fn checked_plus(self, other: Self) -> Option<Self> {
         Some(self.plus(other)).filter(|sum| sum.is_finite())

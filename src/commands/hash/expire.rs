@@ -4,7 +4,8 @@ use smallvec::SmallVec;
 
 use super::read;
 use super::values::Values;
-use crate::commands::parse::hash::{self as parse, Expiry, TimeUnit};
+use crate::commands::parse::hash as parse;
+use crate::commands::parse::time::{Expiry, TimeUnit};
 use crate::commands::parse::{Limit, range};
 use crate::commands::{Result, type_first};
 use crate::hash::Hash;

@@ -8,7 +8,7 @@ pub mod write;
 
 use std::iter;
 
-use super::parse::hash::Expiry;
+use super::parse::time::Expiry;
 use super::{Error, Result};
 use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};

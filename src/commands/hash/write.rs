@@ -43,17 +43,22 @@ pub fn hsetnx(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let now = ctx.now();
     let parse::SetEx {
-        must_exist,
+        key_must_exist,
+        fields_must_exist,
         expiry,
         max_len,
         pairs,
     } = parse::setex(args, now)?;
     let names = pairs.iter().map(|pair| pair[0]);
     HashWrite::run(ctx, args[1], now, names.clone(), |write| {
-        if let Some(wanted) = must_exist
-            && names
+        let live = write.live();
+        let is_amiss = |wanted| {
+            names
                 .into_iter()
-                .any(|name| write.live().get(&name).is_some() != wanted)
+                .any(|name| live.get(&name).is_some() != wanted)
+        };
+        if key_must_exist.is_some_and(|wanted| wanted == (live.len() == 0))
+            || fields_must_exist.is_some_and(is_amiss)
         {
             return Ok(false);
         }

@@ -1,14 +1,14 @@
 //! What must hold of the parser for any arguments. `make fuzz` searches for some that break it,
 //! and the test here tries seeded ones.
 
-use super::hash::{self, TimeUnit};
-use super::{Limit, Scan, cursor, picks, range, set, strict_integer};
+use super::time::TimeUnit;
+use super::{Limit, Scan, Word, cursor, hash, increx, picks, range, set, strict_integer};
 use crate::commands::error::Result;
 use crate::ebuckets::Now;
 
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
 const VOCABULARY: &str = "FIELDS fields EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \
-    MAXLEN BYINT BYFLOAT LBOUND UBOUND SATURATE ENX WITHVALUES COUNT MATCH NOVALUES LIMIT REV \
+    MAXLEN BYINT BYFLOAT LBOUND UBOUND SATURATE ENX WITHVALUES COUNT MATCH NOVALUES LIMIT REV APPROX \
     0 1 2 3 -1 -0 007 (1 -inf +inf *[^a-\\ 2147483648 70368744177663 70368744177664 \
     4611686018427387904 9223372036854775807 -9223372036854775808 18446744073709551615";
 
@@ -77,7 +77,7 @@ fn check_set_commands(args: &[&[u8]]) {
     );
     assert!(accepted(set::scan(args)).is_none_or(|scan| !scan.no_values));
     if args.len() >= 3
-        && let Some((keys, limit)) = accepted(set::keys_and_limit(args))
+        && let Some((keys, limit)) = accepted(set::keys_and_limit(args, true))
     {
         assert!(limit > 0 && args[1] == keys.len().to_string().as_bytes());
     }
@@ -88,7 +88,7 @@ fn check_hash_commands(args: &[&[u8]]) -> bool {
     // For each parser that accepts: how many fields it found, and how many words each takes.
     let mut found = Vec::new();
     if args.len() >= 3 {
-        accepted(hash::increx(args, now));
+        accepted(increx::parse::<_, i64>(args, now));
     }
     if args.len() >= 4 {
         let pairs = accepted(hash::pairs(args));
@@ -109,8 +109,11 @@ fn check_hash_commands(args: &[&[u8]]) -> bool {
         }
     }
     for &(fields, width) in &found {
-        let count = args[args.len() - fields * width - 1];
-        assert!(fields > 0 && count == fields.to_string().as_bytes());
+        let count = fields.to_string();
+        let mut lists = args.windows(2 + fields * width);
+        assert!(
+            fields > 0 && lists.any(|list| list[0].is("FIELDS") && list[1] == count.as_bytes())
+        );
     }
     !found.is_empty()
 }

@@ -6,7 +6,9 @@
 #[cfg(test)]
 pub mod fuzz;
 pub mod hash;
+pub mod increx;
 pub mod set;
+pub mod time;
 
 use std::ops::RangeInclusive;
 

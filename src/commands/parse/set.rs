@@ -22,16 +22,20 @@ pub fn pop_count(word: impl Word) -> Result<u64> {
 }
 
 /// Reads `numkeys key [key ...] [LIMIT limit]` from a whole command. No limit is `u64::MAX`.
-pub fn keys_and_limit<W: Word>(args: &[W]) -> Result<(&[W], u64)> {
+/// APPROX, where it is allowed, changes nothing.
+pub fn keys_and_limit<W: Word>(args: &[W], allows_approx: bool) -> Result<(&[W], u64)> {
     let count = positive(args[1]).ok_or(Error::KeyCountNotPositive)?;
     let split = args[2..].split_at_checked(count);
-    let (keys, options) = split.ok_or(Error::KeyCountTooGreat)?;
+    let (keys, mut options) = split.ok_or(Error::KeyCountTooGreat)?;
     let mut limit = 0;
-    for option in options.chunks(2) {
-        limit = match option {
-            [name, limit] if name.is("LIMIT") => natural(*limit).ok_or(Error::LimitNegative)?,
-            _ => return Err(Error::Syntax),
-        };
+    while let Some(option) = options.split_off_first() {
+        if option.is("LIMIT")
+            && let Some(value) = options.split_off_first()
+        {
+            limit = natural(*value).ok_or(Error::LimitNegative)?;
+        } else if !(allows_approx && option.is("APPROX")) {
+            return Err(Error::Syntax);
+        }
     }
     Ok((keys, if limit == 0 { u64::MAX } else { limit }))
 }

@@ -38,7 +38,7 @@ impl Operation {
 
     /// SINTERCARD, SUNIONCARD and SDIFFCARD.
     pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
-        let (keys, limit) = parse::set::keys_and_limit(args)?;
+        let (keys, limit) = parse::set::keys_and_limit(args, matches!(self, Self::Union))?;
         let count = ctx.read_counted(keys, |sets| match self {
             Self::Intersection => IntSet::intersection_len(sets, limit),
             Self::Union => IntSet::union_len(sets, limit),

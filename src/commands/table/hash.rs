@@ -4,7 +4,7 @@ use super::{
     ANY_ORDER, ANY_OUTPUT, DELETE, INSERT, PROBE, READ, READ_DELETE, READ_UPDATE, UPDATE, commands,
 };
 use crate::commands::hash::{count, expire, read, write};
-use crate::commands::parse::hash::TimeUnit;
+use crate::commands::parse::time::TimeUnit;
 use crate::host::{Access, Command, Family, Speed};
 
 pub static COMMANDS: &[Command] = commands! { Hash:
@@ -17,7 +17,7 @@ pub static COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hsetnx" 4 "key field value" => write::hsetnx,
         Grow Fast INSERT, c"O(1)",
         c"Sets a field if it is missing.";
-    c"ebb.hsetex" -6 "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
+    c"ebb.hsetex" -6 "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
         [field value ...]" => write::hsetex,
         Grow Fast UPDATE, c"O(M log N)",
@@ -79,19 +79,19 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         Read Slow READ ANY_OUTPUT, c"O(count) a call",
         c"Walks the fields a few at a time.";
 
-    c"ebb.hexpire" -6 "key seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
+    c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in seconds from now.";
-    c"ebb.hpexpire" -6 "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
+    c"ebb.hpexpire" -6 "key milliseconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in milliseconds from now.";
-    c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]"
+    c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix seconds.";
-    c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field \
+    c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX] [GT | LT] FIELDS numfields field \
         [field ...]" => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix milliseconds.";

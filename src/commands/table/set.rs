@@ -84,7 +84,7 @@ pub static COMMANDS: &[Command] = commands! { Set:
         => |ctx, args| Intersection.count(ctx, args),
         Read Slow READ_COUNTED, c"As EBB.SINTERSTORE, or less with a limit",
         c"Counts the members that all the sets have.";
-    c"ebb.sunioncard" -3 "numkeys key [key ...] [LIMIT limit]"
+    c"ebb.sunioncard" -3 "numkeys key [key ...] [APPROX] [LIMIT limit]"
         => |ctx, args| Union.count(ctx, args),
         Read Slow READ_COUNTED, c"As EBB.SUNIONSTORE, or less with a limit",
         c"Counts the members that any of the sets has.";

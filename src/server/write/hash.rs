@@ -151,6 +151,12 @@ impl<'a> HashWrite<'a> {
         }
     }
 
+    /// As [`Self::set`], for a field whose loss of its deadline is news.
+    pub fn set_persisting(&mut self, event: Event, name: Str<'a>, value: Str<'a>) {
+        self.set(event, name, value, None);
+        self.announce(Event::Hpersist, name);
+    }
+
     /// Gives an existing field a deadline. Returns false if that is past, and the field deleted.
     pub fn expire(&mut self, name: Str<'a>, deadline: Deadline) -> bool {
         if self.is_past(deadline) {
