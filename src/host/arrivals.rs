@@ -27,6 +27,9 @@ static IS_FILTERING: AtomicBool = AtomicBool::new(false);
 /// For each client's id.
 static NOTED: Locked<BTreeMap<u64, Vec<KeyName>>> = Locked::new(BTreeMap::new());
 
+/// The names that were last taken.
+static TAKEN: Locked<Vec<KeyName>> = Locked::new(Vec::new());
+
 /// Whether [`super::ServerEvent::KeyLoaded`] and [`super::ServerEvent::KeyArrived`] come.
 pub fn are_arrivals_announced() -> bool {
     !IS_FILTERING.load(Relaxed)
@@ -42,11 +45,14 @@ pub(super) fn start(ctx: &Ctx) {
     }
 }
 
-/// The destinations of commands that have run or been refused by now.
+/// The destinations of commands that have run or been refused, for the end of each turn of the event
+/// loop. Each is given twice: a client that a pause has just let go runs only in the next turn.
 pub(super) fn take(lock: HostLock) -> Vec<KeyName> {
     let mut noted = NOTED.borrow(lock);
     let done = noted.extract_if(.., |&client, _| !has_commands_waiting(client));
-    done.flat_map(|(_, names)| names).collect()
+    let mut names: Vec<_> = done.flat_map(|(_, names)| names).collect();
+    names.extend(std::mem::replace(&mut *TAKEN.borrow(lock), names.clone()));
+    names
 }
 
 /// In MULTI, or held by a pause. A script's client is not found, and its commands have run.
