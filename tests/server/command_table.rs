@@ -9,10 +9,10 @@ const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen h
     hincrby hincrbyfloat hrandfield hscan hexpire hpexpire hexpireat hpexpireat httl hpttl \
     hexpiretime hpexpiretime hpersist hsetex hgetex hgetdel \
     sadd srem sismember smismember scard smembers spop srandmember smove sscan sinter sunion sdiff \
-    sinterstore sunionstore sdiffstore sintercard";
+    sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard";
 
 /// ebb's own commands, each with one of Redis's that treats its keys alike.
-const OWN: [(&str, &str); 12] = [
+const OWN: [(&str, &str); 10] = [
     ("hincrex", "hincrby"),
     ("hcas", "hincrby"),
     ("hcad", "hgetdel"),
@@ -20,8 +20,6 @@ const OWN: [(&str, &str); 12] = [
     ("srange", "smembers"),
     ("scount", "smembers"),
     ("sremrange", "srem"),
-    ("sunioncard", "sintercard"),
-    ("sdiffcard", "sintercard"),
     ("info", "hlen"),
     ("import", "hincrby"),
     ("export", "hincrby"),
@@ -53,10 +51,12 @@ impl Entry {
         &self.0[3..6]
     }
 
+    /// Without those that only route.
     fn key_specs(&self, part: &str) -> Vec<Reply> {
         self.0[8]
             .items()
             .iter()
+            .filter(|spec| !spec.get("flags").texts().contains(&"not_key".into()))
             .map(|spec| spec.get(part))
             .collect()
     }
@@ -115,7 +115,11 @@ fn every_command_says_where_its_keys_are_and_whether_it_writes() {
     compare(
         &[&namesakes(), &OWN[..]].concat(),
         |host, name, ours, theirs| {
-            assert_eq!(ours.key_range(), theirs.key_range(), "{name}");
+            if name.ends_with("card") && name != "scard" && host.version() >= (8, 0) {
+                assert_eq!(ours.key_range(), [2, 2, 1].map(Reply::Int), "{name}");
+            } else {
+                assert_eq!(ours.key_range(), theirs.key_range(), "{name}");
+            }
             for part in ["begin_search", "find_keys"] {
                 assert_eq!(ours.key_specs(part), theirs.key_specs(part), "{name}");
             }

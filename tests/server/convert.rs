@@ -280,6 +280,38 @@ fn a_conversion_is_no_way_round_a_ban_on_the_hosts_commands() {
 }
 
 #[test]
+fn a_script_is_held_to_the_same_rules_even_without_hello() {
+    each_host(|setup| {
+        let server = setup.config("rename-command HELLO ''").start();
+        let (mut admin, mut c) = (server.client(), server.client());
+        admin.run("HSET k f secret");
+        let script = |command| format!("EVAL \"return redis.call('EBB.{command}', KEYS[1])\" 1 k");
+        for (command, needed) in [("IMPORT", "hgetall"), ("EXPORT", "hset")] {
+            login(&mut c, &mut admin, &format!("~* +@all -{needed}"));
+            c.refuses(script(command), "NOPERM");
+            login(&mut c, &mut admin, "~k +@all");
+            c.check(script(command), 1);
+        }
+    });
+}
+
+#[test]
+fn a_conversion_follows_the_rules_for_its_database() {
+    let server = Setup::new(Host::Valkey9).start();
+    let (mut admin, mut c) = (server.client(), server.client());
+    c.run_all(["SELECT 2", "HSET k f v", "SELECT 1", "HSET k f v"]);
+    login(
+        &mut c,
+        &mut admin,
+        "~* +@all db=1 (~* +select +ebb.import db=2)",
+    );
+    c.check("EBB.IMPORT k", 1);
+    c.check("EBB.EXPORT k", 1);
+    c.run("SELECT 2");
+    c.refuses("EBB.IMPORT k", "converting this key needs permission");
+}
+
+#[test]
 fn an_exported_server_restarts_without_the_module() {
     each_host(|setup| {
         for persistence in ["appendonly no", "appendonly yes"] {

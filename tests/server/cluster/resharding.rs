@@ -4,7 +4,9 @@ use crate::replication::copies::{Visible, check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
 use crate::replication::{let_cron_run, reclaimed, scheduled, with_stream};
-use crate::support::{Client, Cluster, FAR, Reply, Reshard, each_host, each_threading, wait_until};
+use crate::support::{
+    Client, Cluster, FAR, Reply, Reshard, each_host, each_threading, now_ms, wait_until,
+};
 
 /// Runs a command on a node that is importing the slot of its keys.
 fn asking(c: &mut Client, command: impl Into<String>) -> Reply {
@@ -72,6 +74,51 @@ fn a_hash_that_is_parted_from_the_stream_keeps_its_lapsed_fields_until_they_meet
         for c in [&mut s, &mut t] {
             assert_eq!(c.info("ebb").int("ebb_expired_stream_lost"), 0);
         }
+    });
+}
+
+/// Had each hash to be looked at, CLUSTER NODES would be called for each.
+#[test]
+fn a_slot_that_waits_for_the_stream_delays_no_other_and_shows_as_overdue() {
+    each_host(|setup| {
+        let cluster = Cluster::start(&with_stream(setup).config("ebb.active-expire no"));
+        let [target, _, source] = &cluster.primaries;
+        let mut c = source.client();
+        c.run(format!("XGROUP CREATE {STREAM} workers $ MKSTREAM"));
+        c.run_all((0..50_000).map(|n| format!("EBB.HSETEX {{a}}{n} PX 1 FIELDS 1 f v")));
+        let (reshard, lapsed_at) = (Reshard::begin(TAG, source, target), now_ms() + 1);
+        reshard.move_key(STREAM);
+
+        c.run_all(["CONFIG RESETSTAT", "CONFIG SET ebb.active-expire yes"]);
+        c.fill("{d}other", "PX 1", 0..1);
+        c.wait_for("EXISTS {d}other", 0);
+        let stats = c.info("commandstats");
+        let looks = stats.text("cmdstat_cluster|nodes").split(['=', ',']).nth(1);
+        assert!(looks.unwrap().parse::<i64>().unwrap() < 1000, "{looks:?}");
+
+        let_cron_run(&mut c);
+        let waited = now_ms() - lapsed_at;
+        assert!(c.info("ebb").int("ebb_oldest_due_ms") >= waited);
+        assert_eq!((reclaimed(&mut c), scheduled(&mut c)), (1, 50_000));
+    });
+}
+
+#[test]
+fn a_hash_that_a_broken_off_move_has_stranded_makes_no_second_stream() {
+    each_host(|setup| {
+        let cluster = Cluster::start(&with_stream(setup).config("ebb.active-expire no"));
+        let [target, _, source] = &cluster.primaries;
+        let (mut s, mut t) = (source.client(), target.client());
+        s.run(format!("XGROUP CREATE {STREAM} workers $ MKSTREAM"));
+        s.fill_lapsed("{a}k", 0..20);
+        Reshard::begin(TAG, source, target).move_key("{a}k");
+        t.run(format!("CLUSTER SETSLOT {} STABLE", source.slot_of(TAG)));
+        t.run("CONFIG SET ebb.active-expire yes");
+        let_cron_run(&mut t);
+        assert_eq!(reclaimed(&mut t), 0);
+
+        Reshard::begin(TAG, source, target).finish();
+        t.wait_for(format!("XLEN {STREAM}"), 20);
     });
 }
 

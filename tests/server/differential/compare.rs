@@ -8,7 +8,9 @@ use redis::Cmd;
 
 use super::generate::{Words, integer};
 use super::meant::{DIFFERENCES, differ_in_quoting};
-use crate::support::{Client, Command, Events, FAR, Host, Reply, Server, Setup, now_ms, wait_past};
+use crate::support::{
+    Client, Command, Events, FAR, Host, Reply, Server, Setup, Subscriber, now_ms, wait_past,
+};
 
 /// How far apart, in milliseconds, the two servers may act on one command. Times to live are
 /// whole hours, so a wrong one still shows.
@@ -27,7 +29,8 @@ struct Side {
     prefix: &'static str,
     clients: [Client; 2],
     events: Events,
-    _server: Server,
+    subkey_events: Option<Subscriber>,
+    server: Server,
 }
 
 impl Side {
@@ -37,12 +40,30 @@ impl Side {
             prefix,
             clients: [server.client(), server.client3()],
             events: server.events(),
-            _server: server,
+            subkey_events: None,
+            server,
         }
     }
 
     fn client(&mut self) -> &mut Client {
         &mut self.clients[0]
+    }
+
+    fn name_fields_in_events(&mut self) {
+        let setting = if self.server.host().has_subkey_events() {
+            "notify-keyspace-events EASTIV"
+        } else {
+            "ebb.notify-subkeys STIV"
+        };
+        self.client().run(format!("CONFIG SET {setting}"));
+        self.subkey_events = Some(self.server.subscribe("__subkey*"));
+    }
+
+    fn take_events(&mut self) -> Vec<String> {
+        let mut events = self.events.take();
+        let named = self.subkey_events.iter_mut().flat_map(Subscriber::take);
+        events.extend(named.map(|(channel, message)| format!("{channel} {message}")));
+        events
     }
 
     fn command(&self, name: &str) -> Cmd {
@@ -163,6 +184,12 @@ impl Pair {
         self
     }
 
+    pub fn naming_fields_in_events(mut self) -> Self {
+        self.ebb.name_fields_in_events();
+        self.redis.name_fields_in_events();
+        self
+    }
+
     /// Lets fields lapse in ebb, and deletes them in Redis.
     pub fn lapse(&mut self, key: &[u8], fields: &Words) {
         let mut expire = self.ebb.command("HPEXPIRE");
@@ -195,7 +222,7 @@ impl Pair {
                 .push(format!("{} ({protocol:?})\n  {how}", words.describe()));
             for side in [&mut self.ebb, &mut self.redis] {
                 side.client().run("FLUSHALL");
-                side.events.take();
+                side.take_events();
             }
         }
     }
@@ -250,7 +277,7 @@ impl Pair {
         };
         verdict(agree, "reply", &ours, &theirs)?;
 
-        let events = (self.ebb.events.take(), self.redis.events.take());
+        let events = (self.ebb.take_events(), self.redis.take_events());
         verdict(
             !self.compares_events || events.0 == events.1,
             "events",
@@ -284,7 +311,7 @@ impl Pair {
                     .run(redis::cmd(name).arg(key).arg(members));
             }
         }
-        self.redis.events.take();
+        self.redis.take_events();
     }
 
     fn compare_key(&mut self, key: &[u8]) -> Result<(), String> {
@@ -312,7 +339,7 @@ fn verdict<T: Debug>(agree: bool, what: impl Display, ours: &T, theirs: &T) -> R
 }
 
 /// Codes and the far deadlines, which commands give as they are, must be equal.
-fn same_deadline(ours: i64, theirs: i64, unit: i64) -> bool {
+pub fn same_deadline(ours: i64, theirs: i64, unit: i64) -> bool {
     let is_relative = (1..FAR / unit).contains(&theirs);
     (ours - theirs).abs() <= if is_relative { LAG / unit } else { 0 }
 }

@@ -28,6 +28,9 @@ const HASH_TEMPLATES: &[&str] = &[
     "HSETEX <hash> ?FNX|FXX ?<expiry>|<expiry>|KEEPTTL FIELDS <counted-pairs>",
     "HSETEX <hash> <expiry>|KEEPTTL ?FNX|FXX FIELDS <counted-pairs>",
     "HGETEX <hash> ?<expiry>|<expiry>|PERSIST FIELDS <counted-fields>",
+    "HSETEX <hash> ?FNX|FXX FIELDS <counted-pairs> <expiry>|<expiry>|KEEPTTL ?FNX|FXX",
+    "HGETEX <hash> FIELDS <counted-fields> <expiry>|<expiry>|PERSIST",
+    "HPEXPIREAT <hash> <millisecond> ?NX|GT|LT FIELDS <counted-fields> NX|XX|GT|LT",
 ];
 
 const SET_TEMPLATES: &[&str] = &[
@@ -41,7 +44,14 @@ const SET_TEMPLATES: &[&str] = &[
     "SSCAN <set> 0 ?MATCH+<pattern> ?COUNT+<count>",
     "SINTER|SUNION|SDIFF <sets>",
     "SINTERSTORE|SUNIONSTORE|SDIFFSTORE <set> <sets>",
-    "SINTERCARD <counted-sets> ?LIMIT+<count>",
+    "SINTERCARD|SUNIONCARD|SDIFFCARD <counted-sets> ?LIMIT+<count>",
+];
+
+const COUNTER_TEMPLATES: &[&str] = &[
+    "INCREX k ?BYINT+<integer> ?LBOUND+<integer> ?UBOUND+<integer> ?SATURATE ?<expiry>|PERSIST ?ENX",
+    "INCREX k ?<expiry>+ENX ?SATURATE ?UBOUND+<count> BYINT <count>",
+    "INCREX k BYFLOAT <float>|<integer> ?LBOUND+<float> ?UBOUND+<float> ?SATURATE ?<expiry>|PERSIST",
+    "INCREX k ?UBOUND+<float>|LBOUND+<float> ?SATURATE BYFLOAT <float>|-1.1e4932",
 ];
 
 /// The host's own commands, which act on whole keys and are never damaged.
@@ -60,7 +70,7 @@ const PATTERNS: &str = "*|?|a*|*1|-*|[a-c]|[^a]*|[c-a]|1?*|\\a|[|a\\||*2*3";
 const ODD_WORDS: &str = "|x|0|1|2|3|-1|-0|007|+1|1.0| 1|1 |1e3|2147483648|70368744177663|\
     70368744177664|9223372036854775807|9223372036854775808|-9223372036854775808|\
     18446744073709551616|FIELDS|NX|XX|GT|FNX|FXX|EX|PXAT|KEEPTTL|PERSIST|MATCH|COUNT|NOVALUES|\
-    WITHVALUES|LIMIT|TYPE";
+    WITHVALUES|LIMIT|TYPE|BYINT|BYFLOAT|UBOUND|SATURATE|ENX";
 
 pub struct Generator(Rng);
 
@@ -88,6 +98,16 @@ impl Generator {
         self.command(SET_TEMPLATES, "s1|s2|s3")
     }
 
+    pub fn counter_command(&mut self) -> Words {
+        self.damaged(COUNTER_TEMPLATES)
+    }
+
+    /// Now and then, a new value for the counter.
+    pub fn counter_value(&mut self) -> Option<Vec<u8>> {
+        let value = self.expand("<count>|<count>|<integer>|<float>").remove(0);
+        self.one_in(4).then_some(value)
+    }
+
     pub fn fields_to_lapse(&mut self) -> (Vec<u8>, Words) {
         (
             self.expand("h1|h2|h3").remove(0),
@@ -100,6 +120,10 @@ impl Generator {
             let template = self.0.choice(KEY_TEMPLATES).unwrap();
             return self.expand(&template.replace("<key>", keys));
         }
+        self.damaged(templates)
+    }
+
+    fn damaged(&mut self, templates: &[&str]) -> Words {
         let template = self.0.choice(templates).unwrap();
         let mut words = self.expand(template);
         while words.len() > 1 && self.one_in(4) {

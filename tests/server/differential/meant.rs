@@ -26,12 +26,29 @@ pub const DIFFERENCES: &[Difference] = &[
         },
     },
     Difference {
+        name: "`HSETEX ... NX` or `XX`",
+        applies_to: |words| words[0] == b"HSETEX" && has(words, &["NX", "XX"]),
+    },
+    Difference {
+        name: "`XX` with `GT` or `LT`",
+        applies_to: |words| has(words, &["XX"]) && has(words, &["GT", "LT"]),
+    },
+    Difference {
         name: "The cursor `-0`",
         applies_to: |words| {
             words[0].ends_with(b"SCAN") && words.get(2).is_some_and(|word| word == b"-0")
         },
     },
 ];
+
+fn has(words: &Words, options: &[&str]) -> bool {
+    let is_in = |option: &&str| {
+        words
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(option.as_bytes()))
+    };
+    options.iter().any(is_in)
+}
 
 /// Whether two errors differ only in how they quote an argument with odd bytes, or a long one.
 pub fn differ_in_quoting(ours: &Reply, theirs: &Reply) -> bool {

@@ -5,14 +5,16 @@
 
 mod compare;
 mod generate;
+mod increx;
 mod meant;
+mod valkey;
 
 use std::fs;
 
 use compare::Pair;
 use generate::Generator;
 
-use crate::support::{each_setup_and_threading, each_threading, project_dir};
+use crate::support::{each_host, each_setup_and_threading, each_threading, project_dir};
 
 const STEPS: usize = 5000;
 
@@ -22,6 +24,18 @@ fn hash_commands_act_as_those_of_redis_do() {
         let mut generator = Generator::new(setup.seed());
         let mut pair = Pair::new(&setup);
         for _ in 0..STEPS {
+            pair.step(&generator.hash_command(), generator.protocol());
+        }
+        pair.finish();
+    });
+}
+
+#[test]
+fn events_name_the_fields_that_those_of_redis_do() {
+    each_host(|setup| {
+        let mut generator = Generator::new(setup.seed() + 5);
+        let mut pair = Pair::new(&setup).naming_fields_in_events();
+        for _ in 0..STEPS / 2 {
             pair.step(&generator.hash_command(), generator.protocol());
         }
         pair.finish();

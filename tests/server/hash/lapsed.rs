@@ -96,3 +96,15 @@ fn no_write_revives_a_lapsed_field_or_inherits_from_it() {
         }
     });
 }
+
+#[test]
+fn to_nx_and_xx_a_hash_in_which_all_has_lapsed_is_missing() {
+    each_setup(|setup| {
+        let server = start_without_active_expiry(setup);
+        let mut c = server.client();
+        c.fill_lapsed("k", 0..40);
+        c.check("EBB.HSETEX k XX FIELDS 1 new v", 0);
+        c.check("EBB.HSETEX k FIELDS 1 new v NX", 1);
+        c.check("EBB.HSETEX k NX FIELDS 1 other v", 0);
+    });
+}

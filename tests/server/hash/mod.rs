@@ -8,6 +8,7 @@ mod expired_stream;
 mod expiry;
 mod fields;
 mod footprint;
+mod import_mode;
 mod increx;
 mod lapsed;
 mod maxlen;

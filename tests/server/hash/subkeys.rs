@@ -1,6 +1,6 @@
 //! Events that name the field, on the channels of Redis 8.8.
 
-use crate::support::{Subscriber, each_host, each_setup, wait_until};
+use crate::support::{Host, Setup, Subscriber, each_host, each_setup, wait_until};
 
 fn messages(subscriber: &mut Subscriber) -> Vec<String> {
     let messages = subscriber.take().into_iter();
@@ -126,4 +126,37 @@ fn a_listener_on_a_replica_hears_a_write_once() {
         replica.catch_up_with(&primary);
         assert_eq!(payloads(&mut subscriber), ["hset|1:f"]);
     });
+}
+
+#[test]
+fn the_hosts_own_setting_covers_ebbs_hashes_and_no_message_comes_twice() {
+    let server = Setup::new(Host::Redis810)
+        .config("notify-keyspace-events hS")
+        .start();
+    let (mut c, mut subscriber) = (server.client(), server.subscribe("*"));
+    let (space, event) = (
+        "__subkeyspace@0__:k hset|1:f",
+        "__subkeyevent@0__:hset 1:k|1:f",
+    );
+    for (hosts, ours, expected) in [
+        ("hS", "''", &[space][..]),
+        ("hS", "S", &[space]),
+        ("hS", "ST", &[space, event]),
+        ("S", "S", &[space]),
+        ("S", "''", &[]),
+        ("KhS", "S", &["__keyspace@0__:k hset", space]),
+    ] {
+        c.run(format!(
+            "CONFIG SET notify-keyspace-events {hosts} ebb.notify-subkeys {ours}"
+        ));
+        c.run("EBB.HSET k f v");
+        assert_eq!(messages(&mut subscriber), expected, "{hosts} and {ours}");
+    }
+
+    // A large hash in which all has lapsed is not unlinked whole, for that would name no field.
+    c.run("CONFIG SET notify-keyspace-events hV ebb.notify-subkeys ''");
+    let mut subscriber = server.subscribe("*:hexpired|large");
+    c.fill("large", "PX 5", 0..300);
+    c.wait_for("EXISTS large", 0);
+    assert_eq!(payloads(&mut subscriber).join(",").split(',').count(), 300);
 }

@@ -140,3 +140,37 @@ fn a_hash_that_changes_database_in_a_transaction_is_reclaimed_there() {
         }
     });
 }
+
+#[test]
+fn a_read_on_a_writable_replica_deletes_no_key_whose_ttl_looks_past() {
+    each_host(|setup| {
+        let primary = setup.clone().start();
+        let replica = primary.replica_with(setup.config("replica-read-only no"));
+        let (mut c, mut r) = (primary.client(), replica.client());
+        c.run_all(["DEBUG SET-ACTIVE-EXPIRE 0", "EBB.SADD other 1"]);
+        c.transaction([
+            "EBB.SADD s 1",
+            "EBB.HSET h f v",
+            "PEXPIRE s 1",
+            "PEXPIRE h 1",
+        ]);
+        replica.catch_up_with(&primary);
+        wait_past(now_ms() + 1);
+        for read in [
+            "SINTER s",
+            "SUNION other s",
+            "SDIFF other s missing",
+            "SINTERCARD 1 s",
+            "SUNIONCARD 2 other s",
+            "SDIFFCARD 2 s other",
+            "SMEMBERS s",
+            "INFO s",
+            "HGETALL h",
+            "HTTL h FIELDS 1 f",
+            "HTTL h no such thing",
+        ] {
+            r.call(format!("EBB.{read}"));
+            assert_eq!(r.run("DBSIZE").int(), 3, "{read}");
+        }
+    });
+}

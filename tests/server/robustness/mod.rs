@@ -2,8 +2,10 @@
 
 mod acl;
 mod damage;
+mod databases;
 mod defrag;
 mod fixtures;
+mod huge_transactions;
 mod key_life;
 mod neighbour;
 mod payload;

@@ -126,6 +126,27 @@ fn a_scan_returns_every_member_that_stays_while_the_set_shrinks_to_an_array() {
 }
 
 #[test]
+fn a_client_that_keeps_the_cursor_in_a_double_sees_each_member_once() {
+    with_client(|c| {
+        for first in [i64::MIN, -1 << 52, 1 << 52, 1 << 62, i64::MAX - 9999] {
+            for (len, stride) in [(513, 1), (9999, 1), (999, 10)] {
+                let members = Vec::from_iter((0..len).map(|n| first + n * stride));
+                c.run("DEL s");
+                add(c, "s", members.iter().copied());
+                let (mut seen, mut cursor) = (Vec::new(), 0.0);
+                while seen.is_empty() || cursor != 0.0 {
+                    let page = c.run(format!("EBB.SSCAN s {cursor}"));
+                    seen.extend(page.items()[1].ints());
+                    cursor = page.items()[0].text().parse::<f64>().unwrap();
+                    assert!(cursor < 2_f64.powi(53) && seen.len() <= members.len());
+                }
+                assert!(seen == members, "{len} from {first}");
+            }
+        }
+    });
+}
+
+#[test]
 fn resp3_gets_a_set_where_redis_sends_one() {
     each_host(|setup| {
         let server = setup.start();

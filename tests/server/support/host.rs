@@ -22,7 +22,7 @@ impl Host {
     /// The hosts on which every test runs.
     pub const ALL: [Self; 4] = [Self::Redis70, Self::Redis82, Self::Redis810, Self::Valkey9];
     /// The server whose own commands say what ebb's should do.
-    pub const ORACLE: Self = Self::Redis82;
+    pub const ORACLE: Self = Self::Redis810;
 
     pub fn binary(self) -> PathBuf {
         let path = project_dir().join("target/hosts").join(match self {
@@ -54,6 +54,11 @@ impl Host {
     /// Whether the host's own hashes can have deadlines.
     pub fn has_field_expiry(self) -> bool {
         self.version() >= (7, 4)
+    }
+
+    /// Whether the host's `notify-keyspace-events` has the letters S, T, I and V.
+    pub fn has_subkey_events(self) -> bool {
+        !self.is_valkey() && self.version() >= (8, 8)
     }
 
     /// Whether the host lets a module put its commands in ACL categories.

@@ -1,0 +1,85 @@
+//! A Valkey on which a listener to keyspace events would send clients to the wrong database.
+
+use super::{dump, restore, scheduled};
+use crate::replication::copies::{Snapshot, check_replicas, settle};
+use crate::replication::writes::Writes;
+use crate::replication::{with_aof, with_stream};
+use crate::support::{Client, Host, Setup, each_of, wait_until};
+
+#[test]
+fn a_client_stays_in_its_database_after_move_and_copy() {
+    each_of([Host::Valkey910, Host::Valkey9], |host| {
+        let mut server = with_aof(Setup::new(host)).start();
+        let (replica, mut c) = (server.replica(), server.client());
+        c.run("SELECT 2");
+        for command in ["MOVE @ 1", "COPY @ @ DB 1"] {
+            let commands = |way: &str| {
+                let key = format!("{way}-{}", &command[..4]);
+                ["SET @ 1", command, "SET after-@ 1"].map(|line| line.replace('@', &key))
+            };
+            c.run_all(commands("alone"));
+            c.transaction(commands("multi"));
+            let calls = commands("script")
+                .map(|line| format!("redis.call('{}')", line.replace(' ', "','")));
+            c.run(redis::cmd("EVAL").arg(calls.join("; ")).arg(0));
+        }
+        c.run_all(["DEBUG RELOAD", "SET after-reload 1"]);
+        replica.catch_up_with(&server);
+        server.restart();
+        for mut c in [server.client(), replica.client()] {
+            c.run("SELECT 2");
+            assert_eq!(c.run("KEYS after-*").items().len(), 7);
+            c.run("SELECT 1");
+            c.check("DBSIZE", 6);
+        }
+    });
+}
+
+#[test]
+fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
+    let server = Setup::new(Host::Valkey910).start();
+    let (mut c, mut admin) = (server.client(), server.client());
+    let ways: [&dyn Fn(&mut Client); _] = [
+        &|c| c.run_all(["RENAME k new"]),
+        &|c| c.run_all(["RENAMENX k new", "MOVE new 3", "SWAPDB 3 4"]),
+        &|c| c.run_all(["COPY k new DB 5", "DEL k"]),
+        &|c| c.run_all(["EVAL \"redis.call('RENAME', 'k', 'new')\" 0"]),
+        &|c| c.run_all(["DEBUG RELOAD"]),
+        &|c| {
+            let payload = dump(c, "k");
+            c.run(restore("k 0 REPLACE", &payload));
+        },
+        // The server sleeps between the queuing of a command and its running.
+        &|c| {
+            ["MULTI", "RENAME k new", "PING", "EXEC"]
+                .into_iter()
+                .for_each(|line| drop(c.run(line)))
+        },
+        &|c| c.run_all(["CLIENT PAUSE 50 WRITE", "RENAME k new"]),
+    ];
+    for (n, way) in ways.iter().enumerate() {
+        admin.run("CONFIG SET ebb.active-expire no");
+        c.fill("k", "PX 1", 0..3);
+        way(&mut c);
+        wait_until(&format!("way {n} is followed"), || {
+            scheduled(&mut admin) == 1
+        });
+        admin.run("CONFIG SET ebb.active-expire yes");
+        wait_until("no key is left", || admin.info("keyspace").0.is_empty());
+    }
+}
+
+#[test]
+fn random_writes_across_databases_reach_replicas_and_the_aof() {
+    let setup = with_aof(with_stream(Setup::new(Host::Valkey910)));
+    let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
+    writes.send(&primary, 100);
+    let replica = primary.replica();
+    writes.send(&primary, 300);
+    writes.ledger.check(&primary);
+    settle(&primary);
+    check_replicas(&primary, &[&replica]);
+    let snapshot = Snapshot::of(&primary);
+    primary.restart();
+    snapshot.check(&primary);
+}
