@@ -1,28 +1,18 @@
 //! More replicated commands in one go than Redis 8.10 can count references to a string: 2^23.
 
-use crate::support::{FAR, Host, PATIENCE, Setup};
+use crate::support::{Host, PATIENCE, Setup};
 
-const COMMANDS: usize = (1 << 23) + 10_000;
-
+/// The server needs about 3.5 GB for this.
 #[test]
-fn millions_of_replicated_commands_can_share_a_key_and_their_words() {
-    let setup = Setup::new(Host::Redis810)
+fn millions_of_replicated_commands_can_share_a_string() {
+    let server = Setup::new(Host::Redis810)
         .config("appendonly yes")
-        .config("appendfsync no");
-    let server = setup.config("auto-aof-rewrite-percentage 0").start();
+        .config("appendfsync no")
+        .config("auto-aof-rewrite-percentage 0")
+        .start();
     let mut c = server.client();
     c.connection.set_read_timeout(Some(PATIENCE * 5)).unwrap();
-
-    // Each field has another deadline than the last, so each is a command of its own.
-    c.run_all(
-        [FAR, FAR + 1]
-            .map(|deadline| format!("EBB.HSETEX k PXAT {deadline} FIELDS 1 {} v", deadline % 2)),
-    );
-    let mut command = redis::cmd("EBB.HSETEX");
-    command.arg("k").arg("KEEPTTL").arg("FIELDS").arg(COMMANDS);
-    for n in 0..COMMANDS {
-        command.arg(["0", "1"][n % 2]).arg("w");
-    }
-    c.check(command, 1);
-    c.check("EBB.HMGET k 0 1", "['w' 'w']");
+    let script = "for n = 1, 8400000 do redis.call('EBB.HSETEX', KEYS[1], 'EX', '9000', 'FIELDS', '1', 'f', n) end";
+    c.run(redis::cmd("EVAL").arg(script).arg(1).arg("k"));
+    c.check("EBB.HGET k f", "'8400000'");
 }
