@@ -55,13 +55,15 @@ pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
         from.value_mut().remove(member);
         from.changed(Event::Srem);
         ctx.replicate_verbatim();
-        from.finish();
+        let from = from.close(false);
 
         let mut to = Write::<IntSet>::with_key(ctx, destination, ctx.open_quietly(destination))?;
         if to.value_mut().insert(member) {
             to.changed(Event::Sadd);
-            to.finish();
         }
+        let to = to.close(false);
+        from.announce();
+        to.announce();
     }
     Ok(found)
 }

@@ -301,7 +301,8 @@ impl<'a> HashWrite<'a> {
         let db = self.subkeys.is_some().then(|| self.db());
         let named = self.subkeys.zip(db);
         self.write
-            .finish_with(unlink, |event, ctx, key| match &named {
+            .close(unlink)
+            .announce_with(|event, ctx, key| match &named {
                 Some((named, db)) => subkeys::notify(ctx, event, *db, key, named),
                 None => event.notify(ctx, key),
             });

@@ -78,17 +78,17 @@ impl<'a, T: Value> Write<'a, T> {
     /// Stores the value or deletes a key left empty, and then tells watchers and listeners.
     #[inline]
     pub fn finish(self) {
-        self.finish_with(false, Event::notify);
+        self.close(false).announce();
     }
 
     /// As [`Self::finish`], for a change that removes everything, without visiting what goes.
     pub fn finish_by_unlinking(self) {
-        self.finish_with(true, Event::notify);
+        self.close(true).announce();
     }
 
-    /// With `unlink` the key goes, whatever it holds. `notify` sends each event that was named.
+    /// The first half of [`Self::finish`]. With `unlink` the key goes, whatever it holds.
     #[inline]
-    pub(super) fn finish_with(self, unlink: bool, notify: impl Fn(Event, &Ctx, Str)) {
+    pub fn close(self, unlink: bool) -> Closed<'a> {
         let Self {
             ctx,
             name,
@@ -101,15 +101,43 @@ impl<'a, T: Value> Write<'a, T> {
         } else {
             drop(key)
         }
-        if events.is_empty() {
+        Closed {
+            ctx,
+            name,
+            events,
+            deleted,
+        }
+    }
+}
+
+/// A write that is done, and of which nobody has been told. Other modules may change any key when
+/// they are, so a command that changes two keys closes both first.
+#[must_use]
+pub struct Closed<'a> {
+    ctx: &'a Ctx,
+    name: Str<'a>,
+    events: SmallVec<[Event; 8]>,
+    deleted: bool,
+}
+
+impl Closed<'_> {
+    #[inline]
+    pub fn announce(self) {
+        self.announce_with(Event::notify);
+    }
+
+    /// `notify` sends each event that was named.
+    #[inline]
+    fn announce_with(self, notify: impl Fn(Event, &Ctx, Str)) {
+        if self.events.is_empty() {
             return;
         }
-        ctx.signal_modified(name);
-        for &event in &events {
-            notify(event, ctx, name);
+        self.ctx.signal_modified(self.name);
+        for &event in &self.events {
+            notify(event, self.ctx, self.name);
         }
-        if deleted && !events.contains(&Event::Del) {
-            Event::Del.notify(ctx, name);
+        if self.deleted && !self.events.contains(&Event::Del) {
+            Event::Del.notify(self.ctx, self.name);
         }
     }
 }

@@ -3,7 +3,9 @@
 use std::process::Command;
 
 use super::{sadd, scattered, scheduled};
-use crate::support::{Client, Server, each_setup, now_ms, output_of, project_dir, wait_past};
+use crate::support::{
+    Client, Server, each_host, each_setup, now_ms, output_of, project_dir, wait_past,
+};
 
 /// A command, the event during it at which the neighbour deletes a key, that key, and the reply.
 const INTERRUPTIONS: &[[&str; 4]] = &[
@@ -63,5 +65,18 @@ fn a_key_that_another_module_deletes_in_the_middle_of_a_command_is_not_used_agai
         let mut c = server.client();
         load(&mut c, &server);
         interrupt_commands(&mut c);
+    });
+}
+
+/// A replica runs all of SMOVE before whatever the neighbour does.
+#[test]
+fn a_member_has_moved_before_another_module_hears_of_it() {
+    each_host(|setup| {
+        let server = setup.start();
+        let mut c = server.client();
+        load(&mut c, &server);
+        c.run_all(["EBB.SADD from 1 2", "NEIGHBOUR.ARM srem to"]);
+        c.check("EBB.SMOVE from to 1", 1);
+        c.check("EXISTS to", 0);
     });
 }
