@@ -145,6 +145,18 @@ pub fn settle(primary: &Server) {
     });
 }
 
+/// Asserts that a settled primary's schedule has just the hashes that have deadlines.
+#[track_caller]
+pub fn check_schedule(primary: &Server) {
+    let (mut c, mut with_deadlines) = (primary.client(), 0);
+    for_each_key(&mut c, |c, _, key| {
+        let is_hash = c.run(format!("TYPE {key}")).text() == "ebbhashex";
+        with_deadlines += i64::from(is_hash && c.about(key, "fields-with-deadline").int() > 0);
+    });
+    let port = primary.port();
+    assert_eq!(scheduled(&mut c), with_deadlines, "the schedule on {port}");
+}
+
 pub fn outwait_near_deadlines() {
     wait_past(now_ms() + i64::from(NEAR_MILLIS) + 1);
 }

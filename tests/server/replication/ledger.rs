@@ -8,21 +8,40 @@ pub const TAG: &str = "{a}";
 pub const STREAM: &str = "{a}expired";
 const KEYS: [&str; 3] = ["{a}ledger0", "{a}ledger1", "{a}ledger2"];
 
+/// Each field has a number, which is also its value.
 #[derive(Default)]
 pub struct Ledger {
-    /// How many fields were set. Each has its number for a value.
-    len: usize,
+    next: usize,
+    /// The earliest deadline with which each field may expire. One that has none may never have
+    /// been set, and is in the stream at most once.
+    fields: BTreeMap<usize, Option<i64>>,
 }
 
 impl Ledger {
     /// The command that sets the next field, in database 0. It must succeed.
     pub fn entry(&mut self, millis: u32) -> String {
-        let n = self.len;
-        self.len += 1;
-        format!(
-            "EBB.HSETEX {} PX {millis} FIELDS 1 f{n} {n}",
-            KEYS[n % KEYS.len()]
-        )
+        let (n, command) = self.attempt(millis);
+        self.confirm(n, 0);
+        command
+    }
+
+    /// The next field's number and the command that sets it, which may fail or be lost.
+    pub fn attempt(&mut self, millis: u32) -> (usize, String) {
+        let n = self.next;
+        self.next += 1;
+        self.fields.insert(n, None);
+        let command = format!("EBB.HSETEX {} PX {millis} FIELDS 1 f{n} {n}", key_of(n));
+        (n, command)
+    }
+
+    /// The command that puts off a field's deadline, if the field is still there.
+    pub fn renewal(n: usize, millis: u32) -> String {
+        format!("EBB.HPEXPIRE {} {millis} FIELDS 1 f{n}", key_of(n))
+    }
+
+    /// Notes that a field is set for certain, with this deadline or a later one.
+    pub fn confirm(&mut self, n: usize, deadline: i64) {
+        self.fields.insert(n, Some(deadline));
     }
 
     /// Waits until `primary` has reclaimed all the fields, and checks its stream.
@@ -32,26 +51,44 @@ impl Ledger {
         wait_until("the ledger's hashes are gone", || {
             c.run(format!("EXISTS {}", KEYS.join(" "))).int() == 0
         });
-        let mut times = counts(&mut c);
-        let wrong: Vec<_> = (0..self.len)
-            .map(|n| (n, times.remove(&n).unwrap_or(0)))
-            .filter(|&(_, times)| times != 1)
-            .collect();
-        assert!(self.len > 0, "the ledger is empty");
-        assert_eq!(wrong, [], "fields, and how often each is in the stream");
-        assert_eq!(times, BTreeMap::new(), "fields that were never set");
+        let mut expiries = expiries(&mut c);
+        let wrong = self.fields.iter().filter_map(|(n, &earliest)| {
+            match (expiries.remove(n).unwrap_or_default().as_slice(), earliest) {
+                ([] | [_], None) => None,
+                (&[deadline], Some(earliest)) if deadline >= earliest => None,
+                (&[deadline], Some(earliest)) => {
+                    Some(format!("f{n} expired {} ms early", earliest - deadline))
+                }
+                (all, _) => Some(format!("f{n} is in the stream {} times", all.len())),
+            }
+        });
+        let wrong: Vec<_> = wrong.collect();
+        assert!(!self.fields.is_empty(), "the ledger is empty");
+        assert!(wrong.is_empty(), "{}", wrong.join(", "));
+        assert_eq!(expiries, BTreeMap::new(), "fields that were never set");
         assert_eq!(c.info("ebb").int("ebb_expired_stream_lost"), 0);
+    }
+
+    /// Forgets the fields so far, for a stream that has been emptied. Says how many were certain.
+    pub fn turn_page(&mut self) -> usize {
+        let page = std::mem::take(&mut self.fields);
+        page.into_values().flatten().count()
     }
 }
 
-/// How often the stream names each of a ledger's fields.
-fn counts(c: &mut Client) -> BTreeMap<usize, usize> {
-    let mut counts = BTreeMap::new();
+fn key_of(n: usize) -> &'static str {
+    KEYS[n % KEYS.len()]
+}
+
+/// The deadlines with which the stream names each of a ledger's fields.
+fn expiries(c: &mut Client) -> BTreeMap<usize, Vec<i64>> {
+    let mut expiries = BTreeMap::<_, Vec<_>>::new();
     for entry in c.run(format!("XRANGE {STREAM} - +")).items() {
         let entry = &entry.items()[1];
         if KEYS.contains(&entry.get("key").text().as_str()) {
-            *counts.entry(entry.get("value").int() as usize).or_default() += 1;
+            let deadlines = expiries.entry(entry.get("value").int() as usize);
+            deadlines.or_default().push(entry.get("deadline").int());
         }
     }
-    counts
+    expiries
 }

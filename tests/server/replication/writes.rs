@@ -145,7 +145,7 @@ impl Writes {
         for _ in 0..bursts {
             let commands = self.burst();
             for (reply, command) in c.pipeline(&commands).iter().zip(&commands) {
-                check_reply(reply, command);
+                check_reply(reply, command, &[]);
             }
             sleep(Duration::from_millis(1));
         }
@@ -155,25 +155,38 @@ impl Writes {
     fn burst(&mut self) -> Vec<String> {
         let millis = self.near();
         let mut commands = vec!["SELECT 0".into(), self.ledger.entry(millis)];
+        commands.extend(self.prelude());
+        for _ in 0..8 {
+            let tag = *self.rng.choice(&self.tags).unwrap();
+            commands.extend(self.write(tag));
+        }
+        commands
+    }
+
+    /// What comes before some writes: the choice of a database, and at times of active expiry.
+    pub fn prelude(&mut self) -> Vec<String> {
+        let mut commands = Vec::new();
         if self.rng.u8(..20) == 0 {
             commands.push(self.expand("CONFIG SET ebb.active-expire yes|no"));
         }
         if !self.in_cluster {
             commands.push(self.expand("SELECT 1|2"));
         }
-        for _ in 0..8 {
-            self.tag = self.rng.choice(&self.tags).unwrap();
-            match self.rng.u8(..30) {
-                0 | 1 => commands.extend(self.transaction()),
-                2 => commands.push(self.script()),
-                3 if !self.in_cluster => {
-                    let template = self.rng.choice(ACROSS_DATABASES).unwrap();
-                    commands.push(self.expand(template));
-                }
-                _ => commands.push(self.command()),
-            }
-        }
         commands
+    }
+
+    /// One command, script or transaction on keys with this tag.
+    pub fn write(&mut self, tag: &'static str) -> Vec<String> {
+        self.tag = tag;
+        match self.rng.u8(..30) {
+            0 | 1 => self.transaction(),
+            2 => vec![self.script()],
+            3 if !self.in_cluster => {
+                let template = self.rng.choice(ACROSS_DATABASES).unwrap();
+                vec![self.expand(template)]
+            }
+            _ => vec![self.command()],
+        }
     }
 
     fn transaction(&mut self) -> Vec<String> {
@@ -256,20 +269,22 @@ impl Writes {
     }
 
     /// Mostly a few milliseconds.
-    fn near(&mut self) -> u32 {
+    pub fn near(&mut self) -> u32 {
         let most = self.rng.choice([3, 20, NEAR_MILLIS]).unwrap();
         self.rng.u32(1..=most)
     }
 }
 
+/// Asserts that a reply holds no error but the [`EXPECTED_ERRORS`] and those that contain `also`.
 #[track_caller]
-fn check_reply(reply: &Reply, command: &str) {
+pub fn check_reply(reply: &Reply, command: &str, also: &[&str]) {
+    let mut expected = EXPECTED_ERRORS.iter().chain(also);
     match reply {
         Reply::Error(error) => assert!(
-            EXPECTED_ERRORS.iter().any(|text| error.contains(text)),
+            expected.any(|text| error.contains(text)),
             "{command} gave {reply}"
         ),
-        Reply::Array(items) => items.iter().for_each(|item| check_reply(item, command)),
+        Reply::Array(items) => items.iter().for_each(|it| check_reply(it, command, also)),
         _ => {}
     }
 }
