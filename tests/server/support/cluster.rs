@@ -18,22 +18,29 @@ pub struct Cluster {
 
 impl Cluster {
     pub fn start(setup: &Setup) -> Self {
-        Self::form(setup, 0)
+        Self::form(|_| setup.clone(), 0)
     }
 
     pub fn with_replicas(setup: &Setup) -> Self {
-        Self::form(setup, 3)
+        Self::form(|_| setup.clone(), 3)
     }
 
-    fn form(setup: &Setup, replicas: usize) -> Self {
+    /// With replicas, and a set-up for each node by its place in [`Cluster::nodes`].
+    pub fn mixed(setup_of: impl Fn(usize) -> Setup) -> Self {
+        Self::form(setup_of, 3)
+    }
+
+    fn form(setup_of: impl Fn(usize) -> Setup, replicas: usize) -> Self {
         // No node is taken for dead on a loaded machine: a test that wants a failover asks for one.
-        let setup = setup
-            .clone()
-            .config("cluster-enabled yes")
-            .config("cluster-node-timeout 120000");
+        let start = |n| {
+            setup_of(n)
+                .config("cluster-enabled yes")
+                .config("cluster-node-timeout 120000")
+                .start()
+        };
         let cluster = Self {
-            primaries: SLOT_RANGES.map(|_| setup.start()),
-            replicas: (0..replicas).map(|_| setup.start()).collect(),
+            primaries: std::array::from_fn(start),
+            replicas: (3..3 + replicas).map(start).collect(),
         };
         for (primary, range) in cluster.primaries.iter().zip(SLOT_RANGES) {
             primary

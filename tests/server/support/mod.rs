@@ -18,6 +18,7 @@ mod port;
 mod process;
 mod replication;
 mod reply;
+mod router;
 mod server;
 mod setup;
 mod wait;
@@ -31,6 +32,7 @@ pub use port::Port;
 pub use process::output_of;
 pub use replication::ReplicationStream;
 pub use reply::Reply;
+pub use router::{Outcome, Receipt, Router};
 pub use server::Server;
 pub use setup::{
     Encoding, Setup, each_host, each_of, each_setup, each_setup_and_threading, each_threaded,

@@ -277,6 +277,10 @@ fn spawn(setup: &Setup, dir: &Path) -> Child {
         .unwrap();
     let mut words: Vec<PathBuf> = setup.wrapper.iter().map(PathBuf::from).collect();
     words.extend([setup.host.binary(), dir.join("redis.conf")]);
+    let config = setup.config_lines();
+    if config.iter().any(|line| line.starts_with("sentinel ")) {
+        words.push("--sentinel".into());
+    }
     Command::new(&words[0])
         .args(&words[1..])
         // The newer hosts will not start in a locale that is not installed.
