@@ -4,11 +4,14 @@ DATA_DIR     = data
 PREFIX      ?= /usr/local
 DESTDIR     ?=
 DIST_DIR     = target/dist
+MINUTES      = 20
+SEED         = $(shell date +%s)
+HOST         = redis-8.10,valkey-9
 
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run test bench fuzz memcheck lint install dist hosts clients toolchain help
+.PHONY: build run test soak bench fuzz memcheck lint install dist hosts clients toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
@@ -18,6 +21,13 @@ run: build ## Serve on loopback with the module loaded (PORT=, REDIS_SERVER=, DA
 
 test: build hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1
 	cargo test --locked
+
+# MINUTES  the length of the whole run
+# SEED     picks the writes and the order of the faults; a new one each time by default
+# HOST     any of redis-7.0,redis-8.2,redis-8.10,valkey-9, which run side by side
+soak: build hosts ## Write at random through crashes, failovers and slot moves (MINUTES=, SEED=, HOST=)
+	EBB_SOAK_MINUTES="$(MINUTES)" EBB_SEED="$(SEED)" EBB_SOAK_HOSTS="$(HOST)" \
+	cargo test --locked --test server soak:: -- --ignored --nocapture
 
 # DATA     a folder of real integer sets, as .tar.xz archives or unpacked
 # ONLY     run the jobs whose name contains one of these words (a,b); ONLY=list shows the names

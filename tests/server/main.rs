@@ -18,3 +18,4 @@ mod replication;
 mod robustness;
 mod sessions;
 mod set;
+mod soak;
