@@ -44,11 +44,15 @@ impl Move {
             // keys that have left for missing and makes them anew, whatever their type.
             moves.push(Self(Way::KeyByKey, SourceDies));
             moves.extend(in_each_course(Way::MigrateSlots));
-        } else if host.version() >= (8, 4) {
+        } else if has_import(host) {
             moves.extend(in_each_course(Way::Import));
         }
         moves
     }
+}
+
+fn has_import(host: Host) -> bool {
+    !host.is_valkey() && host.version() >= (8, 4)
 }
 
 /// The primaries at the two ends of a move.
@@ -70,6 +74,14 @@ pub fn perform(arena: &mut ClusterArena, how: Move, tag: &str, writer: &Writer, 
     let targets =
         primaries.filter(|n| *n != source && !(course == Course::TargetDies && is_elder(n)));
     let target = rng.choice(targets.collect::<Vec<_>>()).unwrap();
+    let host = arena.nodes()[target].host();
+    if how == Move(Way::KeyByKey, Course::TargetDies) && has_import(host) {
+        // A replica remembers its primary's last whole-slot move. If that left the slot elsewhere,
+        // it drops the slot's keys when it is promoted: of every type, and even those that have
+        // come key by key since. A restart makes it forget.
+        arena.node_mut(ClusterArena::partner(target)).restart();
+        arena.heal();
+    }
     let victim = match course {
         Course::SourceDies => Some(source),
         Course::TargetDies => Some(target),
