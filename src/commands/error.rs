@@ -69,6 +69,10 @@ pub enum Error {
     HashFull,
     #[error("TRYAGAIN the slot of this hash and of ebb.expired-stream is being moved")]
     Resharding,
+    #[error(
+        "TRYAGAIN the hash has lapsed fields, which cannot expire until this server ends its import"
+    )]
+    NotOursToExpire,
 
     #[error("ERR hash value is not an integer")]
     FieldNotInteger,

@@ -40,6 +40,7 @@ impl From<Refusal> for Error {
         match refusal {
             Refusal::WrongType => Self::WrongType,
             Refusal::Resharding => Self::Resharding,
+            Refusal::NotOursToExpire => Self::NotOursToExpire,
         }
     }
 }

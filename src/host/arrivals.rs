@@ -1,16 +1,16 @@
-//! Finding the keys that commands give a value to, where keyspace events cannot be listened to.
+//! Guessing which keys commands give a value to, where keyspace events cannot be listened to.
 //!
 //! Such an event could not be undone: it tells the destination's database, and nothing tells where
-//! the client was. So a command filter notes the names instead. It sees a command as it is queued
-//! and without its database, so a name is only a place to look, once its client has moved on.
+//! the client was. So a command filter notes the names instead. It sees a command as it is queued,
+//! without its database, and not at all from an AOF or under another name. So a name is only a place
+//! to look.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use redis_module::raw::{self, RedisModuleCommandFilterCtx};
+use redis_module::raw::RedisModuleCommandFilterCtx;
 
 use super::string::bytes_of;
-use super::{Ctx, HostLock, Locked, OK, quirks};
+use super::{Ctx, HostLock, Locked, quirks};
 use crate::schedule::{DbId, KeyName};
 
 /// The commands, and which argument is the destination.
@@ -24,11 +24,7 @@ const COMMANDS: [(&[u8], i32); 6] = [
 ];
 
 static IS_FILTERING: AtomicBool = AtomicBool::new(false);
-/// For each client's id.
-static NOTED: Locked<BTreeMap<u64, Vec<KeyName>>> = Locked::new(BTreeMap::new());
-
-/// The names that were last taken.
-static TAKEN: Locked<Vec<KeyName>> = Locked::new(Vec::new());
+static NOTED: Locked<Vec<KeyName>> = Locked::new(Vec::new());
 
 /// Whether [`super::ServerEvent::KeyLoaded`] and [`super::ServerEvent::KeyArrived`] come.
 pub fn are_arrivals_announced() -> bool {
@@ -45,30 +41,9 @@ pub(super) fn start(ctx: &Ctx) {
     }
 }
 
-/// The destinations of commands that have run or been refused, for the end of each turn of the event
-/// loop. Each is given twice: a client that a pause has just let go runs only in the next turn.
-pub(super) fn take(lock: HostLock) -> Vec<KeyName> {
-    let mut noted = NOTED.borrow(lock);
-    let done = noted.extract_if(.., |&client, _| !has_commands_waiting(client));
-    let mut names: Vec<_> = done.flat_map(|(_, names)| names).collect();
-    names.extend(std::mem::replace(&mut *TAKEN.borrow(lock), names.clone()));
-    names
-}
-
-/// In MULTI, or held by a pause. A script's client is not found, and its commands have run.
-fn has_commands_waiting(client: u64) -> bool {
-    let waiting = raw::REDISMODULE_CLIENTINFO_FLAG_MULTI | raw::REDISMODULE_CLIENTINFO_FLAG_BLOCKED;
-    let mut info = raw::RedisModuleClientInfo {
-        version: 1,
-        flags: 0,
-        id: 0,
-        addr: [0; _],
-        port: 0,
-        db: 0,
-    };
-    // SAFETY: the structure is of the version that it names.
-    let status = unsafe { api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), client) };
-    status == OK && info.flags & u64::from(waiting) != 0
+/// The destinations that commands have named since the last call.
+pub fn take_destinations(lock: HostLock) -> Vec<KeyName> {
+    std::mem::take(&mut NOTED.borrow(lock))
 }
 
 unsafe extern "C" fn note(filter: *mut RedisModuleCommandFilterCtx) {
@@ -83,11 +58,8 @@ unsafe extern "C" fn note(filter: *mut RedisModuleCommandFilterCtx) {
             .iter()
             .find(|(known, _)| name.eq_ignore_ascii_case(known));
         if let Some(destination) = command.and_then(|&(_, at)| arg(at)) {
-            let client = api!(RedisModule_CommandFilterGetClientId)(filter);
-            let mut noted = NOTED.borrow(HostLock::assume());
-            noted
-                .entry(client)
-                .or_default()
+            NOTED
+                .borrow(HostLock::assume())
                 .push(KeyName::new(destination));
         }
     }

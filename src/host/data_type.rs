@@ -70,6 +70,12 @@ pub trait Value: Default + Clone + 'static {
 
     /// The value is leaving this key, to be freed or to go to another. A flush skips this.
     fn unlinked(&mut self, _lock: HostLock, _db: DbId, _key: &[u8]) {}
+
+    /// The value is a copy, on its way to a key.
+    fn copied(&mut self) {}
+
+    /// The host is done with the value. This runs on any thread.
+    fn freed(&mut self) {}
 }
 
 /// Names a [`Value`]'s type, and forwards the methods on memory to the structure's own, which
@@ -228,7 +234,7 @@ unsafe extern "C" fn digest<T: Value>(digest: *mut RedisModuleDigest, value: *mu
 
 unsafe extern "C" fn free<T: Value>(value: *mut c_void) {
     // SAFETY: the host passes a `T` that it never uses again.
-    drop(ManuallyDrop::into_inner(unsafe { view::<T>(value) }));
+    ManuallyDrop::into_inner(unsafe { view::<T>(value) }).freed();
 }
 
 unsafe extern "C" fn free_effort<T: Value>(
@@ -245,7 +251,9 @@ unsafe extern "C" fn copy<T: Value>(
     value: *const c_void,
 ) -> *mut c_void {
     // SAFETY: the host passes a live `T`.
-    word(T::clone(&*unsafe { view::<T>(value) }))
+    let mut copy = T::clone(&*unsafe { view::<T>(value) });
+    copy.copied();
+    word(copy)
 }
 
 unsafe extern "C" fn unlink<T: Value>(key: *mut RedisModuleKeyOptCtx, value: *const c_void) {

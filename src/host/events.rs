@@ -10,7 +10,7 @@ use redis_module::raw::{
 use super::load::registered;
 use super::string::bytes_of;
 use super::{Ctx, HostLock, LoadError, OK, Slots, arrivals, cluster, quirks, replicate};
-use crate::schedule::{DbId, KeyName};
+use crate::schedule::DbId;
 
 /// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
 const SLOTS_EVENT: u64 = 19;
@@ -35,10 +35,8 @@ pub enum ServerEvent<'a> {
     KeyLoaded(&'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
-    /// Where the last two cannot be had: a value may have come under these names, in any database.
-    KeysMayHaveArrived(Vec<KeyName>),
-    /// Likewise: a data set has been loaded, and nothing was told of its keys.
-    LoadedUnannounced,
+    /// A data set has been loaded. Only a host that does not announce arrivals is asked for this.
+    LoadEnded,
     /// The keys in these slots are about to go, with no other word.
     SlotsTrimmed(Slots),
 }
@@ -127,17 +125,11 @@ unsafe extern "C" fn on_server<L: Listener>(
             (
                 raw::REDISMODULE_EVENT_EVENTLOOP,
                 raw::REDISMODULE_SUBEVENT_EVENTLOOP_BEFORE_SLEEP,
-            ) => {
-                let names = arrivals::take(ctx.lock());
-                if !names.is_empty() {
-                    L::on_event(ctx, ServerEvent::KeysMayHaveArrived(names));
-                }
-                ServerEvent::BeforeSleep
-            }
+            ) => ServerEvent::BeforeSleep,
             (
                 raw::REDISMODULE_EVENT_LOADING,
                 raw::REDISMODULE_SUBEVENT_LOADING_ENDED | raw::REDISMODULE_SUBEVENT_LOADING_FAILED,
-            ) => ServerEvent::LoadedUnannounced,
+            ) => ServerEvent::LoadEnded,
             (raw::REDISMODULE_EVENT_FLUSHDB, raw::REDISMODULE_SUBEVENT_FLUSHDB_START) => {
                 let flush = &*data.cast::<raw::RedisModuleFlushInfo>();
                 let db = usize::try_from(flush.dbnum).ok().map(DbId);

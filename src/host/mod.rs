@@ -39,7 +39,7 @@ mod scan;
 mod string;
 mod syntax;
 
-pub use arrivals::are_arrivals_announced;
+pub use arrivals::{are_arrivals_announced, take_destinations};
 pub use call::Reply;
 pub use clock::{TimerId, monotonic, wall_clock};
 pub use cluster::Slots;
@@ -59,6 +59,7 @@ pub use long_double::LongDouble;
 pub use many_keys::Unreadable;
 pub use notify::{EventClass, SubkeyChannels};
 pub use reply::{Answer, ReplyCtx};
+pub use scan::Walk;
 pub use string::{OwnedStr, Str};
 
 /// What the macros of this module need at the place where they expand.

@@ -1,9 +1,11 @@
 //! Finding values without using their keys, to mark them.
+//!
+//! A visit must leave the value's contents alone, and must touch no key.
 
 use std::mem::ManuallyDrop;
 
 use libc::c_void;
-use redis_module::raw::{RedisModuleCtx, RedisModuleKey, RedisModuleString};
+use redis_module::raw::{RedisModuleCtx, RedisModuleKey, RedisModuleScanCursor, RedisModuleString};
 
 use super::data_type::{view, word};
 use super::key::AGAIN;
@@ -21,7 +23,7 @@ impl Ctx {
         all.filter(|_| unsafe { api!(RedisModule_DbSize)(self.raw) } != 0)
     }
 
-    /// As [`Self::for_each_value`], for one key whose own TTL has not passed.
+    /// Visits the `T` at a key of the selected database, unless the key's own TTL has passed.
     pub fn visit_value<T: Value>(&self, name: &[u8], visit: Visit<T>) {
         let key = self.open_as(self.string(name), AGAIN);
         if let Ok(Some(stored)) = key.word_of::<T>() {
@@ -29,22 +31,52 @@ impl Ctx {
             unsafe { visit_in_place(stored, name, visit) };
         }
     }
+}
 
-    /// Visits each `T` of the selected database with its key, at least once, even where the key's own TTL has passed.
-    /// `visit` must leave the value's contents alone, and must touch no key.
-    pub fn for_each_value<T: Value>(&self, mut visit: Visit<T>) {
-        // SAFETY: the context is live, the cursor is ours, and `visit` outlasts the scan.
-        unsafe {
-            let cursor = api!(RedisModule_ScanCursorCreate)();
-            while api!(RedisModule_Scan)(
-                self.raw,
-                cursor,
-                Some(on_key::<T>),
-                (&raw mut visit).cast(),
-            ) != 0
-            {}
-            api!(RedisModule_ScanCursorDestroy)(cursor);
+/// A walk over all databases, which may pause between steps. It meets each key that stays where it
+/// is at least once, even if the key's own TTL has passed. Not for use in a command.
+pub struct Walk {
+    db: DbId,
+    cursor: *mut RedisModuleScanCursor,
+}
+
+impl Walk {
+    pub fn new() -> Self {
+        // SAFETY: it only allocates.
+        let cursor = unsafe { api!(RedisModule_ScanCursorCreate)() };
+        Self {
+            db: DbId(0),
+            cursor,
         }
+    }
+
+    /// Visits each `T` among the next few keys. Returns false once the walk is over.
+    pub fn step<T: Value>(
+        &mut self,
+        ctx: &Ctx,
+        mut visit: impl FnMut(DbId, &[u8], &mut T),
+    ) -> bool {
+        let db = self.db;
+        if !ctx.select(db) {
+            return false;
+        }
+        let mut visit: Visit<T> = &mut |key, value| visit(db, key, value);
+        // SAFETY: the context is live, the cursor is ours, and `visit` outlasts the call.
+        unsafe {
+            let data = (&raw mut visit).cast();
+            if api!(RedisModule_Scan)(ctx.raw, self.cursor, Some(on_key::<T>), data) == 0 {
+                api!(RedisModule_ScanCursorRestart)(self.cursor);
+                self.db.0 += 1;
+            }
+        }
+        true
+    }
+}
+
+impl Drop for Walk {
+    fn drop(&mut self) {
+        // SAFETY: the cursor is ours, and is not used again.
+        unsafe { api!(RedisModule_ScanCursorDestroy)(self.cursor) };
     }
 }
 

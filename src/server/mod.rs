@@ -19,7 +19,7 @@ use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
 use crate::intset::IntSet;
 use crate::schedule::Schedule;
-use expiry::{cycle, keyspace, rehash};
+use expiry::{cycle, keyspace, rehash, strays};
 use state::{STATE, Way};
 
 /// Declares the settings and the types. Settings come first, as the one step that a user's mistake
@@ -45,10 +45,14 @@ impl Listener for Server {
     fn on_event(ctx: &Ctx, event: ServerEvent) {
         match event {
             ServerEvent::Cron => {
+                strays::on_cron(ctx);
                 cycle::on_cron(ctx);
                 rehash::catch_up(ctx);
             }
-            ServerEvent::BeforeSleep => cycle::on_before_sleep(ctx),
+            ServerEvent::BeforeSleep => {
+                strays::on_before_sleep(ctx);
+                cycle::on_before_sleep(ctx);
+            }
             ServerEvent::Flush { db, in_background } => keyspace::on_flush(ctx, db, in_background),
             ServerEvent::SwapDb(one, other) => keyspace::on_swap(ctx, one, other),
             ServerEvent::SideLoadStarted => keyspace::on_side_load_started(ctx),
@@ -57,10 +61,7 @@ impl Listener for Server {
             }
             ServerEvent::KeyLoaded(key) => keyspace::on_key_loaded(ctx, key),
             ServerEvent::KeyArrived(key) => keyspace::on_key_arrived(ctx, key),
-            ServerEvent::KeysMayHaveArrived(names) => {
-                keyspace::on_keys_may_have_arrived(ctx, &names)
-            }
-            ServerEvent::LoadedUnannounced => keyspace::schedule_afresh(ctx),
+            ServerEvent::LoadEnded => strays::on_load_ended(ctx),
             ServerEvent::SlotsTrimmed(slots) => keyspace::on_slots_trimmed(ctx, slots),
         }
     }

@@ -68,7 +68,7 @@ fn deadlines(ctx: &Ctx, key: Str, pairs: &[[Reply; 2]]) -> Result<Vec<i64>> {
     Ok(reply.elements().map(|millis| millis.integer()).collect())
 }
 
-/// Returns false if every field has lapsed, so that the key is as good as missing.
+/// Returns false if every field has lapsed, so that the key is gone.
 pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     // The host deletes a field that is given the present millisecond, and its replicas do not.
     let now = Now::from_millis(ctx.now().millis() + 1);
@@ -94,14 +94,14 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     replace_with_native(
         ctx,
         key,
-        |hash: &Hash, emit| rebuild_native(ctx, key, hash.live(now), dated, emit),
+        |hash, emit| rebuild_native(ctx, key, hash, dated, emit),
         |hash| server::unschedule(ctx.lock(), db, &key, hash),
         |hash| server::reschedule(ctx, db, &key, hash),
     )?;
     Ok(true)
 }
 
-fn rebuild_native(ctx: &Ctx, key: Str, hash: Live, with_deadlines: bool, emit: Emit) {
+fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: Emit) {
     server::for_each_batch(hash, |deadline, fields| {
         ctx.step(|ctx| {
             let pairs = fields.iter().flat_map(|field| [field.name, field.value]);

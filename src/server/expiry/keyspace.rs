@@ -3,9 +3,9 @@
 //! A hash leaves the schedule when the host unlinks it, and enters again under its new name if the
 //! host then says that it arrived somewhere. Flushes and swaps act on whole heaps.
 
-use super::cycle;
+use super::{cycle, strays};
 use crate::hash::Hash;
-use crate::host::{self, Ctx, HostLock, Slots, quirks};
+use crate::host::{Ctx, HostLock, Slots, Walk, quirks};
 use crate::schedule::{DbId, Heap, KeyName, Schedule};
 use crate::server::state::STATE;
 
@@ -19,7 +19,7 @@ pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
         .borrow(ctx.lock())
         .schedule
         .set(db, key, hash.ticket(), earliest);
-    hash.set_ticket(ticket);
+    strays::set_ticket(hash, ticket);
     if let Some(deadline) = earliest {
         cycle::wake_for(ctx, deadline);
     }
@@ -27,24 +27,21 @@ pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
 
 pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
     if hash.ticket().is_some() {
-        hash.set_ticket(
-            STATE
-                .borrow(lock)
-                .schedule
-                .set(db, key, hash.ticket(), None),
-        );
+        STATE
+            .borrow(lock)
+            .schedule
+            .set(db, key, hash.ticket(), None);
+        strays::set_ticket(hash, None);
     }
 }
 
 /// The key cannot be opened while a data set loads, so the hash enters the schedule now, on trial.
 pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
-    if !host::are_arrivals_announced() {
-        return;
-    }
     let mut state = STATE.borrow(lock);
     state.forget_discarded_load();
-    hash.set_ticket(state.loading_schedule().set(db, key, None, hash.earliest()));
-    state.unconfirmed = hash.ticket().map(|ticket| (db, KeyName::new(key), ticket));
+    let ticket = state.loading_schedule().set(db, key, None, hash.earliest());
+    strays::set_ticket(hash, ticket);
+    state.unconfirmed = ticket.map(|ticket| (db, KeyName::new(key), ticket));
 }
 
 pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
@@ -64,14 +61,6 @@ pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
         && hash.earliest().is_some()
     {
         reschedule(ctx, hash.db(), key, &mut hash);
-    }
-}
-
-pub fn on_keys_may_have_arrived(ctx: &Ctx, names: &[KeyName]) {
-    for db in ctx.databases_in_use() {
-        for name in names {
-            ctx.step(|ctx| ctx.visit_value(name, &mut |key, hash| reschedule(ctx, db, key, hash)));
-        }
     }
 }
 
@@ -114,23 +103,15 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
         }
         free_in_background(unused.flush(None));
     }
-    let is_misnamed = quirks::misnames_databases_in_side_loads()
+    let is_misnamed = swapped_in
+        && quirks::misnames_databases_in_side_loads()
         && state.schedule.len() > 0
         && ctx.databases_in_use().any(|db| db != DbId(0));
-    drop(state);
-    if swapped_in && (is_misnamed || !host::are_arrivals_announced()) {
-        schedule_afresh(ctx);
-    }
-}
-
-/// Finds every hash by walking all keys, after a load whose keys the host did not name rightly.
-pub fn schedule_afresh(ctx: &Ctx) {
-    let mut state = STATE.borrow(ctx.lock());
-    free_in_background(state.schedule.flush(None));
-    for db in ctx.databases_in_use() {
-        ctx.for_each_value(&mut |key, hash: &mut Hash| {
-            hash.set_ticket(state.schedule.set(db, key, hash.ticket(), hash.earliest()));
-        });
+    if is_misnamed {
+        free_in_background(state.schedule.flush(None));
+        drop(state);
+        let mut walk = Walk::new();
+        while walk.step(ctx, |db, key, hash| reschedule(ctx, db, key, hash)) {}
     }
 }
 

@@ -5,4 +5,5 @@ pub mod cycle;
 pub mod keyspace;
 pub mod reclaim;
 pub mod rehash;
+pub mod strays;
 pub mod stream;

@@ -108,19 +108,20 @@ pub fn for_write<'a>(
     reopen()
 }
 
-/// Expires all that has lapsed in one hash by `now`, if that is for this server to decide.
+/// Expires all that has lapsed in one hash by `now`, for a write that needs it all gone.
 pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
     /// Keeps each replicated command of a sensible length.
     const BATCH: usize = 1024;
     let flags = ctx.flags();
-    if !authority::may_decide(ctx, flags, &key) {
-        return Ok(());
-    }
-    let out_of_reach = stream::is_out_of_reach(ctx, flags, &key);
+    let refusal = if flags.is_primary() && !authority::may_decide(ctx, flags, &key) {
+        Some(Refusal::NotOursToExpire)
+    } else {
+        stream::is_out_of_reach(ctx, flags, &key).then_some(Refusal::Resharding)
+    };
     let batch = |ctx: &Ctx| {
         let write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
-        if out_of_reach && write.hash().has_lapsed_fields(now) {
-            return Err(Refusal::Resharding);
+        if let Some(refusal) = refusal.filter(|_| write.hash().has_lapsed_fields(now)) {
+            return Err(refusal);
         }
         Ok(reclaim(write, iter::empty(), BATCH, Way::Write))
     };

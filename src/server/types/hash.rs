@@ -3,13 +3,13 @@
 use std::ffi::CStr;
 
 use crate::codec::{self, Corrupt};
-use crate::ebuckets::{Deadline, Now};
-use crate::hash::{Field, Hash, Live};
+use crate::ebuckets::Deadline;
+use crate::hash::{Field, Hash};
 use crate::host::{
-    Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
+    self, Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
 };
 use crate::schedule::DbId;
-use crate::server::expiry::keyspace;
+use crate::server::expiry::{keyspace, strays};
 use crate::server::settings;
 
 /// The most fields in one command that rebuilds a hash.
@@ -42,17 +42,29 @@ impl Value for Hash {
     }
 
     fn loaded(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
-        keyspace::schedule_loaded(lock, db, key, self);
+        if host::are_arrivals_announced() {
+            keyspace::schedule_loaded(lock, db, key, self);
+        }
+        strays::mark(self);
     }
 
     fn unlinked(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
         keyspace::unschedule(lock, db, key, self);
+        strays::mark(self);
+    }
+
+    fn copied(&mut self) {
+        strays::mark(self);
+    }
+
+    fn freed(&mut self) {
+        strays::set_ticket(self, None);
     }
 }
 
 /// Emits the commands that build `hash` at `key`, lapsed fields included.
 pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) {
-    for_each_batch(hash.live(Now::EPOCH), |deadline, fields| {
+    for_each_batch(hash, |deadline, fields| {
         let mut args = vec![OwnedStr::new(&key)];
         if let Some(deadline) = deadline {
             args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
@@ -75,8 +87,8 @@ pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) 
     });
 }
 
-/// Visits the fields, in short runs that share a deadline.
-pub fn for_each_batch(hash: Live, mut visit: impl FnMut(Option<Deadline>, &[Field])) {
+/// Visits all fields, in short runs that share a deadline.
+pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(Option<Deadline>, &[Field])) {
     let mut batch: Vec<Field> = Vec::new();
     hash.for_each(|field| {
         if batch

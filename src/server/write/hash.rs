@@ -14,10 +14,13 @@ use crate::server::settings;
 use crate::server::state::STATE;
 
 /// Why a hash could not be opened for a write.
+#[derive(Clone, Copy)]
 pub enum Refusal {
     WrongType,
     /// A field must expire first, and the stream for it may be on another node.
     Resharding,
+    /// A field must expire first, and another server may yet give it more time.
+    NotOursToExpire,
 }
 
 pub struct HashWrite<'a> {
@@ -71,7 +74,7 @@ impl<'a> HashWrite<'a> {
         let write =
             Write::<Hash>::with_key(ctx, name, key).map_err(|WrongType| Refusal::WrongType)?;
         Ok(Self {
-            scheduled: write.ticket().and(write.earliest()),
+            scheduled: write.earliest(),
             write,
             flags,
             now,

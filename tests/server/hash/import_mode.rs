@@ -90,13 +90,15 @@ fn nothing_is_reclaimed_until_the_mode_ends_even_where_config_is_renamed() {
 }
 
 #[test]
-fn an_export_leaves_lapsed_fields_out() {
+fn an_export_that_would_drop_lapsed_fields_must_wait() {
     each_valkey(|setup| {
         let server = setup.config("import-mode yes").start();
         let mut c = server.client();
         c.fill("k", "EX 9000", 0..1);
         c.fill_lapsed("k", 1..5);
-        c.check("EBB.EXPORT k DROPTTL", 1);
+        c.refuses_whole("EBB.EXPORT k", "TRYAGAIN");
+        c.run("CONFIG SET import-mode no");
+        c.check("EBB.EXPORT k", 1);
         c.check("HKEYS k", "['f0']");
     });
 }

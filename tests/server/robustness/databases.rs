@@ -4,7 +4,7 @@ use super::{dump, restore, scheduled};
 use crate::replication::copies::{Snapshot, check_replicas, settle};
 use crate::replication::writes::Writes;
 use crate::replication::{with_aof, with_stream};
-use crate::support::{Client, Host, Setup, each_of, wait_until};
+use crate::support::{Client, Cluster, Host, Setup, each_of, wait_until};
 
 #[test]
 fn a_client_stays_in_its_database_after_move_and_copy() {
@@ -37,11 +37,14 @@ fn a_client_stays_in_its_database_after_move_and_copy() {
 
 #[test]
 fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
-    let server = Setup::new(Host::Valkey910).start();
+    let server = Setup::new(Host::Valkey910)
+        .config("rename-command RENAMENX RNX")
+        .start();
     let (mut c, mut admin) = (server.client(), server.client());
     let ways: [&dyn Fn(&mut Client); _] = [
         &|c| c.run_all(["RENAME k new"]),
-        &|c| c.run_all(["RENAMENX k new", "MOVE new 3", "SWAPDB 3 4"]),
+        &|c| c.run_all(["RNX k new"]),
+        &|c| c.run_all(["RENAME k new", "MOVE new 3", "SWAPDB 3 4"]),
         &|c| c.run_all(["COPY k new DB 5", "DEL k"]),
         &|c| c.run_all(["EVAL \"redis.call('RENAME', 'k', 'new')\" 0"]),
         &|c| c.run_all(["DEBUG RELOAD"]),
@@ -56,6 +59,18 @@ fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
                 .for_each(|line| drop(c.run(line)))
         },
         &|c| c.run_all(["CLIENT PAUSE 50 WRITE", "RENAME k new"]),
+        &|c| c.run_all(["CLIENT PAUSE 400 WRITE", "RENAME k new"]),
+        // The key looks missing at the end of the turn in which it arrives.
+        &|c| {
+            let payload = dump(c, "k");
+            c.run_all([
+                "DEL k",
+                "CONFIG SET import-mode yes",
+                "CLIENT IMPORT-SOURCE ON",
+            ]);
+            c.run(restore("k 1000 ABSTTL", &payload));
+            c.run_all(["PERSIST k", "CONFIG SET import-mode no"]);
+        },
     ];
     for (n, way) in ways.iter().enumerate() {
         admin.run("CONFIG SET ebb.active-expire no");
@@ -67,6 +82,36 @@ fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
         admin.run("CONFIG SET ebb.active-expire yes");
         wait_until("no key is left", || admin.info("keyspace").0.is_empty());
     }
+}
+
+#[test]
+fn a_replica_that_synced_in_mid_import_reclaims_the_slot_once_promoted() {
+    let cluster = Cluster::with_replicas(
+        &Setup::new(Host::Valkey910)
+            .config("cluster-databases 2")
+            .config("ebb.active-expire no"),
+    );
+    let ([target, _, source], replica) = (&cluster.primaries, &cluster.replicas[0]);
+    let (mut s, mut t, mut r) = (source.client(), target.client(), replica.client());
+    s.fill_lapsed("{a}k", 0..3);
+    let (slot, id) = (source.slot_of("{a}"), target.node_id());
+    s.run("DEBUG SLOTMIGRATION PREVENT-PAUSE 1");
+    s.run(format!(
+        "CLUSTER MIGRATESLOTS SLOTSRANGE {slot} {slot} NODE {id}"
+    ));
+    wait_until("the hash has arrived", || scheduled(&mut t) == 1);
+    t.transaction(["DEBUG CHANGE-REPL-ID", "CLIENT KILL TYPE replica"]);
+    replica.catch_up_with(target);
+    s.run("DEBUG SLOTMIGRATION PREVENT-PAUSE 0");
+    r.run("READONLY");
+    r.wait_for("EXISTS {a}k", 1);
+    replica.catch_up_with(target);
+
+    r.run_all([
+        "CLUSTER FAILOVER TAKEOVER",
+        "CONFIG SET ebb.active-expire yes",
+    ]);
+    r.wait_for("EXISTS {a}k", 0);
 }
 
 #[test]

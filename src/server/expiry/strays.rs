@@ -1,0 +1,99 @@
+//! Finding hashes again on a host that does not say where they arrive.
+//!
+//! A hash with deadlines that is loaded, copied or unlinked there is a *stray* until it is found or
+//! freed. Strays are counted, so nothing is sought while there are none. They are sought under the
+//! names that commands have just used, then under those of the last moments, since a transaction or
+//! a pause can hold a command back. Any that is left is met by a walk over all keys.
+
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::keyspace::reschedule;
+use crate::hash::{Hash, Ticket};
+use crate::host::{self, Ctx, Locked, Walk};
+use crate::schedule::{DbId, KeyName};
+use crate::server::settings;
+
+/// What a stray holds. The schedule never issues it.
+const STRAY: Option<Ticket> = Some(Ticket(NonZeroU32::MAX));
+
+static COUNT: AtomicUsize = AtomicUsize::new(0);
+/// The names from this period of cron, and from the last.
+static RECENT: Locked<[Vec<KeyName>; 2]> = Locked::new([Vec::new(), Vec::new()]);
+static WALK: Locked<Option<Walk>> = Locked::new(None);
+
+/// For a hash that is on its way to a key, or to being freed.
+pub fn mark(hash: &mut Hash) {
+    if !host::are_arrivals_announced() && hash.earliest().is_some() {
+        set_ticket(hash, STRAY);
+        COUNT.fetch_add(1, Relaxed);
+    }
+}
+
+/// The one way to replace a ticket, which keeps the count.
+#[inline]
+pub fn set_ticket(hash: &mut Hash, ticket: Option<Ticket>) {
+    if hash.ticket() == STRAY {
+        COUNT.fetch_sub(1, Relaxed);
+    }
+    hash.set_ticket(ticket);
+}
+
+pub fn on_before_sleep(ctx: &Ctx) {
+    let names = host::take_destinations(ctx.lock());
+    look_under(ctx, &names);
+    RECENT.borrow(ctx.lock())[0].extend(names);
+}
+
+/// Walks for the length of a slice at most.
+pub fn on_cron(ctx: &Ctx) {
+    let [newer, older] = std::mem::take(&mut *RECENT.borrow(ctx.lock()));
+    look_under(ctx, &newer);
+    look_under(ctx, &older);
+    RECENT.borrow(ctx.lock())[1] = newer;
+
+    let paused = WALK.borrow(ctx.lock()).take();
+    if are_any() {
+        let (mut walk, end) = (
+            paused.unwrap_or_else(Walk::new),
+            host::monotonic() + settings::pace().slice,
+        );
+        while step(ctx, &mut walk) {
+            if host::monotonic() >= end {
+                *WALK.borrow(ctx.lock()) = Some(walk);
+                return;
+            }
+        }
+    }
+}
+
+/// Walks to the end, while no client is being served anyway.
+pub fn on_load_ended(ctx: &Ctx) {
+    let mut walk = Walk::new();
+    while step(ctx, &mut walk) {}
+}
+
+fn are_any() -> bool {
+    COUNT.load(Relaxed) > 0
+}
+
+fn step(ctx: &Ctx, walk: &mut Walk) -> bool {
+    are_any() && walk.step(ctx, |db, key, hash| take_in(ctx, db, key, hash))
+}
+
+fn look_under(ctx: &Ctx, names: &[KeyName]) {
+    if names.is_empty() || !are_any() {
+        return;
+    }
+    for db in ctx.databases_in_use() {
+        for name in names.iter().rev().take_while(|_| are_any()) {
+            ctx.step(|ctx| ctx.visit_value(name, &mut |key, hash| take_in(ctx, db, key, hash)));
+        }
+    }
+}
+
+fn take_in(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
+    if hash.ticket() == STRAY {
+        reschedule(ctx, db, key, hash);
+    }
+}
