@@ -1,4 +1,4 @@
-//! Events that name the field, on the channels of Redis 8.8.
+//! Events that name the field, on the channels that Redis has for them.
 
 use crate::support::{Host, Setup, Subscriber, each_host, each_setup, wait_until};
 
