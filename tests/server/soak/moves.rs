@@ -89,7 +89,11 @@ pub fn perform(arena: &mut ClusterArena, how: Move, tag: &str, writer: &Writer, 
     };
     let ends = Ends { source, target };
     match way {
-        Way::KeyByKey => key_by_key(arena, tag, ends, victim, writer, rng),
+        Way::KeyByKey => {
+            key_by_key(arena, tag, ends, victim, writer, rng);
+            arena.heal();
+            close_slot(arena, tag);
+        }
         Way::Import | Way::MigrateSlots => {
             let whole = WholeSlot(way);
             whole.begin(arena.nodes(), tag, ends);
@@ -143,6 +147,16 @@ fn key_by_key(
         target: arena.primary_of(target),
     };
     key_by_key(arena, tag, ends, None, writer, rng);
+}
+
+/// A Valkey replica that syncs in mid-move can be left with the slot open, and once promoted it
+/// refuses to move any other.
+fn close_slot(arena: &ClusterArena, tag: &str) {
+    for shard in arena.shards() {
+        let primary = &arena.nodes()[shard.primary];
+        let command = format!("CLUSTER SETSLOT {} STABLE", primary.slot_of(tag));
+        primary.client().wait_for(command, "OK");
+    }
 }
 
 /// A move that copies the slot, streams its writes, and hands it over at once.
