@@ -8,7 +8,7 @@ use crate::replication::{wait_for_role, with_aof, with_stream};
 use crate::support::{Cluster, Server, each_threading, wait_until};
 
 /// Asks until it happens, since the nodes give up on a failover after five seconds.
-fn promote(replica: &Server, how: &str) {
+pub fn promote(replica: &Server, how: &str) {
     let mut c = replica.client();
     let mut asked = None::<Instant>;
     wait_until("the replica has taken over", || {

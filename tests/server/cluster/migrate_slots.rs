@@ -1,5 +1,6 @@
 //! Valkey's CLUSTER MIGRATESLOTS, which copies a slot, streams its writes, and then hands it over.
 
+use super::failover::promote;
 use crate::replication::copies::{Visible, check_replicas, outwait_near_deadlines, settle};
 use crate::replication::ledger::{Ledger, TAG};
 use crate::replication::writes::Writes;
@@ -164,4 +165,24 @@ fn a_replica_that_missed_the_end_of_an_import_reclaims_the_slot_once_promoted() 
     r.run("CLUSTER FAILOVER TAKEOVER");
     wait_for_role(replica, "master");
     check_reclaims(replica);
+}
+
+/// The host announces no import that it learns of from a snapshot.
+#[test]
+fn a_replica_that_synced_in_mid_import_and_takes_over_reclaims_none_of_the_slot() {
+    let cluster = Cluster::with_replicas(&setup());
+    let ([target, _, source], replica) = (&cluster.primaries, &cluster.replicas[0]);
+    begin_with_lapsed_fields(source, target);
+    target
+        .client()
+        .transaction(["DEBUG CHANGE-REPL-ID", "CLIENT KILL TYPE replica"]);
+    replica.catch_up_with(target);
+    let mut r = replica.client();
+    r.wait_for_saves();
+    assert_eq!(scheduled(&mut r), 1);
+
+    target.stall();
+    promote(replica, "FORCE");
+    wait_until("the copies are gone", || scheduled(&mut r) == 0);
+    assert_eq!(reclaimed(&mut r), 0);
 }

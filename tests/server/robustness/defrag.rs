@@ -1,8 +1,10 @@
-//! Active defragmentation. Of the hosts, only the Redis 8.2 binary is built with it.
+//! Active defragmentation. Of the hosts, only the Redis 8 binaries are built with it.
 
 use super::payload::{Payload, varint};
 use super::{dump, restore, sadd, scheduled};
-use crate::support::{Client, FAR, Host, Setup, wait_until};
+use crate::support::{Client, FAR, Host, Setup, each_of, wait_until};
+
+const HOSTS: [Host; 2] = [Host::Redis82, Host::Redis810];
 
 /// Commands whose reply tells all of a value. A set's digest would take long.
 const OF_HASH: &str = "DEBUG DIGEST-VALUE";
@@ -11,12 +13,13 @@ const OF_SET: &str = "DUMP";
 /// Starts a server, lets `fragment` leave holes in its memory, and has it defragment until half of
 /// the waste is gone, while `meanwhile` runs. Returns the counts of moved blocks that were seen.
 fn defragment(
+    host: Host,
     cpu_percent: u8,
     fingerprint: &str,
     fragment: impl FnOnce(&mut Client),
     mut meanwhile: impl FnMut(&mut Client),
 ) -> Vec<i64> {
-    let server = Setup::new(Host::Redis82)
+    let server = Setup::new(host)
         .config("hz 100")
         .config("active-defrag-ignore-bytes 1")
         .config("active-defrag-threshold-lower 1")
@@ -67,60 +70,69 @@ fn assert_in_steps(moved: &[i64]) {
 
 #[test]
 fn small_hashes_are_moved_with_their_long_values() {
-    let make = |c: &mut Client| {
-        c.fill("model", &format!("PXAT {FAR}"), 0..20);
-        c.run(format!("EBB.HSET model long {}", "v".repeat(600)));
-    };
-    defragment(50, OF_HASH, |c| thin_out(c, make), |_| {});
+    each_of(HOSTS, |host| {
+        let make = |c: &mut Client| {
+            c.fill("model", &format!("PXAT {FAR}"), 0..20);
+            c.run(format!("EBB.HSET model long {}", "v".repeat(600)));
+        };
+        defragment(host, 50, OF_HASH, |c| thin_out(c, make), |_| {});
+    });
 }
 
 #[test]
 fn small_sets_are_moved() {
-    let make = |c: &mut Client| drop(c.run(sadd("model", 0..400)));
-    defragment(50, OF_SET, |c| thin_out(c, make), |_| {});
+    each_of(HOSTS, |host| {
+        let make = |c: &mut Client| drop(c.run(sadd("model", 0..400)));
+        defragment(host, 50, OF_SET, |c| thin_out(c, make), |_| {});
+    });
 }
 
 #[test]
 fn a_large_hash_is_moved_in_steps_between_which_it_may_change() {
-    let value = "v".repeat(300);
-    let set = |n| format!("EBB.HSETEX k PXAT {} FIELDS 1 {n} {value}", FAR + n);
-    let fragment = |c: &mut Client| {
-        c.run_all((0..60_000).map(set));
-        c.run_all(
-            (0..60_000)
-                .filter(|n| n % 4 > 0)
-                .map(|n| format!("EBB.HDEL k {n}")),
-        );
-    };
-    let mut fields = (0..60_000).step_by(4).cycle();
-    assert_in_steps(&defragment(1, OF_HASH, fragment, |c| {
-        let n = fields.next().unwrap();
-        c.run_all([format!("EBB.HDEL k {n}"), set(n)]);
-    }));
+    each_of(HOSTS, |host| {
+        let value = "v".repeat(300);
+        let set = |n| format!("EBB.HSETEX k PXAT {} FIELDS 1 {n} {value}", FAR + n);
+        let fragment = |c: &mut Client| {
+            c.run_all((0..60_000).map(set));
+            c.run_all(
+                (0..60_000)
+                    .filter(|n| n % 4 > 0)
+                    .map(|n| format!("EBB.HDEL k {n}")),
+            );
+        };
+        let mut fields = (0..60_000).step_by(4).cycle();
+        assert_in_steps(&defragment(host, 1, OF_HASH, fragment, |c| {
+            let n = fields.next().unwrap();
+            c.run_all([format!("EBB.HDEL k {n}"), set(n)]);
+        }));
+    });
 }
 
 #[test]
 fn a_large_set_is_moved_in_steps_between_which_it_may_change() {
-    const LEAVES: u64 = 48_000;
-    const CHUNK: u64 = 1 << 14;
-    // Adding members one by one would take long, so this writes the stored form: in each chunk of
-    // the number line, a bitmap of 17 words with every other bit set.
-    let mut stream = varint(LEAVES * 17 * 32);
-    for leaf in 0..LEAVES {
-        stream.extend(varint(17 << 2 | 2));
-        stream.extend(varint(if leaf == 0 { 0 } else { CHUNK - 1087 }));
-        stream.extend([0x55; 17 * 8]);
-    }
-    let fragment = |c: &mut Client| {
-        c.run(sadd("k", [0]));
-        let payload = Payload::parse(&dump(c, "k")).holding(&stream);
-        c.run(restore("k 0 REPLACE", &payload.bytes()));
-        let three_leaves = |n| format!("EBB.SREMRANGE k {} ({}", (n + 1) * CHUNK, (n + 4) * CHUNK);
-        c.run_all((0..LEAVES).step_by(4).map(three_leaves));
-    };
-    let mut members = (1..).step_by(CHUNK as usize + 2);
-    assert_in_steps(&defragment(1, OF_SET, fragment, |c| {
-        let member: u64 = members.next().unwrap();
-        c.run_all(["SADD", "SREM"].map(|name| format!("EBB.{name} k {member}")));
-    }));
+    each_of(HOSTS, |host| {
+        const LEAVES: u64 = 48_000;
+        const CHUNK: u64 = 1 << 14;
+        // Adding members one by one would take long, so this writes the stored form: in each chunk of
+        // the number line, a bitmap of 17 words with every other bit set.
+        let mut stream = varint(LEAVES * 17 * 32);
+        for leaf in 0..LEAVES {
+            stream.extend(varint(17 << 2 | 2));
+            stream.extend(varint(if leaf == 0 { 0 } else { CHUNK - 1087 }));
+            stream.extend([0x55; 17 * 8]);
+        }
+        let fragment = |c: &mut Client| {
+            c.run(sadd("k", [0]));
+            let payload = Payload::parse(&dump(c, "k")).holding(&stream);
+            c.run(restore("k 0 REPLACE", &payload.bytes()));
+            let three_leaves =
+                |n| format!("EBB.SREMRANGE k {} ({}", (n + 1) * CHUNK, (n + 4) * CHUNK);
+            c.run_all((0..LEAVES).step_by(4).map(three_leaves));
+        };
+        let mut members = (1..).step_by(CHUNK as usize + 2);
+        assert_in_steps(&defragment(host, 1, OF_SET, fragment, |c| {
+            let member: u64 = members.next().unwrap();
+            c.run_all(["SADD", "SREM"].map(|name| format!("EBB.{name} k {member}")));
+        }));
+    });
 }
