@@ -52,6 +52,9 @@ impl Cluster {
                 .run(format!("CLUSTER SET-CONFIG-EPOCH {}", n + 1));
         }
         cluster.meet();
+        let known_as: Vec<_> = (cluster.primaries.iter().take(replicas))
+            .map(|primary| format!("slave {}", primary.node_id()))
+            .collect();
         for (replica, primary) in cluster.replicas.iter().zip(&cluster.primaries) {
             let command = format!("CLUSTER REPLICATE {}", primary.node_id());
             replica.client().wait_for(command, "OK");
@@ -59,8 +62,10 @@ impl Cluster {
         for node in cluster.nodes() {
             let mut c = node.client();
             wait_until("the node knows the whole cluster", || {
+                // A node can know a replica before it knows whose, and then denies it a vote.
+                let nodes = c.run("CLUSTER NODES").text().replace(",nofailover", "");
                 c.run("CLUSTER INFO").text().contains("cluster_state:ok")
-                    && c.run("CLUSTER NODES").text().matches("slave").count() == replicas
+                    && known_as.iter().all(|replica| nodes.contains(replica))
             });
         }
         for (replica, primary) in cluster.replicas.iter().zip(&cluster.primaries) {
