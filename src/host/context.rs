@@ -82,7 +82,15 @@ impl Flags {
 
     /// In MULTI or in a script.
     pub fn is_in_transaction(self) -> bool {
-        self.any(raw::REDISMODULE_CTX_FLAGS_MULTI | raw::REDISMODULE_CTX_FLAGS_LUA)
+        self.is_in_multi() || self.is_in_script()
+    }
+
+    pub(super) fn is_in_multi(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_MULTI)
+    }
+
+    pub(super) fn is_in_script(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_LUA)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Ctx, Flags};
+use super::{Ctx, Flags, Str};
 
 static IS_ON: AtomicBool = AtomicBool::new(false);
 
@@ -33,7 +33,7 @@ impl Ctx {
         IS_ON.store(is_on, Relaxed);
     }
 
-    /// Whether the caller is that sync tool. A script never is. It touches no key, so keys may be
+    /// Whether the caller is that sync tool, or its script. It touches no key, so keys may be
     /// open, but in import mode it takes a few microseconds.
     #[inline]
     pub fn is_import_source(&self) -> bool {
@@ -44,11 +44,38 @@ impl Ctx {
     fn has_import_flag(&self) -> bool {
         // SAFETY: the context is live.
         let id = unsafe { api!(RedisModule_GetClientId)(self.raw) };
+        let list = |args: &[Str]| {
+            let list = self.call(c"CLIENT", args);
+            list.map_or(String::new(), |list| {
+                String::from_utf8_lossy(list.bytes()).into()
+            })
+        };
         let args = [self.string(b"LIST"), self.string(b"ID"), self.number(id)];
-        self.call(c"CLIENT", &args).is_ok_and(|line| {
-            let mut words = line.bytes().split(|&byte| byte == b' ');
-            let flags = words.find_map(|word| word.strip_prefix(b"flags="));
-            flags.is_some_and(|flags| flags.contains(&b'I'))
+        let own = list(&args);
+        if !own.is_empty() || !self.flags().is_in_script() {
+            return entry(&own, "flags=").contains('I');
+        }
+        // A script has a client of its own that is not listed, and no call tells whose it is. Its
+        // owner is the one that is in the middle of such a command.
+        let commands: &[&str] = if self.flags().is_in_multi() {
+            &["exec"]
+        } else {
+            &["eval", "fcall"]
+        };
+        list(&args[..1]).lines().any(|client| {
+            let (flags, command) = (entry(client, "flags="), entry(client, "cmd="));
+            let is_running = entry(client, "argv-mem=") != "0" && !flags.contains('b');
+            flags.contains('I')
+                && is_running
+                && commands.iter().any(|name| command.starts_with(name))
         })
     }
+}
+
+/// One entry of a line of CLIENT LIST. No client's name can hold a space.
+fn entry<'a>(client: &'a str, prefix: &str) -> &'a str {
+    let mut words = client.split(' ');
+    words
+        .find_map(|word| word.strip_prefix(prefix))
+        .unwrap_or("")
 }

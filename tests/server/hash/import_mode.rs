@@ -90,6 +90,22 @@ fn nothing_is_reclaimed_until_the_mode_ends_even_where_config_is_renamed() {
 }
 
 #[test]
+fn a_script_sees_what_its_client_sees() {
+    each_valkey(|setup| {
+        let server = setup.config("import-mode yes").start();
+        let (mut tool, mut other) = (sync_tool(&server), server.client());
+        tool.run("EBB.HSETEX k PXAT 1000 FIELDS 1 f v");
+        let script = "EVAL \"return redis.call('EBB.HEXISTS', 'k', 'f')\" 1 k";
+        tool.check(script, 1);
+        other.check(script, 0);
+        assert_eq!(tool.transaction([script]).ints(), [1]);
+        assert_eq!(other.transaction([script]).ints(), [0]);
+        let late = format!("return redis.call('EBB.HPEXPIREAT', 'k', '{FAR}', 'FIELDS', 1, 'f')");
+        tool.check(redis::cmd("EVAL").arg(late).arg(1).arg("k"), "[1]");
+    });
+}
+
+#[test]
 fn an_export_that_would_drop_lapsed_fields_must_wait() {
     each_valkey(|setup| {
         let server = setup.config("import-mode yes").start();
