@@ -10,7 +10,7 @@ mod random;
 mod set;
 mod table;
 
-use crate::host::{Ctx, LoadError, ReplyCtx, Str, Unreadable, Value, WrongType};
+use crate::host::{Ctx, LoadError, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Result};
 
@@ -53,8 +53,4 @@ fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> 
         ctx.open_quietly(key).read::<T>()?;
         Err(error)
     })
-}
-
-fn reply_bool(ctx: &ReplyCtx, yes: bool) {
-    ctx.reply_int(yes.into());
 }

@@ -47,8 +47,8 @@ impl Ctx {
     ) -> Result<R, Unreadable> {
         let mode = match keys {
             [first, rest @ ..] if !rest.is_empty() && quirks::asks_for_keys_on_io_threads() => {
-                let is_apart = |key: &Str| Slot::of(key) != Slot::of(first);
-                if self.flags().is_cluster() && rest.iter().any(is_apart) {
+                let slot = self.flags().is_cluster().then(|| Slot::of(first));
+                if slot.is_some_and(|slot| rest.iter().any(|key| Slot::of(key) != slot)) {
                     return Err(Unreadable::CrossSlot);
                 }
                 self.look_up(keys)?;

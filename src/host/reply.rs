@@ -47,7 +47,7 @@ impl Answer for usize {
 impl Answer for bool {
     #[inline]
     fn send(self, ctx: &ReplyCtx) {
-        ctx.reply_int(self.into());
+        ctx.reply_bool(self);
     }
 }
 
@@ -88,6 +88,7 @@ impl ReplyCtx {
     replies! {
         reply_null() = RedisModule_ReplyWithNull;
         reply_int(number: i64 => number) = RedisModule_ReplyWithLongLong;
+        reply_bool(yes: bool => yes.into()) = RedisModule_ReplyWithLongLong;
         reply_count(count: usize => count as i64) = RedisModule_ReplyWithLongLong;
         reply_array(len: usize => len as c_long) = RedisModule_ReplyWithArray;
         reply_map(len: usize => len as c_long) = RedisModule_ReplyWithMap;

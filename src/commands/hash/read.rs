@@ -1,9 +1,9 @@
 //! Commands that read fields and values.
 
 use super::read;
+use crate::commands::Result;
 use crate::commands::parse::{self, Picks, Scan};
 use crate::commands::random::{self, bulk_size};
-use crate::commands::{Result, reply_bool};
 use crate::hash::{Field, Live};
 use crate::host::{ReplyCtx, Str};
 use crate::server;
@@ -34,7 +34,7 @@ pub fn hlen(ctx: &ReplyCtx, args: &[Str]) -> Result {
 
 pub fn hexists(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
-        reply_bool(ctx, hash.get(&args[2]).is_some());
+        ctx.reply_bool(hash.get(&args[2]).is_some());
         Ok(())
     })
 }

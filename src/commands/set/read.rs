@@ -3,14 +3,14 @@
 use super::{holds, read, reply_list, reply_member_or_null, reply_set};
 use crate::commands::parse::{self, Limit, Picks};
 use crate::commands::random::{self, bulk_size};
-use crate::commands::{Error, Result, reply_bool};
+use crate::commands::{Error, Result};
 use crate::host::{ReplyCtx, Str};
 use crate::intset::ScanCursor;
 use crate::server;
 
 pub fn sismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
-        reply_bool(ctx, holds(set, args[2]));
+        ctx.reply_bool(holds(set, args[2]));
         Ok(())
     })
 }
@@ -19,7 +19,7 @@ pub fn smismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         ctx.reply_array(args.len() - 2);
         for &word in &args[2..] {
-            reply_bool(ctx, holds(set, word));
+            ctx.reply_bool(holds(set, word));
         }
         Ok(())
     })

@@ -33,9 +33,11 @@ pub fn notify(ctx: &Ctx, event: Event, db: DbId, key: Str, named: &[(Event, Str)
     let fields: Vec<_> = fields.map(|&(_, field)| field).collect();
     ctx.notify_with_fields(event.name(), key, &fields);
     // A module's messages reach every node of a cluster, so a replica's would be duplicates.
-    if ctx.flags().is_primary() || !ctx.flags().is_cluster() {
+    let flags = ctx.flags();
+    if flags.is_primary() || !flags.is_cluster() {
         let mut letters = settings::NOTIFY_SUBKEYS.get(ctx).to_vec();
-        letters.retain(|&letter| !ctx.subkey_channels().contains(letter));
+        let served_by_host = ctx.subkey_channels();
+        letters.retain(|&letter| !served_by_host.contains(letter));
         if !letters.is_empty() {
             publish(ctx, &letters, event, db, &key, &fields);
         }

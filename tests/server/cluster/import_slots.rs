@@ -1,5 +1,6 @@
 //! Redis's CLUSTER MIGRATION, which copies a slot, streams its writes, and then hands it over.
 
+use super::check_reclaims_only_its_own;
 use crate::replication::copies::{check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
@@ -108,10 +109,7 @@ fn an_importing_node_reclaims_only_its_own_slots_and_a_cancel_leaves_nothing() {
     let [target, _, source] = &cluster.primaries;
     begin_with_lapsed_fields(source, target);
     let mut t = target.client();
-    t.fill("{b}own", "PX 1", 0..1);
-    t.wait_for("EXISTS {b}own", 0);
-    let_cron_run(&mut t);
-    assert_eq!((reclaimed(&mut t), scheduled(&mut t)), (1, 1));
+    check_reclaims_only_its_own(&mut t);
 
     t.run("CLUSTER MIGRATION CANCEL ALL");
     check_forgets(target);

@@ -1,12 +1,11 @@
 //! Valkey's CLUSTER MIGRATESLOTS, which copies a slot, streams its writes, and then hands it over.
 
+use super::check_reclaims_only_its_own;
 use super::failover::promote;
 use crate::replication::copies::{Visible, check_replicas, outwait_near_deadlines, settle};
 use crate::replication::ledger::{Ledger, TAG};
 use crate::replication::writes::Writes;
-use crate::replication::{
-    let_cron_run, reclaimed, scheduled, wait_for_role, with_aof, with_stream,
-};
+use crate::replication::{reclaimed, scheduled, wait_for_role, with_aof, with_stream};
 use crate::support::{Cluster, Command, Host, Reshard, Server, Setup, wait_until};
 
 fn setup() -> Setup {
@@ -116,10 +115,7 @@ fn the_importing_node_reclaims_its_own_slots_but_not_the_new_one_until_it_owns_i
     let [target, _, source] = &cluster.primaries;
     begin_with_lapsed_fields(source, target);
     let mut t = target.client();
-    t.fill("{b}own", "PX 1", 0..1);
-    t.wait_for("EXISTS {b}own", 0);
-    let_cron_run(&mut t);
-    assert_eq!((reclaimed(&mut t), scheduled(&mut t)), (1, 1));
+    check_reclaims_only_its_own(&mut t);
 
     hold(source, false);
     wait_until("the new owner reclaims", || reclaimed(&mut t) == 11);
