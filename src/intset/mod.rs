@@ -32,16 +32,13 @@ pub use iter::Members;
 pub use key::{Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
 pub use scan::ScanCursor;
 
-use crate::mem::{Mover, relocate_box, size_class};
+use crate::mem::{Mover, Word, relocate_box, size_class};
 use array::Array;
 use leaf::Form;
 use tree::Tree;
 
 /// Removing this many members one by one costs about as much as rebuilding a leaf without them.
 const SHORT_RANGE: u64 = 64;
-
-/// Marks the raw pointer of a tree. Both encodings are aligned to more than this.
-const TREE_TAG: usize = 1;
 
 #[derive(Clone)]
 pub struct IntSet(Repr);
@@ -285,12 +282,10 @@ impl IntSet {
     #[inline]
     pub fn into_raw(self) -> NonNull<u8> {
         match self.0 {
-            Repr::Array(array) => array.into_raw(),
-            Repr::Tree(tree) => {
-                let raw = NonNull::from(Box::leak(tree)).cast::<u8>();
-                raw.map_addr(|address| address | TREE_TAG)
-            }
+            Repr::Array(Array(thin)) => Word::Thin(thin),
+            Repr::Tree(tree) => Word::Boxed(tree),
         }
+        .into_raw()
     }
 
     /// # Safety
@@ -299,13 +294,10 @@ impl IntSet {
     /// no other set made from `raw` may be used.
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
-        // SAFETY: the tag tells which of the two pointers `into_raw` gave away.
-        Self(unsafe {
-            if raw.addr().get() & TREE_TAG == 0 {
-                Repr::Array(Array::from_raw(raw))
-            } else {
-                Repr::Tree(Box::from_raw(raw.sub(TREE_TAG).cast().as_ptr()))
-            }
+        // SAFETY: `into_raw` made `raw` of a word of this type.
+        Self(match unsafe { Word::from_raw(raw) } {
+            Word::Thin(thin) => Repr::Array(Array(thin)),
+            Word::Boxed(tree) => Repr::Tree(tree),
         })
     }
 }
