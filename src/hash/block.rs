@@ -16,6 +16,9 @@ struct Prefix<H> {
 /// The capacity is not stored: it is always the size class of what the block holds.
 pub struct Block<H: Copy>(NonNull<Prefix<H>>);
 
+// SAFETY: the block owns its allocation, as a `Box` does.
+unsafe impl<H: Copy + Send> Send for Block<H> {}
+
 impl<H: Copy> Block<H> {
     pub const OVERHEAD: usize = size_of::<Prefix<H>>();
 

@@ -45,7 +45,7 @@ impl DataType {
 /// What a key can hold. The default value is empty, and a key that is left empty is deleted.
 ///
 /// Values are dropped on any thread, so dropping must touch no shared state.
-pub trait Value: Default + Clone + 'static {
+pub trait Value: Default + Clone + Send + 'static {
     fn data_type() -> &'static DataType;
 
     /// The word that the host keeps. Only a change to the contents, or `defrag`, may alter it.
