@@ -51,9 +51,13 @@ pub trait Value: Default + Clone + Send + 'static {
     /// The word that the host keeps. Only a change to the contents, or `defrag`, may alter it.
     fn into_raw(self) -> NonNull<u8>;
 
+    /// A key that is named twice is read through two values at once. So the result must hold no
+    /// `Box` of what `raw` points at: [`crate::mem::Word`] has none.
+    ///
     /// # Safety
     ///
-    /// `raw` must come from [`Self::into_raw`], and passes to the new owner.
+    /// `raw` must come from [`Self::into_raw`]. Once a value made from it is changed or dropped, no
+    /// other may be used or dropped.
     unsafe fn from_raw(raw: NonNull<u8>) -> Self;
 
     fn is_empty(&self) -> bool;
@@ -162,7 +166,8 @@ impl Ctx {
 ///
 /// # Safety
 ///
-/// `raw` must be a live `T` of the host's. If the view moves it, the caller must tell the host.
+/// `raw` must be a live `T` of the host's. Views that are only read may overlap, but one that is
+/// changed must be alone. If it moves the value, the caller must tell the host.
 #[inline]
 pub(super) unsafe fn view<T: Value>(raw: *const c_void) -> ManuallyDrop<T> {
     // SAFETY: the host holds only words from `into_raw`, and the view is never dropped.

@@ -96,7 +96,7 @@ impl Ctx {
             }
         }
         // SAFETY: each word is a `T`, as nothing has run since its look-up that could change a key.
-        // The views are only read.
+        // The views are only read, so a word may repeat.
         let views = words
             .iter()
             .map(|word| word.map(|word| unsafe { view(word) }));

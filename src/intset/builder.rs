@@ -6,6 +6,7 @@ use super::key::{CHUNK, CHUNK_WORDS, Key, Piece, Run, level, member_of};
 use super::leaf::{Bitmap, Leaf, Shape};
 use super::tree::Tree;
 use super::{IntSet, Repr};
+use crate::mem::RawBox;
 
 /// Runs wait until there are this many. That is more than a leaf can hold, so carving them always
 /// finishes a leaf, and few enough to stay in the processor's cache.
@@ -95,7 +96,7 @@ impl Builder {
             let members: Vec<i64> = keys.map(member_of).collect();
             return IntSet(Repr::Array(Array::new(&members)));
         }
-        let mut set = IntSet(Repr::Tree(Box::new(self.finish_tree())));
+        let mut set = IntSet(Repr::Tree(RawBox::new(self.finish_tree())));
         set.settle();
         set
     }

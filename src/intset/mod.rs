@@ -32,7 +32,7 @@ pub use iter::Members;
 pub use key::{Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
 pub use scan::ScanCursor;
 
-use crate::mem::{Mover, Word, relocate_box, size_class};
+use crate::mem::{Mover, RawBox, Word, size_class};
 use array::Array;
 use leaf::Form;
 use tree::Tree;
@@ -46,7 +46,7 @@ pub struct IntSet(Repr);
 #[derive(Clone)]
 enum Repr {
     Array(Array),
-    Tree(Box<Tree>),
+    Tree(RawBox<Tree>),
 }
 
 /// How many leaves a set has of each form.
@@ -108,7 +108,7 @@ impl IntSet {
                     true
                 }
                 Err(_) => {
-                    self.0 = Repr::Tree(Box::new(tree_of(array)));
+                    self.0 = Repr::Tree(RawBox::new(tree_of(array)));
                     self.insert(member)
                 }
             },
@@ -262,7 +262,7 @@ impl IntSet {
             }
             Repr::Tree(tree) => {
                 if cursor == 0 {
-                    relocate_box(tree, mover);
+                    tree.relocate(mover);
                 }
                 tree.defrag(cursor, mover)
             }
@@ -290,8 +290,7 @@ impl IntSet {
 
     /// # Safety
     ///
-    /// `raw` must come from [`IntSet::into_raw`]. While the result is changed or once it is dropped,
-    /// no other set made from `raw` may be used.
+    /// As [`Word::from_raw`], with a `raw` from [`IntSet::into_raw`].
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
         // SAFETY: `into_raw` made `raw` of a word of this type.

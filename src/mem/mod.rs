@@ -9,7 +9,7 @@ pub use paged::PagedVec;
 #[cfg(test)]
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_box, relocate_slice, relocate_vec};
-pub use thin::{Thin, Word};
+pub use thin::{RawBox, Thin, Word};
 pub use vector::vectorized;
 
 /// The bytes that jemalloc sets aside for a request: multiples of 8 up to 64, then four classes to

@@ -6,6 +6,7 @@
 
 use std::alloc::{self, Layout};
 use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::slice;
 
@@ -141,11 +142,64 @@ impl<H: Pod> Drop for Thin<H> {
     }
 }
 
+/// A `Box` that does not claim to be the only pointer to its contents.
+///
+/// Merely making or moving a `Box` asserts that, so a second one made from the same word would void
+/// the first, even if both were only read. This asserts nothing until it is borrowed or dropped.
+pub struct RawBox<T>(NonNull<T>);
+
+// SAFETY: it owns its contents, as a `Box` does.
+unsafe impl<T: Send> Send for RawBox<T> {}
+
+impl<T> RawBox<T> {
+    pub fn new(value: T) -> Self {
+        Self(NonNull::from(Box::leak(Box::new(value))))
+    }
+
+    /// Offers the allocation, but not what its contents own.
+    pub fn relocate(&mut self, mover: &mut dyn Mover) {
+        const { assert!(size_of::<T>() > 0) };
+        // SAFETY: `self` owns the block, which has this layout, and keeps only the new address.
+        self.0 = unsafe { mover.relocate(self.0.cast(), Layout::new::<T>()) }.cast();
+    }
+}
+
+impl<T> Deref for RawBox<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the contents live as long as `self`, and any other pointer to them only reads.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl<T> DerefMut for RawBox<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: one that is changed is the only one: see `Word::from_raw`.
+        unsafe { self.0.as_mut() }
+    }
+}
+
+impl<T: Clone> Clone for RawBox<T> {
+    fn clone(&self) -> Self {
+        Self::new(T::clone(self))
+    }
+}
+
+impl<T> Drop for RawBox<T> {
+    fn drop(&mut self) {
+        // SAFETY: the address is that of a box, and is not used again.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
 /// A value's small form or its large one, as the one word that a host keeps for a key. So the small
 /// form needs no box.
 pub enum Word<H: Pod, T> {
     Thin(Thin<H>),
-    Boxed(Box<T>),
+    Boxed(RawBox<T>),
 }
 
 impl<H: Pod, T> Word<H, T> {
@@ -159,7 +213,8 @@ impl<H: Pod, T> Word<H, T> {
     pub fn into_raw(self) -> NonNull<u8> {
         match self {
             Self::Thin(thin) => ManuallyDrop::new(thin).0.cast(),
-            Self::Boxed(boxed) => NonNull::from(Box::leak(boxed))
+            Self::Boxed(boxed) => ManuallyDrop::new(boxed)
+                .0
                 .cast()
                 .map_addr(|address| address | Self::BOXED),
         }
@@ -167,13 +222,14 @@ impl<H: Pod, T> Word<H, T> {
 
     /// # Safety
     ///
-    /// `raw` must come from [`Self::into_raw`], and passes to the new owner.
+    /// `raw` must come from [`Self::into_raw`]. Any number of words may be made from it and read
+    /// together, but once one is changed or dropped, no other may be used or dropped.
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
         match raw.addr().get() & Self::BOXED {
             0 => Self::Thin(Thin(raw.cast())),
             // SAFETY: without its mark, this is the address of the box that was given away.
-            _ => Self::Boxed(unsafe { Box::from_raw(raw.sub(Self::BOXED).cast().as_ptr()) }),
+            _ => Self::Boxed(RawBox(unsafe { raw.sub(Self::BOXED) }.cast())),
         }
     }
 }
@@ -229,11 +285,29 @@ mod tests {
     fn a_word_remembers_which_form_it_holds() {
         let words = [
             Word::Thin(Thin::new(5_u16, 0)),
-            Word::Boxed(Box::new(6_u16)),
+            Word::Boxed(RawBox::new(6_u16)),
         ];
         // SAFETY: each word comes straight from `into_raw`.
         let back = words.map(|word| unsafe { Word::<u16, u16>::from_raw(word.into_raw()) });
         assert!(matches!(&back[0], Word::Thin(thin) if *thin.header() == 5));
         assert!(matches!(&back[1], Word::Boxed(boxed) if **boxed == 6));
+    }
+
+    #[test]
+    fn a_word_may_be_read_twice_at_once_and_then_owned_again() {
+        let raw = Word::<u16, u16>::Boxed(RawBox::new(6)).into_raw();
+        // SAFETY: the views are only read, and the owner is made after their last use.
+        let make = || unsafe { Word::<u16, u16>::from_raw(raw) };
+        let views = [make(), make()].map(ManuallyDrop::new);
+        for view in &views {
+            assert!(matches!(&**view, Word::Boxed(boxed) if **boxed == 6));
+        }
+        let Word::Boxed(mut owner) = make() else {
+            panic!("a box came back thin");
+        };
+        let copy = owner.clone();
+        *owner += 1;
+        owner.relocate(&mut MoveEverything::default());
+        assert_eq!((*owner, *copy), (7, 6));
     }
 }

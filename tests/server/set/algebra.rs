@@ -48,6 +48,28 @@ fn a_destination_may_be_a_source() {
 }
 
 #[test]
+fn one_key_may_stand_in_every_place_of_a_command() {
+    with_client(|c| {
+        let array = Model::from([-1, 5, 1 << 40]);
+        add(c, "array", array.iter().copied());
+        let (tree, none) = (add_varied(c, "tree", 1), Model::new());
+        for (key, all) in [("array", &array), ("tree", &tree)] {
+            c.check(format!("EBB.SMOVE {key} {key} -1"), 1);
+            c.check(format!("EBB.SMOVE {key} {key} 999999"), 0);
+            let keys = [key; 3].join(" ");
+            // The difference comes last, as storing it deletes the key.
+            for (operation, expected) in [("SINTER", all), ("SUNION", all), ("SDIFF", &none)] {
+                check_members(c, &format!("EBB.{operation} {keys}"), expected);
+                c.check(format!("EBB.{operation}CARD 3 {keys}"), expected.len());
+                c.check(format!("EBB.{operation}STORE {key} {keys}"), expected.len());
+                check_members(c, &format!("EBB.SMEMBERS {key}"), expected);
+            }
+            c.check(format!("EXISTS {key}"), 0);
+        }
+    });
+}
+
+#[test]
 fn storing_replaces_a_value_of_any_type_and_its_ttl() {
     with_client(|c| {
         c.run("EBB.SADD s 1 2");
