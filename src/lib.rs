@@ -14,6 +14,7 @@ mod ebuckets;
 mod hash;
 mod intset;
 mod mem;
+mod sampling;
 mod schedule;
 
 host::module!(c"ebb", |ctx| {

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use foldhash::fast::FixedState;
 
 use super::{Error, Result};
+use crate::sampling::draw_distinct;
 
 /// A negative count is the one way for a few bytes of request to demand any amount of reply.
 const MAX_REPLY: usize = 512 << 20;
@@ -22,17 +23,15 @@ pub fn distinct(rng: &mut Rng, len: usize, count: usize) -> Vec<usize> {
     if count >= len {
         return (0..len).collect();
     }
-    // Floyd's algorithm, which needs one draw for each rank however many are taken already.
     let mut taken = HashSet::with_capacity_and_hasher(count, FixedState::default());
-    let mut ranks: Vec<_> = (len - count..len)
-        .map(|top| {
-            let rank = Some(rng.usize(..=top))
-                .filter(|rank| !taken.contains(rank))
-                .unwrap_or(top);
-            taken.insert(rank);
-            rank
-        })
-        .collect();
+    let mut ranks = Vec::with_capacity(count);
+    draw_distinct(rng, len as u64, count as u64, |rank| {
+        let is_new = taken.insert(rank);
+        if is_new {
+            ranks.push(rank as usize);
+        }
+        is_new
+    });
     rng.shuffle(&mut ranks);
     ranks
 }

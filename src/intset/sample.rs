@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::key::key_of;
 use super::{Builder, IntSet};
+use crate::sampling::draw_distinct;
 
 /// Finding a member by its rank costs about as much as walking past this many.
 const STEPS_PER_SEARCH: u64 = 32;
@@ -23,7 +24,8 @@ impl IntSet {
             return self.pick(rng).into_iter().collect();
         }
         let builder: Builder = if count < len / STEPS_PER_SEARCH {
-            let ranks = distinct_below(len, count, rng);
+            let mut ranks = Self::default();
+            draw_distinct(rng, len, count, |rank| ranks.insert(rank as i64));
             let members = ranks.iter().filter_map(|rank| self.select(rank as u64));
             members.map(key_of).collect()
         } else {
@@ -54,15 +56,4 @@ impl IntSet {
         }
         popped
     }
-}
-
-/// `count` different numbers below `bound`, by Floyd's algorithm.
-fn distinct_below(bound: u64, count: u64, rng: &mut Rng) -> IntSet {
-    let mut numbers = IntSet::default();
-    for top in (bound - count) as i64..bound as i64 {
-        if !numbers.insert(rng.i64(0..=top)) {
-            numbers.insert(top);
-        }
-    }
-    numbers
 }

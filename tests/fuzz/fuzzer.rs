@@ -23,9 +23,10 @@ mod src {
     pub mod hash;
     pub mod intset;
     pub mod mem;
+    pub mod sampling;
 }
 
-use src::{codec, commands, ebuckets, hash, intset, mem};
+use src::{codec, commands, ebuckets, hash, intset, mem, sampling};
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     holds.then_some(()).ok_or(otherwise)
