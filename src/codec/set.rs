@@ -12,7 +12,7 @@
 
 use super::stream::{Reader, Writer};
 use super::{Corrupt, Sink, Source};
-use crate::intset::{Builder, IntSet, Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
+use crate::intset::{Builder, IntSet, Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 
 const MEMBERS: u64 = 0;
 const RUNS: u64 = 1;
@@ -60,8 +60,8 @@ pub fn load(source: &mut impl Source) -> Result<IntSet, Corrupt> {
     Ok(loader.builder.finish())
 }
 
-/// From the first key of a bitmap to its last. Neither end may be an empty word.
-fn span(start: Key, words: &[u64]) -> Run {
+/// From the first point of a bitmap to its last. Neither end may be an empty word.
+fn span(start: Point, words: &[u64]) -> Run {
     let last = words.len() - 1;
     Run::new(
         start + u64::from(words[0].trailing_zeros()),
@@ -71,7 +71,7 @@ fn span(start: Key, words: &[u64]) -> Run {
 
 struct Saver<'a, S: Sink> {
     writer: Writer<'a, S>,
-    previous: Option<Key>,
+    previous: Option<Point>,
 }
 
 impl<S: Sink> Saver<'_, S> {
@@ -109,7 +109,7 @@ impl<S: Sink> Saver<'_, S> {
         }
     }
 
-    fn bitmap(&mut self, start: Key, words: &[u64]) {
+    fn bitmap(&mut self, start: Point, words: &[u64]) {
         self.header(BITMAP, words.len() as u64);
         self.gap(span(start, words));
         for word in words {
@@ -121,7 +121,7 @@ impl<S: Sink> Saver<'_, S> {
 struct Loader<'a, S: Source> {
     reader: Reader<'a, S>,
     builder: Builder,
-    previous: Option<Key>,
+    previous: Option<Point>,
     /// How many members are still to come.
     missing: u64,
 }
@@ -139,20 +139,22 @@ impl<S: Source> Loader<'_, S> {
         }
     }
 
-    /// Reads a gap, and returns the key that it leads to.
+    /// Reads a gap, and returns the point that it leads to.
     #[inline]
-    fn gap(&mut self) -> Result<Key, Corrupt> {
+    fn gap(&mut self) -> Result<Point, Corrupt> {
         let gap = self.reader.varint()?;
         let Some(previous) = self.previous else {
-            return Ok(key_of(unzigzag(gap)));
+            return Ok(point_of(unzigzag(gap)));
         };
         let skipped = previous.checked_add(gap);
-        skipped.and_then(|key| key.checked_add(1)).ok_or(TOO_GREAT)
+        skipped
+            .and_then(|point| point.checked_add(1))
+            .ok_or(TOO_GREAT)
     }
 
     /// Accounts for `count` more members, which end at `last`.
     #[inline]
-    fn advance(&mut self, count: u64, last: Key) -> Result<(), Corrupt> {
+    fn advance(&mut self, count: u64, last: Point) -> Result<(), Corrupt> {
         let excess = Corrupt::Invalid("a set has more members than it declares");
         self.missing = self.missing.checked_sub(count).ok_or(excess)?;
         self.previous = Some(last);
@@ -161,9 +163,9 @@ impl<S: Source> Loader<'_, S> {
 
     #[inline]
     fn member(&mut self) -> Result<(), Corrupt> {
-        let key = self.gap()?;
-        self.advance(1, key)?;
-        self.builder.push_run(Run::single(key));
+        let point = self.gap()?;
+        self.advance(1, point)?;
+        self.builder.push_run(Run::single(point));
         Ok(())
     }
 

@@ -2,8 +2,8 @@
 
 use super::array::{self, Array};
 use super::directory::Node;
-use super::key::{CHUNK, CHUNK_WORDS, Key, Piece, Run, level, member_of};
 use super::leaf::{Bitmap, Leaf, Shape};
+use super::point::{CHUNK, CHUNK_WORDS, Piece, Point, Run, level, member_of};
 use super::tree::Tree;
 use super::{IntSet, Repr};
 use crate::mem::RawBox;
@@ -58,7 +58,7 @@ impl Builder {
         let previous = self.pending.last().copied();
         let previous = previous.or(self.leaves.last().map(Leaf::span));
         let opens_chunk = previous.is_none_or(|run| level(run.last, shape.first) > 0);
-        if opens_chunk && !shape.fits_packed() {
+        if opens_chunk && !shape.can_span_chunks() {
             self.carve_pending(Some(shape.first));
             self.leaves.push(Leaf::from_bitmap(shape, bitmap));
         } else {
@@ -66,9 +66,9 @@ impl Builder {
         }
     }
 
-    fn reopen_chunk_of(&mut self, key: Key) {
+    fn reopen_chunk_of(&mut self, point: Point) {
         let last = self.leaves.last();
-        if last.is_some_and(|leaf| level(leaf.span().last, key) == 0) {
+        if last.is_some_and(|leaf| level(leaf.span().last, point) == 0) {
             self.reopen();
         }
     }
@@ -80,7 +80,7 @@ impl Builder {
         }
     }
 
-    fn carve_pending(&mut self, next: Option<Key>) {
+    fn carve_pending(&mut self, next: Option<Point>) {
         carve(&mut self.pending, next, &mut self.leaves);
         self.pending.clear();
     }
@@ -92,8 +92,8 @@ impl Builder {
 
     pub fn finish(self) -> IntSet {
         if self.leaves.is_empty() && Piece::Runs(&self.pending).len() <= array::MAX_LEN as u64 {
-            let keys = self.pending.iter().flat_map(|run| run.first..=run.last);
-            let members: Vec<i64> = keys.map(member_of).collect();
+            let points = self.pending.iter().flat_map(|run| run.first..=run.last);
+            let members: Vec<i64> = points.map(member_of).collect();
             return IntSet(Repr::Array(Array::new(&members)));
         }
         let mut set = IntSet(Repr::Tree(RawBox::new(self.finish_tree())));
@@ -102,25 +102,26 @@ impl Builder {
     }
 }
 
-impl FromIterator<Key> for Builder {
-    fn from_iter<I: IntoIterator<Item = Key>>(keys: I) -> Self {
+impl FromIterator<Point> for Builder {
+    fn from_iter<I: IntoIterator<Item = Point>>(points: I) -> Self {
         let mut builder = Self::default();
-        keys.into_iter()
-            .for_each(|key| builder.push_run(Run::single(key)));
+        points
+            .into_iter()
+            .for_each(|point| builder.push_run(Run::single(point)));
         builder
     }
 }
 
 /// Halves the block of `runs` until each part fits a leaf, and appends the leaves to `leaves`. No
 /// leaf's block reaches back to the leaf before it, or on to `next`. `runs` is left spoilt.
-pub fn carve(runs: &mut [Run], next: Option<Key>, leaves: &mut Vec<Leaf>) {
+pub fn carve(runs: &mut [Run], next: Option<Point>, leaves: &mut Vec<Leaf>) {
     let (Some(&Run { first, .. }), Some(&Run { last, .. })) = (runs.first(), runs.last()) else {
         return;
     };
     let own = level(first, last);
     let previous = leaves.last().map(|leaf| leaf.span().last);
     let mut neighbours = previous.into_iter().chain(next);
-    if neighbours.all(|key| level(key, first) > own) {
+    if neighbours.all(|point| level(point, first) > own) {
         // The number of runs alone rules most blocks out, with no need to add up their lengths.
         let least = Shape {
             first,

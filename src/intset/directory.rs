@@ -2,8 +2,8 @@
 //!
 //! A node's children fill their allocation, so a directory that grows and shrinks keeps nothing.
 
-use super::key::{Key, Run};
 use super::leaf::Leaf;
+use super::point::{Point, Run};
 use crate::mem::{Mover, relocate_slice, size_class};
 
 /// The most children of a node, and so the most entries that a change moves on each level. A
@@ -14,8 +14,8 @@ const MIN_CHILDREN: usize = FANOUT / 4;
 /// What lies in a leaf or below a node.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Summary {
-    pub first: Key,
-    pub last: Key,
+    pub first: Point,
+    pub last: Point,
     pub len: u64,
     pub bytes: usize,
     pub leaves: usize,
@@ -111,39 +111,39 @@ impl Node {
         either!(&self.children, children => children.len())
     }
 
-    /// The first leaf that ends at or after `key`.
+    /// The first leaf that ends at or after `point`.
     #[inline]
-    pub fn at_or_after(&self, key: Key) -> Option<&Leaf> {
+    pub fn at_or_after(&self, point: Point) -> Option<&Leaf> {
         let mut node = self;
         loop {
             match &node.children {
-                Children::Nodes(nodes) => node = nodes.get(ending_before(nodes, key))?,
-                Children::Leaves(leaves) => return leaves.get(ending_before(leaves, key)),
+                Children::Nodes(nodes) => node = nodes.get(ending_before(nodes, point))?,
+                Children::Leaves(leaves) => return leaves.get(ending_before(leaves, point)),
             }
         }
     }
 
-    /// The first leaf that ends after `key`.
-    pub fn after(&self, key: Key) -> Option<&Leaf> {
-        self.at_or_after(key.checked_add(1)?)
+    /// The first leaf that ends after `point`.
+    pub fn after(&self, point: Point) -> Option<&Leaf> {
+        self.at_or_after(point.checked_add(1)?)
     }
 
-    /// The last leaf that starts before `key`.
-    pub fn before(&self, key: Key) -> Option<&Leaf> {
-        fn last_before<C: Child>(children: &[C], key: Key) -> Option<&C> {
-            children[..children.partition_point(|child| child.summary().first < key)].last()
+    /// The last leaf that starts before `point`.
+    pub fn before(&self, point: Point) -> Option<&Leaf> {
+        fn last_before<C: Child>(children: &[C], point: Point) -> Option<&C> {
+            children[..children.partition_point(|child| child.summary().first < point)].last()
         }
         match &self.children {
-            Children::Nodes(nodes) => last_before(nodes, key)?.before(key),
-            Children::Leaves(leaves) => last_before(leaves, key),
+            Children::Nodes(nodes) => last_before(nodes, point)?.before(point),
+            Children::Leaves(leaves) => last_before(leaves, point),
         }
     }
 
-    /// The leaf that spans `key`, or else the one that shares the smallest block with it.
-    pub fn nearest(&self, key: Key) -> Option<&Leaf> {
+    /// The leaf that spans `point`, or else the one that shares the smallest block with it.
+    pub fn nearest(&self, point: Point) -> Option<&Leaf> {
         match &self.children {
-            Children::Nodes(nodes) => nodes[nearest(nodes, key)].nearest(key),
-            Children::Leaves(leaves) => leaves.get(nearest(leaves, key)),
+            Children::Nodes(nodes) => nodes[nearest(nodes, point)].nearest(point),
+            Children::Leaves(leaves) => leaves.get(nearest(leaves, point)),
         }
     }
 
@@ -151,12 +151,12 @@ impl Node {
         std::iter::successors(self.at_or_after(0), |leaf| self.after(leaf.span().last))
     }
 
-    /// How many members are below `key`.
-    pub fn rank(&self, key: Key) -> u64 {
+    /// How many members are below `point`.
+    pub fn rank(&self, point: Point) -> u64 {
         either!(&self.children, children => {
-            let (below, rest) = children.split_at(ending_before(children, key));
+            let (below, rest) = children.split_at(ending_before(children, point));
             let below: u64 = below.iter().map(|child| child.summary().len).sum();
-            below + rest.first().map_or(0, |child| child.rank(key))
+            below + rest.first().map_or(0, |child| child.rank(point))
         })
     }
 
@@ -177,17 +177,18 @@ impl Node {
         }
     }
 
-    /// Lets `edit` change the leaf nearest to `key`. There must be one, and it must keep its place.
+    /// Lets `edit` change the leaf nearest to `point`. There must be one, and it must keep its
+    /// place.
     #[inline]
-    pub fn update<R>(&mut self, key: Key, edit: impl FnOnce(&mut Leaf) -> R) -> R {
+    pub fn update<R>(&mut self, point: Point, edit: impl FnOnce(&mut Leaf) -> R) -> R {
         match &mut self.children {
             Children::Nodes(nodes) => {
-                let node = &mut nodes[nearest(nodes, key)];
-                self.summary.follow(node, |node| node.update(key, edit))
+                let node = &mut nodes[nearest(nodes, point)];
+                self.summary.follow(node, |node| node.update(point, edit))
             }
-            Children::Leaves(leaves) => {
-                self.summary.follow(&mut leaves[nearest(leaves, key)], edit)
-            }
+            Children::Leaves(leaves) => self
+                .summary
+                .follow(&mut leaves[nearest(leaves, point)], edit),
         }
     }
 
@@ -251,7 +252,7 @@ impl Node {
     }
 
     /// Offers the allocations from `from` on, one bottom node at least. Returns where to go on.
-    pub fn defrag(&mut self, from: Key, mover: &mut dyn Mover) -> Option<Key> {
+    pub fn defrag(&mut self, from: Point, mover: &mut dyn Mover) -> Option<Point> {
         match &mut self.children {
             Children::Leaves(leaves) => {
                 relocate_slice(leaves, mover);
@@ -336,8 +337,8 @@ fn summarize<C: Child>(children: &[C]) -> Summary {
 }
 
 #[inline]
-fn ending_before<C: Child>(children: &[C], key: Key) -> usize {
-    children.partition_point(|child| child.summary().last < key)
+fn ending_before<C: Child>(children: &[C], point: Point) -> usize {
+    children.partition_point(|child| child.summary().last < point)
 }
 
 fn overlapping<C: Child>(children: &[C], span: Run) -> std::ops::Range<usize> {
@@ -346,11 +347,11 @@ fn overlapping<C: Child>(children: &[C], span: Run) -> std::ops::Range<usize> {
 }
 
 #[inline]
-fn nearest<C: Child>(children: &[C], key: Key) -> usize {
-    let index = ending_before(children, key);
+fn nearest<C: Child>(children: &[C], point: Point) -> usize {
+    let index = ending_before(children, point);
     match children.get(index).map(C::summary) {
-        Some(next) if next.first <= key || index == 0 => index,
-        Some(next) if key ^ next.first < key ^ children[index - 1].summary().last => index,
+        Some(next) if next.first <= point || index == 0 => index,
+        Some(next) if point ^ next.first < point ^ children[index - 1].summary().last => index,
         _ => index.saturating_sub(1),
     }
 }

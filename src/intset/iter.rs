@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::array::Array;
 use super::directory::Node;
-use super::key::member_of;
 use super::leaf::{Leaf, Position};
+use super::point::member_of;
 use super::{IntSet, Repr};
 
 /// The members with a range of ranks. Starting at either end, or skipping, costs one search.
@@ -60,7 +60,7 @@ fn advance<'a>(
         let (leaf, rank) = directory.select(rank)?;
         Some((leaf, leaf.select(rank)))
     });
-    cursor.map(|(_, position)| member_of(position.key))
+    cursor.map(|(_, position)| member_of(position.point))
 }
 
 impl Iterator for Members<'_> {

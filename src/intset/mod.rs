@@ -16,8 +16,8 @@ mod bits;
 mod builder;
 mod directory;
 mod iter;
-mod key;
 mod leaf;
+mod point;
 mod sample;
 mod scan;
 #[cfg(test)]
@@ -29,7 +29,7 @@ use std::ptr::NonNull;
 
 pub use builder::Builder;
 pub use iter::Members;
-pub use key::{Key, Piece, Run, key_of, member_of, unzigzag, zigzag};
+pub use point::{Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 pub use scan::ScanCursor;
 
 use crate::mem::{Mover, RawBox, Word, size_class};
@@ -72,7 +72,7 @@ impl FromIterator<i64> for IntSet {
         if members.len() <= array::MAX_LEN {
             return Self(Repr::Array(Array::new(&members)));
         }
-        Builder::from_iter(members.into_iter().map(key_of)).finish()
+        Builder::from_iter(members.into_iter().map(point_of)).finish()
     }
 }
 
@@ -93,14 +93,14 @@ impl IntSet {
     pub fn contains(&self, member: i64) -> bool {
         match &self.0 {
             Repr::Array(array) => array.search(member).is_ok(),
-            Repr::Tree(tree) => tree.contains(key_of(member)),
+            Repr::Tree(tree) => tree.contains(point_of(member)),
         }
     }
 
     /// Returns whether the member is new.
     pub fn insert(&mut self, member: i64) -> bool {
         match &mut self.0 {
-            Repr::Tree(tree) => tree.insert(key_of(member)),
+            Repr::Tree(tree) => tree.insert(point_of(member)),
             Repr::Array(array) => match array.search(member) {
                 Ok(_) => false,
                 Err(index) if array.len() < array::MAX_LEN => {
@@ -118,7 +118,7 @@ impl IntSet {
     /// Returns whether the member was there.
     pub fn remove(&mut self, member: i64) -> bool {
         let removed = match &mut self.0 {
-            Repr::Tree(tree) => tree.remove(key_of(member)),
+            Repr::Tree(tree) => tree.remove(point_of(member)),
             Repr::Array(array) => {
                 let found = array.search(member);
                 found.map(|index| array.remove(index..index + 1)).is_ok()
@@ -135,7 +135,7 @@ impl IntSet {
         match &mut self.0 {
             Repr::Array(array) => array.remove(ranks.start as usize..ranks.end as usize),
             Repr::Tree(tree) if count > SHORT_RANGE => {
-                tree.remove_range(Run::new(key_of(*range.start()), key_of(*range.end())));
+                tree.remove_range(Run::new(point_of(*range.start()), point_of(*range.end())));
                 self.settle();
             }
             Repr::Tree(_) => {
@@ -159,7 +159,7 @@ impl IntSet {
     pub fn rank(&self, member: i64) -> u64 {
         match &self.0 {
             Repr::Array(array) => array.search(member).unwrap_or_else(|index| index) as u64,
-            Repr::Tree(tree) => tree.directory().rank(key_of(member)),
+            Repr::Tree(tree) => tree.directory().rank(point_of(member)),
         }
     }
 
@@ -195,7 +195,7 @@ impl IntSet {
             Repr::Array(array) => {
                 runs.reserve(array.len());
                 for member in array.iter() {
-                    Run::single(key_of(member)).append_to(&mut runs);
+                    Run::single(point_of(member)).append_to(&mut runs);
                 }
                 visit(Piece::Runs(&runs));
             }
@@ -302,5 +302,5 @@ impl IntSet {
 }
 
 fn tree_of(array: &Array) -> Tree {
-    Builder::from_iter(array.iter().map(key_of)).finish_tree()
+    Builder::from_iter(array.iter().map(point_of)).finish_tree()
 }

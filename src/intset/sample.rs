@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::key::key_of;
+use super::point::point_of;
 use super::{Builder, IntSet};
 use crate::sampling::draw_distinct;
 
@@ -27,7 +27,7 @@ impl IntSet {
             let mut ranks = Self::default();
             draw_distinct(rng, len, count, |rank| ranks.insert(rank as i64));
             let members = ranks.iter().filter_map(|rank| self.select(rank as u64));
-            members.map(key_of).collect()
+            members.map(point_of).collect()
         } else {
             let (mut wanted, mut left) = (count, len);
             let chosen = self.iter().filter(|_| {
@@ -36,7 +36,7 @@ impl IntSet {
                 left -= 1;
                 take
             });
-            chosen.map(key_of).collect()
+            chosen.map(point_of).collect()
         };
         builder.finish()
     }

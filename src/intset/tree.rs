@@ -1,12 +1,13 @@
 //! The large encoding: which leaves a set has, and how they split and merge.
 //!
-//! One rule holds after every change: **a leaf is a largest aligned block of keys whose members fit
-//! one leaf**. So the leaves depend on the members alone, never on the order in which they came.
+//! One rule holds after every change: **a leaf is a largest aligned block of points whose members
+//! fit one leaf**. So the leaves depend on the members alone, never on the order in which they
+//! came.
 
 use super::builder::carve;
 use super::directory::Node;
-use super::key::{Key, Run, level};
 use super::leaf::{Edit, Leaf};
+use super::point::{Point, Run, level};
 use crate::mem::Mover;
 
 #[derive(Clone, Default)]
@@ -28,52 +29,52 @@ impl Tree {
     }
 
     #[inline]
-    pub fn contains(&self, key: Key) -> bool {
-        let leaf = self.root.at_or_after(key);
-        leaf.is_some_and(|leaf| leaf.contains(key))
+    pub fn contains(&self, point: Point) -> bool {
+        let leaf = self.root.at_or_after(point);
+        leaf.is_some_and(|leaf| leaf.contains(point))
     }
 
     /// The tree must not be empty.
     #[inline]
-    pub fn insert(&mut self, key: Key) -> bool {
-        match self.root.update(key, |leaf| leaf.insert(key)) {
+    pub fn insert(&mut self, point: Point) -> bool {
+        match self.root.update(point, |leaf| leaf.insert(point)) {
             Edit::Unchanged => return false,
             Edit::Done => {}
-            Edit::Shrunk => self.merge_around(key),
-            Edit::NeedsRebuild => self.insert_by_rebuilding(key),
+            Edit::Shrunk => self.merge_around(point),
+            Edit::NeedsRebuild => self.insert_by_rebuilding(point),
         }
         true
     }
 
     /// The tree must not be empty.
     #[inline]
-    pub fn remove(&mut self, key: Key) -> bool {
-        match self.root.update(key, |leaf| leaf.remove(key)) {
+    pub fn remove(&mut self, point: Point) -> bool {
+        match self.root.update(point, |leaf| leaf.remove(point)) {
             Edit::Unchanged => return false,
             Edit::Done => {}
-            Edit::Shrunk => self.merge_around(key),
-            Edit::NeedsRebuild => self.remove_range(Run::single(key)),
+            Edit::Shrunk => self.merge_around(point),
+            Edit::NeedsRebuild => self.remove_range(Run::single(point)),
         }
         true
     }
 
     #[cold]
-    fn insert_by_rebuilding(&mut self, key: Key) {
-        let leaf = self.root.nearest(key).expect("a leaf");
+    fn insert_by_rebuilding(&mut self, point: Point) {
+        let leaf = self.root.nearest(point).expect("a leaf");
         let Run { first, last } = leaf.span();
-        let grown = Run::new(first.min(key), last.max(key));
+        let grown = Run::new(first.min(point), last.max(point));
         if !self.has_block_to_itself(grown) {
-            let alone = Run::single(key);
+            let alone = Run::single(point);
             return self.root.replace(alone, vec![Leaf::of(&[alone])]);
         }
         let mut runs = Vec::with_capacity(leaf.shape().runs as usize + 1);
-        leaf.append_runs(Run::new(0, key), &mut runs);
-        Run::single(key).append_to(&mut runs);
-        leaf.append_runs(Run::new(key, Key::MAX), &mut runs);
+        leaf.append_runs(Run::new(0, point), &mut runs);
+        Run::single(point).append_to(&mut runs);
+        leaf.append_runs(Run::new(point, Point::MAX), &mut runs);
         let mut leaves = Vec::new();
         carve(&mut runs, None, &mut leaves);
         self.root.replace(grown, leaves);
-        self.merge_around(key);
+        self.merge_around(point);
     }
 
     /// Drops the leaves within `range` unread, and rebuilds the two that reach out of it.
@@ -91,7 +92,7 @@ impl Tree {
                 leaf.append_runs(Run::new(0, end), &mut runs);
             }
             if let Some(start) = range.last.checked_add(1) {
-                leaf.append_runs(Run::new(start, Key::MAX), &mut runs);
+                leaf.append_runs(Run::new(start, Point::MAX), &mut runs);
             }
             carve(&mut runs, None, &mut leaves);
         }
@@ -103,9 +104,9 @@ impl Tree {
         }
     }
 
-    /// Merges the leaf of `key` with its sibling for as long as the two fit one leaf.
-    fn merge_around(&mut self, key: Key) {
-        while let Some(leaf) = self.root.nearest(key) {
+    /// Merges the leaf of `point` with its sibling for as long as the two fit one leaf.
+    fn merge_around(&mut self, point: Point) {
+        while let Some(leaf) = self.root.nearest(point) {
             let Run { first, last } = leaf.span();
             let with_previous = || self.root.before(first).map(|previous| (previous, leaf));
             let with_next = || self.root.after(last).map(|next| (leaf, next));
@@ -128,14 +129,14 @@ impl Tree {
 
     /// Whether no leaf outside `span` lies in the smallest aligned block around it.
     fn has_block_to_itself(&self, Run { first, last }: Run) -> bool {
-        let apart = |key| level(key, first) > level(first, last);
+        let apart = |point| level(point, first) > level(first, last);
         let (previous, next) = (self.root.before(first), self.root.after(last));
         previous.is_none_or(|leaf| apart(leaf.span().last))
             && next.is_none_or(|leaf| apart(leaf.span().first))
     }
 
     /// Offers the allocations from `from` on, and returns where to go on if time ran out.
-    pub fn defrag(&mut self, from: Key, mover: &mut dyn Mover) -> Option<Key> {
+    pub fn defrag(&mut self, from: Point, mover: &mut dyn Mover) -> Option<Point> {
         let next = self.root.defrag(from, mover);
         next.filter(|&next| next <= self.root.total().last)
     }

@@ -56,14 +56,14 @@ fn groups_may_be_cut_anywhere() {
     for seed in 0..60 {
         let rng = &mut Rng::with_seed(seed);
         let model = random_model(rng);
-        let keys = Vec::from_iter(model.iter().copied().map(key_of));
+        let points = Vec::from_iter(model.iter().copied().map(point_of));
         let mut blocks = Vec::new();
         let mut saver = Saver {
             writer: Writer::new(&mut blocks),
             previous: None,
         };
-        saver.writer.varint(keys.len() as u64);
-        for group in keys.chunks([7, 1500, 5000][rng.usize(..3)]) {
+        saver.writer.varint(points.len() as u64);
+        for group in points.chunks([7, 1500, 5000][rng.usize(..3)]) {
             let start = group[0] & !63;
             let len = (group[group.len() - 1] - start) / 64 + 1;
             let runs = Vec::from_iter(group.iter().copied().map(Run::single));
@@ -71,8 +71,8 @@ fn groups_may_be_cut_anywhere() {
                 0 => saver.runs(&runs),
                 1.. if len <= MAX_WORDS => {
                     let mut words = vec![0; len as usize];
-                    for key in group {
-                        words[(key - start) as usize / 64] |= 1 << (key % 64);
+                    for point in group {
+                        words[(point - start) as usize / 64] |= 1 << (point % 64);
                     }
                     saver.bitmap(start, &words);
                 }

@@ -2,8 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-use crate::intset::key::{CHUNK_WORDS, Piece, Run, chunk_of};
 use crate::intset::leaf::Form;
+use crate::intset::point::{CHUNK_WORDS, Piece, Run, chunk_of};
 use crate::intset::tree::Tree;
 use crate::intset::{Builder, IntSet, bits};
 

@@ -9,7 +9,7 @@ mod sieve;
 use std::borrow::Cow;
 use std::ops::ControlFlow;
 
-use super::key::{Piece, Run, key_of};
+use super::point::{Piece, Run, point_of};
 use super::tree::Tree;
 use super::{Builder, IntSet, Repr};
 use sieve::Keep;
@@ -118,8 +118,8 @@ impl IntSet {
             Repr::Array(array) => {
                 let wanted = keep == Keep::Shared;
                 let passes = |&member: &i64| others.iter().all(|o| o.contains(member) == wanted);
-                let mut keys = array.iter().filter(passes).map(key_of);
-                keys.try_for_each(|key| emit(Piece::Runs(&[Run::single(key)])))
+                let mut points = array.iter().filter(passes).map(point_of);
+                points.try_for_each(|point| emit(Piece::Runs(&[Run::single(point)])))
             }
             Repr::Tree(tree) => {
                 let others: Vec<_> = others.iter().map(|other| other.as_tree()).collect();

@@ -5,14 +5,14 @@ use std::ops::ControlFlow;
 
 use crate::intset::bits;
 use crate::intset::directory::Node;
-use crate::intset::key::{CHUNK, CHUNK_WORDS, ChunkWords, Piece, Run, chunk_of};
 use crate::intset::leaf::{Form, Leaf};
+use crate::intset::point::{CHUNK, CHUNK_WORDS, ChunkWords, Piece, Run, chunk_of};
 use crate::intset::tree::Tree;
 
 /// With this many members to a chunk, passing over its words is quicker than merging runs.
 const CROWDED: u64 = 64;
 
-/// A search in a packed leaf costs about as much as unpacking and merging this many items.
+/// A search in offsets or runs costs about as much as unpacking and merging this many items.
 const ITEMS_PER_SEARCH: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -123,7 +123,7 @@ impl Sieve<'_> {
                 intersect(near, &self.other_runs, &mut self.shared);
             }
             rest = &rest[rest.partition_point(|run| run.last <= span.last)..];
-            // It wraps only past the greatest key, and then nothing is left.
+            // It wraps only past the greatest point, and then nothing is left.
             from = span.last.wrapping_add(1);
         }
     }

@@ -1,13 +1,13 @@
-//! A bit for each key. Words are aligned to multiples of 64 keys, so any two bitmaps line up.
+//! A bit for each point. Words are aligned to multiples of 64 points, so any two bitmaps line up.
 
 use super::Shape;
 use crate::intset::bits;
-use crate::intset::key::{Key, Run};
+use crate::intset::point::{Point, Run};
 
 #[derive(Clone, Copy)]
 pub struct Bitmap<'a> {
-    /// The key of the lowest bit.
-    pub start: Key,
+    /// The point of the lowest bit.
+    pub start: Point,
     pub words: &'a [u64],
 }
 
@@ -22,12 +22,12 @@ impl Bitmap<'_> {
         })
     }
 
-    /// From the first key to the last. The bitmap must be trimmed.
+    /// From the first point to the last. The bitmap must be trimmed.
     pub fn span(self) -> Run {
         let last = self.words.len() - 1;
         Run::new(
-            self.key(0, self.words[0].trailing_zeros()),
-            self.key(last, self.words[last].ilog2()),
+            self.point(0, self.words[0].trailing_zeros()),
+            self.point(last, self.words[last].ilog2()),
         )
     }
 
@@ -43,44 +43,44 @@ impl Bitmap<'_> {
     }
 
     #[inline]
-    pub fn contains(self, key: Key) -> bool {
-        let word = self.words.get(self.index(key));
-        word.is_some_and(|word| word >> (key % 64) & 1 == 1)
+    pub fn contains(self, point: Point) -> bool {
+        let word = self.words.get(self.index(point));
+        word.is_some_and(|word| word >> (point % 64) & 1 == 1)
     }
 
-    /// How many keys are below `key`, which must have a bit here.
-    pub fn rank(self, key: Key) -> u64 {
-        let index = self.index(key);
-        let below = self.words[index] & !(u64::MAX << (key % 64));
+    /// How many points are below `point`, which must have a bit here.
+    pub fn rank(self, point: Point) -> u64 {
+        let index = self.index(point);
+        let below = self.words[index] & !(u64::MAX << (point % 64));
         bits::count(&self.words[..index]) + u64::from(below.count_ones())
     }
 
-    pub fn select(self, rank: u64) -> Key {
+    pub fn select(self, rank: u64) -> Point {
         self.start + bits::select(self.words, rank) as u64
     }
 
-    /// The least key at or above `key`. There must be one.
+    /// The least point at or above `point`. There must be one.
     #[inline]
-    pub fn at_or_after(self, key: Key) -> Key {
-        let mut index = self.index(key);
-        let mut word = self.words[index] & u64::MAX << (key % 64);
+    pub fn at_or_after(self, point: Point) -> Point {
+        let mut index = self.index(point);
+        let mut word = self.words[index] & u64::MAX << (point % 64);
         while word == 0 {
             index += 1;
             word = self.words[index];
         }
-        self.key(index, word.trailing_zeros())
+        self.point(index, word.trailing_zeros())
     }
 
-    /// The greatest key at or below `key`. There must be one.
+    /// The greatest point at or below `point`. There must be one.
     #[inline]
-    pub fn at_or_before(self, key: Key) -> Key {
-        let mut index = self.index(key);
-        let mut word = self.words[index] & u64::MAX >> (63 - key % 64);
+    pub fn at_or_before(self, point: Point) -> Point {
+        let mut index = self.index(point);
+        let mut word = self.words[index] & u64::MAX >> (63 - point % 64);
         while word == 0 {
             index -= 1;
             word = self.words[index];
         }
-        self.key(index, word.ilog2())
+        self.point(index, word.ilog2())
     }
 
     /// Visits the runs in `window`, all of which must have bits here. Runs are cut between words.
@@ -98,19 +98,19 @@ impl Bitmap<'_> {
             let (mut starts, mut ends) = (word & !(word << 1), word & !(word >> 1));
             while starts != 0 {
                 let (start, end) = (starts.trailing_zeros(), ends.trailing_zeros());
-                visit(Run::new(self.key(index, start), self.key(index, end)));
+                visit(Run::new(self.point(index, start), self.point(index, end)));
                 starts &= starts - 1;
                 ends &= ends - 1;
             }
         }
     }
 
-    /// Out of bounds for a key that has no bit here.
-    fn index(self, key: Key) -> usize {
-        usize::try_from(key.wrapping_sub(self.start) / 64).unwrap_or(usize::MAX)
+    /// Out of bounds for a point that has no bit here.
+    fn index(self, point: Point) -> usize {
+        usize::try_from(point.wrapping_sub(self.start) / 64).unwrap_or(usize::MAX)
     }
 
-    fn key(self, index: usize, bit: u32) -> Key {
+    fn point(self, index: usize, bit: u32) -> Point {
         self.start + index as u64 * 64 + u64::from(bit)
     }
 }

@@ -1,7 +1,7 @@
 //! Adding and removing one member where the leaf lies.
 
-use super::{Form, Leaf, Position, Shape, packed};
-use crate::intset::key::Key;
+use super::{Form, Leaf, Position, Shape, low_bytes};
+use crate::intset::point::Point;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edit {
@@ -13,9 +13,9 @@ pub enum Edit {
     NeedsRebuild,
 }
 
-/// What a leaf holds at a key and on both sides of it.
+/// What a leaf holds at a point and on both sides of it.
 struct Probe {
-    /// How many packed items are below the key.
+    /// How many items are below the point.
     index: usize,
     below: bool,
     present: bool,
@@ -30,15 +30,15 @@ impl Probe {
 
 impl Leaf {
     #[inline]
-    pub fn insert(&mut self, key: Key) -> Edit {
-        let probe = self.probe(key);
+    pub fn insert(&mut self, point: Point) -> Edit {
+        let probe = self.probe(point);
         if probe.present {
             return Edit::Unchanged;
         }
         let old = self.shape();
         let new = Shape {
-            first: old.first.min(key),
-            last: old.last.max(key),
+            first: old.first.min(point),
+            last: old.last.max(point),
             len: old.len + 1,
             runs: old.runs + 1 - probe.neighbours(),
         };
@@ -47,14 +47,14 @@ impl Leaf {
         }
         let index = probe.index;
         match (self.form, probe.below, probe.above) {
-            (Form::Bitmap, ..) => self.flip(new, key),
-            (Form::Offsets, ..) => self.splice(new, (index, 0), &[key]),
+            (Form::Bitmap, ..) => self.flip(new, point),
+            (Form::Offsets, ..) => self.splice(new, (index, 0), &[point]),
             (Form::Runs, true, true) => self.splice(new, (index - 1, 2), &[]),
-            (Form::Runs, true, false) => self.splice(new, (index - 1, 1), &[key]),
-            (Form::Runs, false, true) => self.splice(new, (index, 1), &[key]),
-            (Form::Runs, false, false) => self.splice(new, (index, 0), &[key, key]),
+            (Form::Runs, true, false) => self.splice(new, (index - 1, 1), &[point]),
+            (Form::Runs, false, true) => self.splice(new, (index, 1), &[point]),
+            (Form::Runs, false, false) => self.splice(new, (index, 0), &[point, point]),
         }
-        if new.runs < old.runs && new.fits_packed() {
+        if new.runs < old.runs && new.can_span_chunks() {
             Edit::Shrunk
         } else {
             Edit::Done
@@ -62,8 +62,8 @@ impl Leaf {
     }
 
     #[inline]
-    pub fn remove(&mut self, key: Key) -> Edit {
-        let probe = self.probe(key);
+    pub fn remove(&mut self, point: Point) -> Edit {
+        let probe = self.probe(point);
         if !probe.present {
             return Edit::Unchanged;
         }
@@ -77,24 +77,24 @@ impl Leaf {
         let mut new = self.shape();
         new.len -= 1;
         new.runs = new.runs + probe.neighbours() - 1;
-        let position = Position { key, index };
-        if key == self.first {
-            new.first = self.after(position).expect("a second member").key;
-        } else if key == self.last {
-            new.last = self.before(position).expect("a second member").key;
+        let position = Position { point, index };
+        if point == self.first {
+            new.first = self.after(position).expect("a second member").point;
+        } else if point == self.last {
+            new.last = self.before(position).expect("a second member").point;
         }
         if !self.can_become(new) {
             return Edit::NeedsRebuild;
         }
         match (self.form, probe.below, probe.above) {
-            (Form::Bitmap, ..) => self.flip(new, key),
+            (Form::Bitmap, ..) => self.flip(new, point),
             (Form::Offsets, ..) => self.splice(new, (index, 1), &[]),
-            (Form::Runs, true, true) => self.splice(new, (index + 1, 0), &[key - 1, key + 1]),
-            (Form::Runs, true, false) => self.splice(new, (index + 1, 1), &[key - 1]),
-            (Form::Runs, false, true) => self.splice(new, (index, 1), &[key + 1]),
+            (Form::Runs, true, true) => self.splice(new, (index + 1, 0), &[point - 1, point + 1]),
+            (Form::Runs, true, false) => self.splice(new, (index + 1, 1), &[point - 1]),
+            (Form::Runs, false, true) => self.splice(new, (index, 1), &[point + 1]),
             (Form::Runs, false, false) => self.splice(new, (index, 2), &[]),
         }
-        if new.fits_packed() {
+        if new.can_span_chunks() {
             Edit::Shrunk
         } else {
             Edit::Done
@@ -102,24 +102,24 @@ impl Leaf {
     }
 
     #[inline]
-    fn probe(&self, key: Key) -> Probe {
-        let (lower, upper) = (key.checked_sub(1), key.checked_add(1));
+    fn probe(&self, point: Point) -> Probe {
+        let (lower, upper) = (point.checked_sub(1), point.checked_add(1));
         if self.form == Form::Bitmap {
             let bitmap = self.bitmap();
             return Probe {
                 index: 0,
-                below: lower.is_some_and(|key| bitmap.contains(key)),
-                present: bitmap.contains(key),
-                above: upper.is_some_and(|key| bitmap.contains(key)),
+                below: lower.is_some_and(|point| bitmap.contains(point)),
+                present: bitmap.contains(point),
+                above: upper.is_some_and(|point| bitmap.contains(point)),
             };
         }
-        let items = self.packed();
-        let index = items.rank(key);
+        let items = self.low_bytes();
+        let index = items.rank(point);
         let inside_run = self.form == Form::Runs && index % 2 == 1;
-        let is_item = items.get(index) == Some(key);
+        let is_item = items.get(index) == Some(point);
         let above = match self.form {
             Form::Runs if inside_run => !is_item,
-            Form::Runs if is_item => items.at(index + 1) > key,
+            Form::Runs if is_item => items.at(index + 1) > point,
             _ => upper.is_some() && items.get(index + usize::from(is_item)) == upper,
         };
         Probe {
@@ -135,13 +135,15 @@ impl Leaf {
         new.fits() && new.form() == self.form && same_items
     }
 
-    fn splice(&mut self, new: Shape, replaced: (usize, usize), keys: &[Key]) {
+    fn splice(&mut self, new: Shape, replaced: (usize, usize), points: &[Point]) {
         let (width, len) = (self.width.into(), self.items());
-        self.reshape(new, |data| packed::splice(data, width, len, replaced, keys));
+        self.reshape(new, |data| {
+            low_bytes::splice(data, width, len, replaced, points)
+        });
     }
 
-    /// Flips the bit of `key`, and moves the words if the first member's word changes.
-    fn flip(&mut self, new: Shape, key: Key) {
+    /// Flips the bit of `point`, and moves the words if the first member's word changes.
+    fn flip(&mut self, new: Shape, point: Point) {
         let (old_start, new_start) = (self.first / 64, new.first / 64);
         let start = old_start.min(new_start);
         let (old_len, new_len) = (self.items(), new.items(Form::Bitmap));
@@ -150,7 +152,7 @@ impl Leaf {
                 data[old_len..new_len].fill(0);
                 data[..new_len].rotate_right((old_start - start) as usize);
             }
-            data[(key / 64 - start) as usize] ^= 1 << (key % 64);
+            data[(point / 64 - start) as usize] ^= 1 << (point % 64);
             if new_start > start {
                 data.copy_within((new_start - start) as usize..old_len, 0);
             }

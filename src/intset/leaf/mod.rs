@@ -1,11 +1,11 @@
-//! A leaf: the members of one aligned block of keys, in at most 2 KB.
+//! A leaf: the members of one aligned block of points, in at most 2 KB.
 //!
 //! Its form and its size follow from its [`Shape`] alone, so it takes the cheapest form after every
 //! change and never holds spare memory beyond its size class.
 
 mod bitmap;
 mod edit;
-mod packed;
+mod low_bytes;
 mod shape;
 
 pub use bitmap::Bitmap;
@@ -13,16 +13,16 @@ pub use edit::Edit;
 pub use shape::{Form, Shape};
 
 use super::bits;
-use super::key::{CHUNK_WORDS, ChunkWords, Key, Piece, Run};
+use super::point::{CHUNK_WORDS, ChunkWords, Piece, Point, Run};
 use crate::mem::{Mover, relocate_slice};
-use packed::Packed;
+use low_bytes::LowBytes;
 
 /// Everything but the members lies here, in the directory. A search reads no header in the leaf,
 /// and the bitmap of a whole chunk fills its allocation exactly.
 #[derive(Clone)]
 pub struct Leaf {
-    first: Key,
-    last: Key,
+    first: Point,
+    last: Point,
     len: u32,
     runs: u16,
     form: Form,
@@ -35,8 +35,8 @@ const _: () = assert!(size_of::<Leaf>() <= 40);
 /// A member of a leaf, with what it takes to step to its neighbours.
 #[derive(Clone, Copy)]
 pub struct Position {
-    pub key: Key,
-    /// The packed item of the member, or the first item of its run.
+    pub point: Point,
+    /// The item of the member, or the first item of its run.
     index: usize,
 }
 
@@ -47,14 +47,14 @@ impl Leaf {
         let (data, width) = (&mut leaf.data, shape.width());
         match leaf.form {
             Form::Offsets => {
-                let keys = runs
+                let points = runs
                     .iter()
                     .flat_map(|run| (0..run.len()).map(|step| run.first + step));
-                packed::write(data, width, keys);
+                low_bytes::write(data, width, points);
             }
             Form::Runs => {
                 let ends = runs.iter().flat_map(|run| [run.first, run.last]);
-                packed::write(data, width, ends);
+                low_bytes::write(data, width, ends);
             }
             Form::Bitmap => runs.iter().for_each(|&run| {
                 fill(data, shape.first & !63, run);
@@ -112,7 +112,7 @@ impl Leaf {
         self.form
     }
 
-    /// The packed items, or the words of the bitmap.
+    /// How many items of low bytes, or words of the bitmap.
     pub fn items(&self) -> usize {
         self.shape().items(self.form)
     }
@@ -121,8 +121,8 @@ impl Leaf {
         size_of_val(&*self.data)
     }
 
-    fn packed(&self) -> Packed<'_> {
-        Packed::new(&self.data, self.span(), self.width.into(), self.items())
+    fn low_bytes(&self) -> LowBytes<'_> {
+        LowBytes::new(&self.data, self.span(), self.width.into(), self.items())
     }
 
     fn bitmap(&self) -> Bitmap<'_> {
@@ -133,26 +133,26 @@ impl Leaf {
     }
 
     #[inline]
-    pub fn contains(&self, key: Key) -> bool {
+    pub fn contains(&self, point: Point) -> bool {
         if self.form == Form::Bitmap {
-            return self.bitmap().contains(key);
+            return self.bitmap().contains(point);
         }
-        let items = self.packed();
-        let index = items.rank(key);
-        items.get(index) == Some(key) || (self.form == Form::Runs && index % 2 == 1)
+        let items = self.low_bytes();
+        let index = items.rank(point);
+        items.get(index) == Some(point) || (self.form == Form::Runs && index % 2 == 1)
     }
 
-    /// How many members are below `key`, which must not be past the last.
-    pub fn rank(&self, key: Key) -> u64 {
-        if key <= self.first {
+    /// How many members are below `point`, which must not be past the last.
+    pub fn rank(&self, point: Point) -> u64 {
+        if point <= self.first {
             return 0;
         }
         match self.form {
-            Form::Offsets => self.packed().rank(key) as u64,
-            Form::Bitmap => self.bitmap().rank(key),
+            Form::Offsets => self.low_bytes().rank(point) as u64,
+            Form::Bitmap => self.bitmap().rank(point),
             Form::Runs => {
                 let mut rank = 0;
-                self.for_each_run(Run::new(0, key - 1), |run| rank += run.len());
+                self.for_each_run(Run::new(0, point - 1), |run| rank += run.len());
                 rank
             }
         }
@@ -160,11 +160,11 @@ impl Leaf {
 
     /// The member that has `rank` members below it. There must be one.
     pub fn select(&self, mut rank: u64) -> Position {
-        let (key, index) = match self.form {
-            Form::Offsets => (self.packed().at(rank as usize), rank as usize),
+        let (point, index) = match self.form {
+            Form::Offsets => (self.low_bytes().at(rank as usize), rank as usize),
             Form::Bitmap => (self.bitmap().select(rank), 0),
             Form::Runs => {
-                let (items, mut index) = (self.packed(), 0);
+                let (items, mut index) = (self.low_bytes(), 0);
                 loop {
                     let run = Run::new(items.at(index), items.at(index + 1));
                     if rank < run.len() {
@@ -175,31 +175,31 @@ impl Leaf {
                 }
             }
         };
-        Position { key, index }
+        Position { point, index }
     }
 
     #[inline]
-    pub fn after(&self, Position { key, index }: Position) -> Option<Position> {
-        let (key, index) = match self.form {
-            _ if key == self.last => return None,
-            Form::Offsets => (self.packed().at(index + 1), index + 1),
-            Form::Bitmap => (self.bitmap().at_or_after(key + 1), 0),
-            Form::Runs if key < self.packed().at(index + 1) => (key + 1, index),
-            Form::Runs => (self.packed().at(index + 2), index + 2),
+    pub fn after(&self, Position { point, index }: Position) -> Option<Position> {
+        let (point, index) = match self.form {
+            _ if point == self.last => return None,
+            Form::Offsets => (self.low_bytes().at(index + 1), index + 1),
+            Form::Bitmap => (self.bitmap().at_or_after(point + 1), 0),
+            Form::Runs if point < self.low_bytes().at(index + 1) => (point + 1, index),
+            Form::Runs => (self.low_bytes().at(index + 2), index + 2),
         };
-        Some(Position { key, index })
+        Some(Position { point, index })
     }
 
     #[inline]
-    pub fn before(&self, Position { key, index }: Position) -> Option<Position> {
-        let (key, index) = match self.form {
-            _ if key == self.first => return None,
-            Form::Offsets => (self.packed().at(index - 1), index - 1),
-            Form::Bitmap => (self.bitmap().at_or_before(key - 1), 0),
-            Form::Runs if key > self.packed().at(index) => (key - 1, index),
-            Form::Runs => (self.packed().at(index - 1), index - 2),
+    pub fn before(&self, Position { point, index }: Position) -> Option<Position> {
+        let (point, index) = match self.form {
+            _ if point == self.first => return None,
+            Form::Offsets => (self.low_bytes().at(index - 1), index - 1),
+            Form::Bitmap => (self.bitmap().at_or_before(point - 1), 0),
+            Form::Runs if point > self.low_bytes().at(index) => (point - 1, index),
+            Form::Runs => (self.low_bytes().at(index - 1), index - 2),
         };
-        Some(Position { key, index })
+        Some(Position { point, index })
     }
 
     /// Visits the members in `window` as ascending runs, which may touch.
@@ -211,12 +211,13 @@ impl Leaf {
         if self.form == Form::Bitmap {
             return self.bitmap().for_each_run(window, visit);
         }
-        let items = self.packed();
+        let items = self.low_bytes();
         let start = items.rank(window.first);
         if self.form == Form::Offsets {
-            let keys = (start..items.len()).map(|index| items.at(index));
-            keys.take_while(|&key| key <= window.last)
-                .for_each(|key| visit(Run::single(key)));
+            let points = (start..items.len()).map(|index| items.at(index));
+            points
+                .take_while(|&point| point <= window.last)
+                .for_each(|point| visit(Run::single(point)));
         } else {
             (start / 2..items.len() / 2)
                 .map_while(|run| window.overlap(Run::new(items.at(2 * run), items.at(2 * run + 1))))
@@ -287,7 +288,7 @@ impl Leaf {
         let found = if self.form == Form::Bitmap {
             self.bitmap().trimmed().map(Bitmap::shape)
         } else {
-            let items = self.packed();
+            let items = self.low_bytes();
             let ascending = (0..items.len()).map(|index| items.at(index)).is_sorted();
             ascending.then(|| Shape::of(&self.to_runs()))
         };
@@ -301,7 +302,7 @@ impl Leaf {
 
 /// Sets the bits of `run` in a bitmap that begins at `start`.
 #[inline]
-fn fill(words: &mut [u64], start: Key, run: Run) {
+fn fill(words: &mut [u64], start: Point, run: Run) {
     let (first, last) = (run.first - start, run.last - start);
     bits::fill(words, first as usize, last as usize);
 }

@@ -1,32 +1,32 @@
 //! The four numbers that decide how a leaf is stored, and whether it may be one leaf at all.
 
-use crate::intset::key::{Key, Run, level};
+use crate::intset::point::{Point, Run, level};
 use crate::mem::size_class;
 
 /// The most members in a leaf. Only runs get this far; the limit keeps work on any leaf short.
 const MAX_MEMBERS: u64 = 1 << 16;
 
-/// The most packed items of up to two bytes: with their padding they fill 2 KB, as a chunk does.
+/// The most items of up to two bytes: with their padding they fill 2 KB, as a chunk does.
 const MAX_NARROW_ITEMS: u64 = 1020;
 
-/// The most packed items of more than two bytes. At eight bytes they fill 2 KB too. At three, a
+/// The most items of more than two bytes. At eight bytes they fill 2 KB too. At three, a
 /// low limit cuts clustered members into leaves that need only two.
 const MAX_WIDE_ITEMS: u64 = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
-    /// A packed item for each member.
+    /// An item of low bytes for each member.
     Offsets,
-    /// Two packed items for each run: its first member and its last.
+    /// Two such items for each run: its first member and its last.
     Runs,
-    /// A bit for each key, from the word of the first member to that of the last.
+    /// A bit for each point, from the word of the first member to that of the last.
     Bitmap,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
-    pub first: Key,
-    pub last: Key,
+    pub first: Point,
+    pub last: Point,
     pub len: u64,
     pub runs: u64,
 }
@@ -59,11 +59,11 @@ impl Shape {
 
     /// Whether one leaf may hold these members. If so, one may hold any stretch of them too.
     pub fn fits(self) -> bool {
-        self.level() == 0 || self.fits_packed()
+        self.level() == 0 || self.can_span_chunks()
     }
 
     /// Whether the members are few enough to share a leaf with those of another chunk.
-    pub fn fits_packed(self) -> bool {
+    pub fn can_span_chunks(self) -> bool {
         let max_items = match self.width() {
             ..=2 => MAX_NARROW_ITEMS,
             _ => MAX_WIDE_ITEMS,
@@ -71,26 +71,26 @@ impl Shape {
         self.len.min(2 * self.runs) <= max_items && self.len <= MAX_MEMBERS
     }
 
-    /// The bytes of a packed item.
+    /// The bytes of an item.
     pub fn width(self) -> usize {
         ((self.last - self.first) | 1).ilog2() as usize / 8 + 1
     }
 
     /// The cheapest form.
     pub fn form(self) -> Form {
-        let packed = if self.len <= 2 * self.runs {
+        let listed = if self.len <= 2 * self.runs {
             Form::Offsets
         } else {
             Form::Runs
         };
-        if self.level() == 0 && self.bytes(Form::Bitmap) <= self.bytes(packed) {
+        if self.level() == 0 && self.bytes(Form::Bitmap) <= self.bytes(listed) {
             Form::Bitmap
         } else {
-            packed
+            listed
         }
     }
 
-    /// The packed items, or the words of the bitmap.
+    /// How many items of low bytes, or words of the bitmap.
     pub fn items(self, form: Form) -> usize {
         (match form {
             Form::Offsets => self.len,

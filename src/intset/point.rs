@@ -1,14 +1,14 @@
-//! Members as unsigned keys, and the aligned blocks that keys fall into.
+//! Members as points on an unsigned number line, and the aligned blocks that points fall into.
 
 /// A member plus 2^63: the same order, with no sign to get in the way of bit arithmetic.
-pub type Key = u64;
+pub type Point = u64;
 
-pub const fn key_of(member: i64) -> Key {
+pub const fn point_of(member: i64) -> Point {
     member.cast_unsigned() ^ (1 << 63)
 }
 
-pub const fn member_of(key: Key) -> i64 {
-    (key ^ (1 << 63)).cast_signed()
+pub const fn member_of(point: Point) -> i64 {
+    (point ^ (1 << 63)).cast_signed()
 }
 
 /// Numbers the integers 0, -1, 1, -2, ... from zero.
@@ -20,7 +20,7 @@ pub fn unzigzag(code: u64) -> i64 {
     (code >> 1 ^ (code & 1).wrapping_neg()).cast_signed()
 }
 
-/// The keys in a chunk, the smallest block that a leaf may cover. Its bitmap takes 2 KB: a size
+/// The points in a chunk, the smallest block that a leaf may cover. Its bitmap takes 2 KB: a size
 /// class exactly, and fifty times the leaf's entry in the directory.
 pub const CHUNK: u64 = 1 << 14;
 pub const CHUNK_WORDS: usize = CHUNK as usize / 64;
@@ -28,39 +28,39 @@ pub const CHUNK_WORDS: usize = CHUNK as usize / 64;
 /// The bitmap of one chunk.
 pub type ChunkWords = [u64; CHUNK_WORDS];
 
-/// The chunk that holds `key`.
-pub const fn chunk_of(key: Key) -> Run {
-    Run::new(key & !(CHUNK - 1), key | (CHUNK - 1))
+/// The chunk that holds `point`.
+pub const fn chunk_of(point: Point) -> Run {
+    Run::new(point & !(CHUNK - 1), point | (CHUNK - 1))
 }
 
-/// How many times a chunk must double until one aligned block holds both keys.
-pub const fn level(a: Key, b: Key) -> u32 {
+/// How many times a chunk must double until one aligned block holds both points.
+pub const fn level(a: Point, b: Point) -> u32 {
     u64::BITS - ((a ^ b) / CHUNK).leading_zeros()
 }
 
-/// The keys from `first` to `last`, both included.
+/// The points from `first` to `last`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Run {
-    pub first: Key,
-    pub last: Key,
+    pub first: Point,
+    pub last: Point,
 }
 
 impl Run {
-    pub const ALL: Self = Self::new(0, Key::MAX);
+    pub const ALL: Self = Self::new(0, Point::MAX);
 
-    pub const fn new(first: Key, last: Key) -> Self {
+    pub const fn new(first: Point, last: Point) -> Self {
         Self { first, last }
     }
 
-    pub const fn single(key: Key) -> Self {
-        Self::new(key, key)
+    pub const fn single(point: Point) -> Self {
+        Self::new(point, point)
     }
 
     pub const fn len(self) -> u64 {
         self.last - self.first + 1
     }
 
-    /// The keys that are in both.
+    /// The points that are in both.
     #[inline]
     pub fn overlap(self, other: Self) -> Option<Self> {
         let both = Self::new(self.first.max(other.first), self.last.min(other.last));
@@ -79,13 +79,13 @@ impl Run {
     }
 }
 
-/// Some keys of a set in ascending order, in the form in which they are quickest to hand over.
+/// Some points of a set in ascending order, in the form in which they are quickest to hand over.
 #[derive(Clone, Copy, Debug)]
 pub enum Piece<'a> {
     Runs(&'a [Run]),
-    /// Bit `i` of word `w` stands for the key `start + 64 * w + i`. `start` is a multiple of 64.
+    /// Bit `i` of word `w` stands for the point `start + 64 * w + i`. `start` is a multiple of 64.
     Bits {
-        start: Key,
+        start: Point,
         words: &'a [u64],
     },
 }
