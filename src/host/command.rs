@@ -6,7 +6,7 @@ use std::ptr;
 use libc::{c_char, c_int};
 use redis_module::raw::{self, RedisModuleCommandArg, RedisModuleCommandKeySpec};
 
-use super::dispatch::Entry;
+use super::dispatch::EntryPoint;
 use super::load::registered;
 use super::syntax::{self, Arg, Kind};
 use super::{Ctx, LoadError, quirks};
@@ -25,7 +25,7 @@ pub struct Command {
     pub complexity: &'static CStr,
     /// Hints for cluster clients and proxies, separated by spaces.
     pub tips: &'static CStr,
-    pub entry: Entry,
+    pub entry: EntryPoint,
 }
 
 /// The ACL category of what a command works on.
@@ -87,8 +87,9 @@ impl KeyUse {
     }
 }
 
-/// Routing and tracking know of counted keys only through `getkeys-api`. Without it, this spec shows
-/// them the first. It is marked as no key so that ACLs and COMMAND GETKEYS do not see that twice.
+/// Routing and tracking know of counted keys only through `getkeys-api`. Without it, this spec
+/// shows them the first. It is marked as no key so that ACLs and COMMAND GETKEYS do not see that
+/// twice.
 const FIRST_COUNTED: KeySpec = KeySpec(
     Keys::At(2),
     KeyUse(KeyUse::PROBE.0 | raw::REDISMODULE_CMD_KEY_NOT_KEY),

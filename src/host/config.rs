@@ -27,12 +27,12 @@ unsafe fn setting<T>(data: *mut c_void) -> &'static T {
     unsafe { &*data.cast() }
 }
 
-pub struct Flag {
+pub struct FlagSetting {
     name: &'static CStr,
     value: AtomicBool,
 }
 
-impl Flag {
+impl FlagSetting {
     pub const fn new(name: &'static CStr, default: bool) -> Self {
         Self {
             name,
@@ -47,7 +47,7 @@ impl Flag {
     pub fn register(&'static self, ctx: &Ctx) -> Result<(), LoadError> {
         unsafe extern "C" fn get(_: *const c_char, data: *mut c_void) -> c_int {
             // SAFETY: registered below.
-            unsafe { setting::<Flag>(data) }.get().into()
+            unsafe { setting::<FlagSetting>(data) }.get().into()
         }
         unsafe extern "C" fn set(
             _: *const c_char,
@@ -56,7 +56,7 @@ impl Flag {
             _: ErrorSlot,
         ) -> c_int {
             // SAFETY: registered below.
-            unsafe { setting::<Flag>(data) }
+            unsafe { setting::<FlagSetting>(data) }
                 .value
                 .store(value != 0, Relaxed);
             OK
@@ -79,14 +79,14 @@ impl Flag {
     }
 }
 
-pub struct Number {
+pub struct NumberSetting {
     name: &'static CStr,
     value: AtomicUsize,
     range: RangeInclusive<usize>,
     flags: u32,
 }
 
-impl Number {
+impl NumberSetting {
     /// The host refuses values outside `range`.
     pub const fn new(name: &'static CStr, default: usize, range: RangeInclusive<usize>) -> Self {
         Self {
@@ -111,7 +111,7 @@ impl Number {
     pub fn register(&'static self, ctx: &Ctx) -> Result<(), LoadError> {
         unsafe extern "C" fn get(_: *const c_char, data: *mut c_void) -> i64 {
             // SAFETY: registered below.
-            unsafe { setting::<Number>(data) }.get() as i64
+            unsafe { setting::<NumberSetting>(data) }.get() as i64
         }
         unsafe extern "C" fn set(
             _: *const c_char,
@@ -120,7 +120,7 @@ impl Number {
             _: ErrorSlot,
         ) -> c_int {
             // SAFETY: registered below.
-            unsafe { setting::<Number>(data) }
+            unsafe { setting::<NumberSetting>(data) }
                 .value
                 .store(value as usize, Relaxed);
             OK
@@ -150,14 +150,14 @@ impl Number {
 type Check = fn(&Ctx) -> Result<(), &'static str>;
 
 /// Any bytes, and empty by default.
-pub struct Text {
+pub struct TextSetting {
     name: &'static CStr,
     value: Locked<Option<OwnedStr>>,
     is_empty: AtomicBool,
     check: Check,
 }
 
-impl Text {
+impl TextSetting {
     /// `check` runs once CONFIG SET has stored all its values. If it fails, they are all undone.
     pub const fn new(name: &'static CStr, check: Check) -> Self {
         Self {
@@ -191,7 +191,11 @@ impl Text {
     pub fn register(&'static self, ctx: &Ctx) -> Result<(), LoadError> {
         unsafe extern "C" fn get(_: *const c_char, data: *mut c_void) -> *mut RedisModuleString {
             // SAFETY: registered below, and called under the lock. The host copies the string.
-            let mut value = unsafe { setting::<Text>(data).value.borrow(HostLock::assume()) };
+            let mut value = unsafe {
+                setting::<TextSetting>(data)
+                    .value
+                    .borrow(HostLock::assume())
+            };
             value
                 .get_or_insert_with(|| OwnedStr::new(b""))
                 .as_str()
@@ -204,8 +208,13 @@ impl Text {
             _: ErrorSlot,
         ) -> c_int {
             // SAFETY: registered below, and called under the lock with a live string.
-            let (text, lock, bytes) =
-                unsafe { (setting::<Text>(data), HostLock::assume(), bytes_of(value)) };
+            let (text, lock, bytes) = unsafe {
+                (
+                    setting::<TextSetting>(data),
+                    HostLock::assume(),
+                    bytes_of(value),
+                )
+            };
             text.is_empty.store(bytes.is_empty(), Relaxed);
             *text.value.borrow(lock) = Some(OwnedStr::new(bytes));
             OK
@@ -217,7 +226,7 @@ impl Text {
         ) -> c_int {
             // SAFETY: registered below, and called with a live context. The host frees the error.
             unsafe {
-                let Err(reason) = (setting::<Text>(data).check)(&Ctx::new(ctx)) else {
+                let Err(reason) = (setting::<TextSetting>(data).check)(&Ctx::new(ctx)) else {
                     return OK;
                 };
                 *error = OwnedStr::new(reason.as_bytes()).leak().raw();

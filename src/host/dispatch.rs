@@ -7,10 +7,10 @@ use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
 use super::{Answer, Ctx, KeyUse, OK, ReplyCtx, Str};
 
-pub type Entry =
+pub type EntryPoint =
     unsafe extern "C" fn(*mut RedisModuleCtx, *mut *mut RedisModuleString, c_int) -> c_int;
 
-/// Makes an [`Entry`] of a function that fits the command's access: see [`Call::read`] and
+/// Makes an [`EntryPoint`] of a function that fits the command's access: see [`Call::read`] and
 /// [`Call::write`]. It gets the command's name and as many arguments as its arity demands.
 macro_rules! handler {
     (Read $keys:ident $run:expr) => { $crate::host::handler!(@read $keys $run) };

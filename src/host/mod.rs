@@ -44,7 +44,7 @@ pub use call::Reply;
 pub use clock::{TimerId, monotonic, wall_clock};
 pub use cluster::Slots;
 pub use command::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
-pub use config::{Flag, Number, Text};
+pub use config::{FlagSetting, NumberSetting, TextSetting};
 pub use context::{Ctx, Flags, HostLock, Locked};
 pub(crate) use data_type::forward_value;
 pub use data_type::{DataType, Value};

@@ -55,9 +55,9 @@ pub fn parse(syntax: &str) -> Vec<Arg> {
     sequence(&mut spaced.split_whitespace().peekable())
 }
 
-type Words<'a> = std::iter::Peekable<std::str::SplitWhitespace<'a>>;
+type SyntaxWords<'a> = std::iter::Peekable<std::str::SplitWhitespace<'a>>;
 
-fn sequence(words: &mut Words) -> Vec<Arg> {
+fn sequence(words: &mut SyntaxWords) -> Vec<Arg> {
     let is_name = |word: &&str| word.starts_with(|c: char| c.is_ascii_lowercase());
     let mut args = Vec::new();
     while let Some(word) = words.next_if(|word| !["]", "|", "..."].contains(word)) {
@@ -76,7 +76,7 @@ fn sequence(words: &mut Words) -> Vec<Arg> {
 }
 
 /// What follows an opening bracket. A repetition takes the place of what it repeats in `before`.
-fn bracket(words: &mut Words, before: &mut Vec<Arg>) -> Arg {
+fn bracket(words: &mut SyntaxWords, before: &mut Vec<Arg>) -> Arg {
     let first = sequence(words);
     let arg = if words.next_if_eq(&"...").is_some() {
         before.truncate(before.len() - first.len());

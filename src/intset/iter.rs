@@ -10,11 +10,11 @@ use super::{IntSet, Repr};
 
 /// The members with a range of ranks. Starting at either end, or skipping, costs one search.
 pub struct Members<'a> {
-    source: Source<'a>,
+    backing: Backing<'a>,
     ranks: Range<u64>,
 }
 
-enum Source<'a> {
+enum Backing<'a> {
     Array(&'a Array),
     Tree {
         directory: &'a Node,
@@ -28,20 +28,20 @@ type Cursor<'a> = (&'a Leaf, Position);
 
 impl<'a> Members<'a> {
     pub(super) fn new(set: &'a IntSet, ranks: Range<u64>) -> Self {
-        let source = match &set.0 {
-            Repr::Array(array) => Source::Array(array),
-            Repr::Tree(tree) => Source::Tree {
+        let backing = match &set.0 {
+            Repr::Array(array) => Backing::Array(array),
+            Repr::Tree(tree) => Backing::Tree {
                 directory: tree.directory(),
                 front: None,
                 back: None,
             },
         };
         let ranks = ranks.start..ranks.end.min(set.len());
-        Self { source, ranks }
+        Self { backing, ranks }
     }
 
     fn forget_cursors(&mut self) {
-        if let Source::Tree { front, back, .. } = &mut self.source {
+        if let Backing::Tree { front, back, .. } = &mut self.backing {
             (*front, *back) = (None, None);
         }
     }
@@ -69,9 +69,9 @@ impl Iterator for Members<'_> {
     #[inline]
     fn next(&mut self) -> Option<i64> {
         let rank = self.ranks.next()?;
-        match &mut self.source {
-            Source::Array(array) => Some(array.at(rank as usize)),
-            Source::Tree {
+        match &mut self.backing {
+            Backing::Array(array) => Some(array.at(rank as usize)),
+            Backing::Tree {
                 directory, front, ..
             } => advance(directory, front, rank, Leaf::after),
         }
@@ -92,9 +92,9 @@ impl DoubleEndedIterator for Members<'_> {
     #[inline]
     fn next_back(&mut self) -> Option<i64> {
         let rank = self.ranks.next_back()?;
-        match &mut self.source {
-            Source::Array(array) => Some(array.at(rank as usize)),
-            Source::Tree {
+        match &mut self.backing {
+            Backing::Array(array) => Some(array.at(rank as usize)),
+            Backing::Tree {
                 directory, back, ..
             } => advance(directory, back, rank, Leaf::before),
         }

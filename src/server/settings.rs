@@ -5,30 +5,33 @@ use std::time::Duration;
 use super::expiry::stream;
 use super::write::subkeys;
 use crate::hash::Policy;
-use crate::host::{Ctx, Flag, LoadError, Number, Text};
+use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, TextSetting};
 use crate::schedule::Pace;
 
-pub static ACTIVE_EXPIRE: Flag = Flag::new(c"active-expire", true);
+pub static ACTIVE_EXPIRE: FlagSetting = FlagSetting::new(c"active-expire", true);
 /// Half the event loop's resolution. At 1000, the slowest 1% of PINGs during a backlog came close to
 /// 2 ms on a quiet machine.
-static SLICE_MICROS: Number = Number::new(c"active-expire-slice-us", 500, 50..=100_000);
-static CPU_PERCENT: Number = Number::new(c"active-expire-cpu-percent", 50, 1..=100);
-static PACKED_MAX_FIELDS: Number = Number::new(
+static SLICE_MICROS: NumberSetting =
+    NumberSetting::new(c"active-expire-slice-us", 500, 50..=100_000);
+static CPU_PERCENT: NumberSetting = NumberSetting::new(c"active-expire-cpu-percent", 50, 1..=100);
+static PACKED_MAX_FIELDS: NumberSetting = NumberSetting::new(
     c"packed-max-fields",
     Policy::DEFAULT.packed_max_fields,
     0..=512,
 );
-static PACKED_MAX_BYTES: Number = Number::new(
+static PACKED_MAX_BYTES: NumberSetting = NumberSetting::new(
     c"packed-max-bytes",
     Policy::DEFAULT.packed_max_bytes,
     0..=Policy::PACKED_BYTES_LIMIT,
 )
 .of_bytes();
-pub static STREAM: Text = Text::new(c"expired-stream", stream::check_settings);
-pub static STREAM_PREFIX: Text = Text::new(c"expired-stream-prefix", stream::check_settings);
-pub static STREAM_MAXLEN: Number =
-    Number::new(c"expired-stream-maxlen", 1_000_000, 0..=isize::MAX as usize);
-pub static NOTIFY_SUBKEYS: Text = Text::new(c"notify-subkeys", subkeys::check_setting);
+pub static STREAM: TextSetting = TextSetting::new(c"expired-stream", stream::check_settings);
+pub static STREAM_PREFIX: TextSetting =
+    TextSetting::new(c"expired-stream-prefix", stream::check_settings);
+pub static STREAM_MAXLEN: NumberSetting =
+    NumberSetting::new(c"expired-stream-maxlen", 1_000_000, 0..=isize::MAX as usize);
+pub static NOTIFY_SUBKEYS: TextSetting =
+    TextSetting::new(c"notify-subkeys", subkeys::check_setting);
 
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     let numbers = [

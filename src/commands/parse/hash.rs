@@ -31,13 +31,13 @@ pub fn fields<W: Word>(words: &[W]) -> Result<&[W]> {
 }
 
 /// The words of a command whose options may stand before or after its list of fields.
-struct Options<'a, W> {
+struct OptionReader<'a, W> {
     args: &'a [W],
     rest: &'a [W],
     fields: Option<&'a [W]>,
 }
 
-impl<'a, W: Word> Options<'a, W> {
+impl<'a, W: Word> OptionReader<'a, W> {
     #[inline]
     fn new(args: &'a [W], from: usize) -> Self {
         Self {
@@ -128,7 +128,7 @@ impl When {
 
 pub fn expire<W: Word>(args: &[W], unit: TimeUnit, now: Now) -> Result<(Deadline, When, &[W])> {
     let deadline = unit.deadline(args[0], args[2], now)?;
-    let (mut options, mut when) = (Options::new(args, 3), When::default());
+    let (mut options, mut when) = (OptionReader::new(args, 3), When::default());
     while let Some(option) = options.next() {
         match option {
             _ if option.is("FIELDS") && options.fields.is_none() && options.rest.len() < 2 => {
@@ -152,7 +152,7 @@ pub fn expire<W: Word>(args: &[W], unit: TimeUnit, now: Now) -> Result<(Deadline
 }
 
 pub fn getex<W: Word>(args: &[W], now: Now) -> Result<(Expiry, &[W])> {
-    let (mut options, mut expiry) = (Options::new(args, 2), None);
+    let (mut options, mut expiry) = (OptionReader::new(args, 2), None);
     while let Some(option) = options.next() {
         if option.is("FIELDS") {
             options.read_fields(1, || Error::InvalidFieldCount)?;
@@ -188,7 +188,7 @@ pub struct SetEx<'a, W> {
 #[inline]
 pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
     let (mut key_must_exist, mut fields_must_exist) = (None, None);
-    let (mut options, mut expiry, mut max_len) = (Options::new(args, 2), None, None);
+    let (mut options, mut expiry, mut max_len) = (OptionReader::new(args, 2), None, None);
     while let Some(option) = options.next() {
         if option.is("FIELDS") {
             options.read_fields(2, || Error::InvalidFieldCount)?;
