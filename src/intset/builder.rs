@@ -13,6 +13,10 @@ use crate::mem::RawBox;
 const BATCH: usize = CHUNK as usize;
 
 /// Takes members in strictly ascending order.
+///
+/// Between calls, two things hold. What is pending starts in a later chunk than the last leaf ends
+/// in, as [`carve`] requires. And a leaf gains no more members, unless it is the last, nothing is
+/// pending, and they fall into its chunk.
 #[derive(Default)]
 pub struct Builder {
     leaves: Vec<Leaf>,
@@ -73,8 +77,13 @@ impl Builder {
         }
     }
 
-    /// Unpacks the last leaf, to which more members may belong. Nothing must be pending.
+    /// Unpacks the last leaf, to which more members may belong. Nothing may be pending, for the
+    /// leaf's members must come first.
+    ///
+    /// No earlier leaf needs this. Each was cut off because the next larger block did not fit, and
+    /// later members cannot make it fit.
     fn reopen(&mut self) {
+        debug_assert!(self.pending.is_empty());
         if let Some(leaf) = self.leaves.pop() {
             leaf.append_runs(Run::ALL, &mut self.pending);
         }
@@ -114,12 +123,18 @@ impl FromIterator<Point> for Builder {
 
 /// Halves the block of `runs` until each part fits a leaf, and appends the leaves to `leaves`. No
 /// leaf's block reaches back to the leaf before it, or on to `next`. `runs` is left spoilt.
+///
+/// `runs` must ascend and not touch, and lie between the last of `leaves` and `next` without
+/// sharing a chunk with either. That ends the halving: a chunk always fits, and has no neighbour
+/// inside it.
 pub fn carve(runs: &mut [Run], next: Option<Point>, leaves: &mut Vec<Leaf>) {
     let (Some(&Run { first, .. }), Some(&Run { last, .. })) = (runs.first(), runs.last()) else {
         return;
     };
     let own = level(first, last);
     let previous = leaves.last().map(|leaf| leaf.span().last);
+    debug_assert!(previous.is_none_or(|previous| previous / CHUNK < first / CHUNK));
+    debug_assert!(next.is_none_or(|next| last / CHUNK < next / CHUNK));
     let mut neighbours = previous.into_iter().chain(next);
     if neighbours.all(|point| level(point, first) > own) {
         // The number of runs alone rules most blocks out, with no need to add up their lengths.
