@@ -2,9 +2,9 @@
 
 use super::array::{self, Array};
 use super::directory::Node;
-use super::leaf::{Bitmap, Leaf, Shape};
+use super::leaf::{Bitmap, Leaf};
 use super::point::{CHUNK, CHUNK_WORDS, Piece, Point, Run, level, member_of};
-use super::tree::Tree;
+use super::tree::{Tree, carve};
 use super::{IntSet, Repr};
 use crate::mem::RawBox;
 
@@ -119,46 +119,4 @@ impl FromIterator<Point> for Builder {
             .for_each(|point| builder.push_run(Run::single(point)));
         builder
     }
-}
-
-/// Halves the block of `runs` until each part fits a leaf, and appends the leaves to `leaves`. No
-/// leaf's block reaches back to the leaf before it, or on to `next`. `runs` is left spoilt.
-///
-/// `runs` must ascend and not touch, and lie between the last of `leaves` and `next` without
-/// sharing a chunk with either. That ends the halving: a chunk always fits, and has no neighbour
-/// inside it.
-pub fn carve(runs: &mut [Run], next: Option<Point>, leaves: &mut Vec<Leaf>) {
-    let (Some(&Run { first, .. }), Some(&Run { last, .. })) = (runs.first(), runs.last()) else {
-        return;
-    };
-    let own = level(first, last);
-    let previous = leaves.last().map(|leaf| leaf.span().last);
-    debug_assert!(previous.is_none_or(|previous| previous / CHUNK < first / CHUNK));
-    debug_assert!(next.is_none_or(|next| last / CHUNK < next / CHUNK));
-    let mut neighbours = previous.into_iter().chain(next);
-    if neighbours.all(|point| level(point, first) > own) {
-        // The number of runs alone rules most blocks out, with no need to add up their lengths.
-        let least = Shape {
-            first,
-            last,
-            len: runs.len() as u64,
-            runs: runs.len() as u64,
-        };
-        if let Some(shape) = least.fits().then(|| Shape::of(runs))
-            && shape.fits()
-        {
-            return leaves.push(Leaf::new(shape, runs));
-        }
-    }
-    let middle = last & u64::MAX << (first ^ last).ilog2();
-    let upper = runs.partition_point(|run| run.last < middle);
-    let straddler = runs[upper];
-    if straddler.first < middle {
-        runs[upper].last = middle - 1;
-        carve(&mut runs[..=upper], next, leaves);
-        runs[upper] = Run::new(middle, straddler.last);
-    } else {
-        carve(&mut runs[..upper], next, leaves);
-    }
-    carve(&mut runs[upper..], next, leaves);
 }

@@ -4,10 +4,9 @@
 //! fit one leaf**. So the leaves depend on the members alone, never on the order in which they
 //! came.
 
-use super::builder::carve;
 use super::directory::Node;
-use super::leaf::{Edit, Leaf};
-use super::point::{Point, Run, level};
+use super::leaf::{Edit, Leaf, Shape};
+use super::point::{CHUNK, Point, Run, level};
 use crate::mem::Mover;
 
 #[derive(Clone, Default)]
@@ -157,4 +156,46 @@ impl Tree {
         }
         Ok(())
     }
+}
+
+/// Halves the block of `runs` until each part fits a leaf, and appends the leaves to `leaves`. No
+/// leaf's block reaches back to the leaf before it, or on to `next`. `runs` is left spoilt.
+///
+/// `runs` must ascend and not touch, and lie between the last of `leaves` and `next` without
+/// sharing a chunk with either. That ends the halving: a chunk always fits, and has no neighbour
+/// inside it.
+pub fn carve(runs: &mut [Run], next: Option<Point>, leaves: &mut Vec<Leaf>) {
+    let (Some(&Run { first, .. }), Some(&Run { last, .. })) = (runs.first(), runs.last()) else {
+        return;
+    };
+    let own = level(first, last);
+    let previous = leaves.last().map(|leaf| leaf.span().last);
+    debug_assert!(previous.is_none_or(|previous| previous / CHUNK < first / CHUNK));
+    debug_assert!(next.is_none_or(|next| last / CHUNK < next / CHUNK));
+    let mut neighbours = previous.into_iter().chain(next);
+    if neighbours.all(|point| level(point, first) > own) {
+        // The number of runs alone rules most blocks out, with no need to add up their lengths.
+        let least = Shape {
+            first,
+            last,
+            len: runs.len() as u64,
+            runs: runs.len() as u64,
+        };
+        if let Some(shape) = least.fits().then(|| Shape::of(runs))
+            && shape.fits()
+        {
+            return leaves.push(Leaf::new(shape, runs));
+        }
+    }
+    let middle = last & u64::MAX << (first ^ last).ilog2();
+    let upper = runs.partition_point(|run| run.last < middle);
+    let straddler = runs[upper];
+    if straddler.first < middle {
+        runs[upper].last = middle - 1;
+        carve(&mut runs[..=upper], next, leaves);
+        runs[upper] = Run::new(middle, straddler.last);
+    } else {
+        carve(&mut runs[..upper], next, leaves);
+    }
+    carve(&mut runs[upper..], next, leaves);
 }

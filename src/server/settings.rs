@@ -2,11 +2,9 @@
 
 use std::time::Duration;
 
-use super::expiry::stream;
-use super::write::subkeys;
 use crate::hash::Policy;
-use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, TextSetting};
-use crate::schedule::Pace;
+use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, SubkeyChannels, TextSetting};
+use crate::schedule::{Pace, hash_tag};
 
 pub static ACTIVE_EXPIRE: FlagSetting = FlagSetting::new(c"active-expire", true);
 /// Half the event loop's resolution. At 1000, the slowest 1% of PINGs during a backlog came close to
@@ -25,13 +23,11 @@ static PACKED_MAX_BYTES: NumberSetting = NumberSetting::new(
     0..=Policy::PACKED_BYTES_LIMIT,
 )
 .of_bytes();
-pub static STREAM: TextSetting = TextSetting::new(c"expired-stream", stream::check_settings);
-pub static STREAM_PREFIX: TextSetting =
-    TextSetting::new(c"expired-stream-prefix", stream::check_settings);
+pub static STREAM: TextSetting = TextSetting::new(c"expired-stream", check_stream);
+pub static STREAM_PREFIX: TextSetting = TextSetting::new(c"expired-stream-prefix", check_stream);
 pub static STREAM_MAXLEN: NumberSetting =
     NumberSetting::new(c"expired-stream-maxlen", 1_000_000, 0..=isize::MAX as usize);
-pub static NOTIFY_SUBKEYS: TextSetting =
-    TextSetting::new(c"notify-subkeys", subkeys::check_setting);
+pub static NOTIFY_SUBKEYS: TextSetting = TextSetting::new(c"notify-subkeys", check_subkeys);
 
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     let numbers = [
@@ -51,6 +47,39 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     texts
         .into_iter()
         .try_for_each(|text| text.check_loaded(ctx))
+}
+
+fn check_stream(ctx: &Ctx) -> Result<(), &'static str> {
+    if STREAM.is_empty() {
+        return Ok(());
+    }
+    if !(ctx.has_command(c"XADD") && ctx.has_command(c"XTRIM")) {
+        return Err(
+            "ebb.expired-stream is replicated with XADD and XTRIM, which have been renamed",
+        );
+    }
+    let (stream, prefix) = (STREAM.get(ctx), STREAM_PREFIX.get(ctx));
+    if ctx.flags().is_cluster()
+        && hash_tag(&prefix).is_none_or(|tag| hash_tag(&stream) != Some(tag))
+    {
+        return Err(
+            "in a cluster, ebb.expired-stream-prefix and ebb.expired-stream must share a hash tag, \
+                    such as {app}, so that the hashes and the stream lie in one slot",
+        );
+    }
+    Ok(())
+}
+
+fn check_subkeys(ctx: &Ctx) -> Result<(), &'static str> {
+    if NOTIFY_SUBKEYS
+        .get(ctx)
+        .iter()
+        .all(|letter| SubkeyChannels::LETTERS.contains(letter))
+    {
+        Ok(())
+    } else {
+        Err("ebb.notify-subkeys takes only the letters S, T, I and V")
+    }
 }
 
 #[inline]

@@ -5,30 +5,9 @@
 
 use crate::hash::Field;
 use crate::host::{Ctx, Flags, KeyKind, Str, log_warning};
-use crate::schedule::{DbId, Slot, hash_tag};
+use crate::schedule::{DbId, Slot};
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
-
-pub fn check_settings(ctx: &Ctx) -> Result<(), &'static str> {
-    if settings::STREAM.is_empty() {
-        return Ok(());
-    }
-    if !(ctx.has_command(c"XADD") && ctx.has_command(c"XTRIM")) {
-        return Err(
-            "ebb.expired-stream is replicated with XADD and XTRIM, which have been renamed",
-        );
-    }
-    let (stream, prefix) = (settings::STREAM.get(ctx), settings::STREAM_PREFIX.get(ctx));
-    if ctx.flags().is_cluster()
-        && hash_tag(&prefix).is_none_or(|tag| hash_tag(&stream) != Some(tag))
-    {
-        return Err(
-            "in a cluster, ebb.expired-stream-prefix and ebb.expired-stream must share a hash tag, \
-                    such as {app}, so that the hashes and the stream lie in one slot",
-        );
-    }
-    Ok(())
-}
 
 fn stream_for<'a>(ctx: &'a Ctx, key: &[u8]) -> Option<Str<'a>> {
     let wanted = !settings::STREAM.is_empty() && key.starts_with(&settings::STREAM_PREFIX.get(ctx));

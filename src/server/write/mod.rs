@@ -3,7 +3,7 @@
 mod event;
 mod hash;
 mod journal;
-pub mod subkeys;
+mod subkeys;
 
 use std::ops::Deref;
 

@@ -4,21 +4,9 @@
 //! `ebb.notify-subkeys` does.
 
 use super::Event;
-use crate::host::{Ctx, Str, SubkeyChannels};
+use crate::host::{Ctx, Str};
 use crate::schedule::DbId;
 use crate::server::settings;
-
-pub fn check_setting(ctx: &Ctx) -> Result<(), &'static str> {
-    if settings::NOTIFY_SUBKEYS
-        .get(ctx)
-        .iter()
-        .all(|letter| SubkeyChannels::LETTERS.contains(letter))
-    {
-        Ok(())
-    } else {
-        Err("ebb.notify-subkeys takes only the letters S, T, I and V")
-    }
-}
 
 /// Whether events must name their fields.
 #[inline]
