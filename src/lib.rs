@@ -9,6 +9,7 @@ mod server;
 
 mod host;
 
+mod btree;
 mod codec;
 mod ebuckets;
 mod hash;
@@ -16,6 +17,7 @@ mod intset;
 mod mem;
 mod sampling;
 mod schedule;
+mod text;
 
 host::module!(c"ebb", |ctx| {
     server::register(ctx)?;

@@ -8,8 +8,9 @@ use fastrand::Rng;
 use super::stream::MAX_BLOCK;
 use super::{hash, set};
 use crate::ebuckets::Deadline;
-use crate::hash::{Field, Hash, Policy};
+use crate::hash::{Hash, Policy};
 use crate::intset::tests::{random_model, set_of};
+use crate::text::tests::nearly_coded;
 
 type Blocks = Vec<Vec<u8>>;
 
@@ -39,7 +40,9 @@ pub fn check_hash(input: &[u8]) -> bool {
     assert_eq!(loaded.validate(), Ok(()));
     assert!(!loaded.is_empty());
     let mut twin = hash::load(&mut blocks(0, &saved(&loaded, hash::save)), policy).unwrap();
-    loaded.for_each(|field| assert_eq!(twin.remove(field.name, policy).unwrap().field(), field));
+    loaded.for_each(|field| {
+        assert!(twin.remove(&field.name.to_vec(), &mut |other| assert_eq!(other, field)));
+    });
     assert!(twin.is_empty());
     true
 }
@@ -68,12 +71,12 @@ fn input(rng: &mut Rng, stream: Vec<u8>) -> Vec<u8> {
 pub fn sound_hash(rng: &mut Rng) -> Vec<u8> {
     let mut hash = Hash::default();
     for name in 0..rng.u8(1..40) {
-        let field = Field {
-            name: &[name],
-            value: &vec![name; [0, 3, 8, 300][rng.usize(..4)]],
-            deadline: Deadline::from_millis(rng.u64(..1 << 47)),
+        let value = match rng.u8(..5) {
+            0 => nearly_coded(rng),
+            kind => vec![name; [0, 3, 8, 300][usize::from(kind) - 1]],
         };
-        hash.set(field, Policy::DEFAULT);
+        let deadline = Deadline::from_millis(rng.u64(..1 << 47));
+        hash.set(&[name], &value, deadline, Policy::DEFAULT);
     }
     input(rng, saved(&hash, hash::save))
 }

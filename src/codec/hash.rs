@@ -3,20 +3,25 @@
 use super::stream::{Reader, Writer};
 use super::{Corrupt, Sink, Source};
 use crate::ebuckets::Deadline;
-use crate::hash::{Field, Hash, Policy};
+use crate::hash::{Hash, Policy};
+
+/// A name, a value and a deadline.
+type Spelled<'a> = (&'a [u8], &'a [u8], Option<Deadline>);
 
 /// Lapsed fields are saved too. Only a primary decides that a field is gone, and tells everyone.
 pub fn save(hash: &Hash, sink: &mut impl Sink) {
     let mut writer = Writer::new(sink);
     writer.varint(hash.len() as u64);
     hash.for_each(|field| {
-        writer.varint((field.name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
-        writer.varint(field.value.len() as u64);
-        if let Some(deadline) = field.deadline {
-            writer.bytes(&deadline.to_bytes());
-        }
-        writer.bytes(field.name);
-        writer.bytes(field.value);
+        field.spell(|name, value| {
+            writer.varint((name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
+            writer.varint(value.len() as u64);
+            if let Some(deadline) = field.deadline {
+                writer.bytes(&deadline.to_bytes());
+            }
+            writer.bytes(name);
+            writer.bytes(value);
+        });
     });
     writer.finish();
 }
@@ -29,7 +34,8 @@ pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
     }
     let mut hash = Hash::default();
     for _ in 0..len {
-        if !hash.set(read_field(&mut reader)?, policy) {
+        let (name, value, deadline) = read_field(&mut reader)?;
+        if !hash.set(name, value, deadline, policy) {
             return Err(Corrupt::Invalid("a field appears twice"));
         }
     }
@@ -37,7 +43,7 @@ pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
     Ok(hash)
 }
 
-fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Field<'a>, Corrupt> {
+fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Spelled<'a>, Corrupt> {
     let (head, value_len) = (reader.varint()?, reader.varint()?);
     let deadline = if head & 1 == 1 {
         let bytes = reader.bytes(Deadline::BYTES)?.first_chunk();
@@ -51,11 +57,7 @@ fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Field<'a>, Corr
         .and_then(|len| usize::try_from(len).ok());
     let bytes = reader.bytes(len.ok_or(Corrupt::Invalid("a field is too long"))?)?;
     let (name, value) = bytes.split_at((head >> 1) as usize);
-    Ok(Field {
-        name,
-        value,
-        deadline,
-    })
+    Ok((name, value, deadline))
 }
 
 #[cfg(test)]
@@ -65,10 +67,10 @@ mod tests {
     use super::*;
     use crate::codec::stream::MAX_BLOCK;
 
-    fn saved(fields: &[Field]) -> Vec<Vec<u8>> {
+    fn saved(fields: &[Spelled]) -> Vec<Vec<u8>> {
         let (mut hash, mut blocks) = (Hash::default(), Vec::new());
-        for field in fields {
-            hash.set(*field, Policy::DEFAULT);
+        for &(name, value, deadline) in fields {
+            hash.set(name, value, deadline, Policy::DEFAULT);
         }
         save(&hash, &mut blocks);
         blocks
@@ -78,13 +80,8 @@ mod tests {
         load(&mut blocks.into_iter(), Policy::DEFAULT)
     }
 
-    fn field<'a>(name: &'a [u8], value: &'a [u8], millis: Option<u64>) -> Field<'a> {
-        let deadline = millis.and_then(Deadline::from_millis);
-        Field {
-            name,
-            value,
-            deadline,
-        }
+    fn field<'a>(name: &'a [u8], value: &'a [u8], millis: Option<u64>) -> Spelled<'a> {
+        (name, value, millis.and_then(Deadline::from_millis))
     }
 
     #[test]
@@ -106,7 +103,10 @@ mod tests {
         let blocks = saved(&fields);
         assert!(blocks.iter().all(|block| block.len() <= MAX_BLOCK));
         let hash = loaded(blocks).unwrap();
-        assert_eq!(fields.map(|field| hash.get(field.name)), fields.map(Some));
+        for (name, value, deadline) in fields {
+            let field = hash.get(name).unwrap();
+            assert!(field.value.to_vec() == value && field.deadline == deadline);
+        }
     }
 
     #[test]

@@ -1,42 +1,30 @@
 //! Items ordered by deadline.
 //!
 //! A tree node for each item would cost more than the item, so the tree holds buckets. A bucket
-//! covers a span of time, is keyed by the span's start, and keeps its items in a sorted segment:
+//! covers a span of time, and keeps its items in a sorted segment:
 //!
 //! ```text
-//!                 branch:  start 0   | start 1200 | start 1500 | start 1500, id 77 | start 1501
-//!                          count 19  | count 24   | count 32   | count 20          | count 9
-//!                             |            |           |             |                  |
-//!               segments:  [.......]  [.........]  [1500 x 32]   [1500 x 20]        [......]
-//!                                                  \--- one extended bucket ---/
+//!     branch:           | 1200 |      | 1500, id 9 |   | 1500, id 77 |
+//!                 count 39  |  count 64     |   count 32     |   count 41
+//!   segments:    [.......]    [..........]    [1500 x 32]      [1500 x 20 ...]
 //! ```
 //!
-//! A full segment splits between two deadlines, as near its middle as it can. Where that would
-//! leave a sliver, as when most items share a deadline, the bucket extends into a further segment
-//! instead. The tree orders those segments by item id, so one item among a million of the same
-//! deadline is found as quickly as any other. A sparse segment merges with a neighbour. No segment
-//! is therefore less than a quarter full, in whatever order deadlines arrive or leave.
+//! Items of one deadline are ordered by id, so one among a million of the same deadline is found as
+//! quickly as any other. A segment stores each item as its distance from a base, in as many bytes as
+//! its span needs: 3 to 7 as a rule, and 10 at most. The tree adds about one more.
 //!
-//! Every operation costs O(log n), counting what is due and finding the nth item included, since
-//! each branch knows its children's counts. An item takes 10 bytes, and about 13 with its share of
-//! the tree. The weak spot is that an item's id is part of its key: among many of one deadline, to
-//! change it is to remove the item and add it again.
+//! Every operation costs O(log n), counting what is due and finding the nth item included.
 
-mod iter;
-mod node;
 #[cfg(test)]
 mod tests;
 mod time;
 
-pub use iter::Iter;
+use std::ops::ControlFlow;
+
 pub use time::{Deadline, Now};
 
+use crate::btree::{BTree, Column, ITEM, Page};
 use crate::mem::Mover;
-use node::Node;
-
-/// How many low bits of a deadline bucketing ignores. Items keep and sort by their exact deadlines
-/// at any precision; a coarser one only offers fewer places to split.
-const DEFAULT_PRECISION: u32 = 0;
 
 /// Fewer items than this fit in a second-level cache with their records, and gain nothing from a
 /// prefetch.
@@ -44,124 +32,180 @@ const COLD_FROM: usize = 16_384;
 
 /// A deadline and the id of what it belongs to, ordered by the first and then the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C, packed(2))]
+#[repr(C, packed(4))]
 pub struct Item {
-    /// The deadline, then the upper half of the id.
-    high: u64,
-    low: u16,
+    pub deadline: Deadline,
+    pub id: u32,
 }
 
-const _: () = assert!(size_of::<Item>() == 10);
-
 impl Item {
-    const FIRST: Self = Self { high: 0, low: 0 };
-
-    pub fn new(deadline: Deadline, id: u32) -> Self {
-        Self {
-            high: deadline.millis() << 16 | u64::from(id >> 16),
-            low: id as u16,
-        }
-    }
-
-    pub fn deadline(self) -> Deadline {
-        Deadline(self.high >> 16)
-    }
-
-    pub fn id(self) -> u32 {
-        (self.high as u32) << 16 | u32::from(self.low)
-    }
-
-    /// The item as one number, which compares without a branch.
     #[inline]
-    fn key(self) -> u128 {
-        u128::from(self.high) << 64 | u128::from(self.low)
+    fn number(self) -> u128 {
+        u128::from(self.deadline.0) << 32 | u128::from(self.id)
+    }
+
+    #[inline]
+    fn from_number(number: u128) -> Self {
+        let (deadline, id) = (Deadline((number >> 32) as u64), number as u32);
+        Self { deadline, id }
+    }
+
+    #[inline]
+    fn reaches(self) -> impl Fn(&Self) -> bool {
+        // Any order that agrees with the numbers' will do, and this one needs no shift.
+        let key = |item: Self| u128::from(item.deadline.0) << 64 | u128::from(item.id);
+        move |bound| key(*bound) <= key(self)
     }
 }
 
 #[derive(Clone, Default)]
-pub struct Ebuckets<const PRECISION: u32 = DEFAULT_PRECISION> {
-    root: Node,
-    len: usize,
-}
+struct Segment(Column);
 
-impl<const PRECISION: u32> Ebuckets<PRECISION> {
-    pub fn len(&self) -> usize {
-        self.len
+impl Page for Segment {
+    type Bound = Item;
+
+    #[inline]
+    fn count(&self) -> usize {
+        self.0.len()
     }
 
-    /// Adds an item that is not there yet.
+    #[inline]
+    fn weight(&self) -> usize {
+        self.0.len() * ITEM
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    fn split(&mut self) -> Option<(Item, Self)> {
+        let numbers: Vec<_> = self.0.iter().collect();
+        let at = (1..numbers.len())
+            .filter(|&at| numbers[at - 1] != numbers[at])
+            .min_by_key(|at| at.abs_diff(numbers.len() / 2))?;
+        let (lower, upper) = numbers.split_at(at);
+        self.0 = Column::new(lower);
+        Some((Item::from_number(upper[0]), Self(Column::new(upper))))
+    }
+
+    fn append(&mut self, upper: Self) {
+        self.0 = Column::new(&Vec::from_iter(self.0.iter().chain(upper.0.iter())));
+    }
+}
+
+/// An item may be there more than once, but its copies must fit in a segment.
+#[derive(Clone, Default)]
+pub struct Ebuckets {
+    segments: BTree<Segment>,
+    /// Every write asks for it.
+    earliest: Option<Deadline>,
+}
+
+impl Ebuckets {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.segments.count()
+    }
+
     pub fn add(&mut self, item: Item) {
-        self.len += 1;
-        if let Some(upper) = self.root.add(item, PRECISION) {
-            self.root.grow_above(upper);
-        }
+        self.segments.edit(item.reaches(), |Segment(items)| {
+            items.prefetch();
+            items.insert(items.count_below(item.number()), item.number());
+        });
+        let deadline = item.deadline;
+        self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
     }
 
     /// Removes an item that is there.
     pub fn remove(&mut self, item: Item) {
-        self.len -= 1;
-        self.root.remove(item, PRECISION);
-        self.root.drop_lone_branch();
-    }
-
-    pub fn change(&mut self, old: Item, new: Item) {
-        if !self.root.try_change(old, new) {
-            self.remove(old);
-            self.add(new);
+        self.segments.edit(item.reaches(), |Segment(items)| {
+            items.prefetch();
+            let at = items.count_below(item.number());
+            assert!(items.get(at) == Some(item.number()), "an item is missing");
+            items.remove(at);
+        });
+        if self.earliest == Some(item.deadline) {
+            self.earliest = self.soonest(0).map(|item| item.deadline);
         }
     }
 
     /// Starts to load the segment of `item`, so that the wait overlaps with other work.
     #[inline]
     pub fn prefetch(&self, item: Item) {
-        if self.len >= COLD_FROM {
-            self.root.prefetch(item);
+        if self.is_cold() {
+            self.segments.page(item.reaches()).0.prefetch();
         }
     }
 
-    /// Expiry removes this item for as long as it is due and the budget lasts.
-    pub fn earliest(&self) -> Option<Item> {
-        self.soonest().first().copied()
+    /// Whether there are too many items for them and what they belong to to stay in the cache.
+    #[inline]
+    pub fn is_cold(&self) -> bool {
+        self.len() >= COLD_FROM
     }
 
-    /// The first few items.
-    pub fn soonest(&self) -> &[Item] {
-        self.root.first_segment()
+    #[inline]
+    pub fn earliest(&self) -> Option<Deadline> {
+        self.earliest
     }
 
-    pub fn latest(&self) -> Option<Item> {
-        self.root.last()
+    pub fn latest(&self) -> Option<Deadline> {
+        let Segment(items) = self.segments.last();
+        let last = items.get(items.len().checked_sub(1)?)?;
+        Some(Item::from_number(last).deadline)
+    }
+
+    /// The item at `rank`, if that is in the first segment. The first item always is.
+    #[inline]
+    pub fn soonest(&self, rank: usize) -> Option<Item> {
+        self.segments.first().0.get(rank).map(Item::from_number)
     }
 
     /// How many items have lapsed, without visiting them.
     pub fn count_due(&self, now: Now) -> usize {
-        match (self.earliest(), Deadline::from_millis(now.millis())) {
-            (Some(item), _) if !item.deadline().has_lapsed(now) => 0,
-            (_, Some(first_alive)) => self.root.count_below(Item::new(first_alive, 0)),
-            (_, None) => self.len,
+        match (self.earliest, Deadline::from_millis(now.millis())) {
+            (Some(earliest), _) if !earliest.has_lapsed(now) => 0,
+            (_, Some(deadline)) => self.count_below(Item { deadline, id: 0 }),
+            (_, None) => self.len(),
         }
     }
 
+    pub fn count_below(&self, item: Item) -> usize {
+        let (Segment(items), before) = self.segments.page_and_rank(item.reaches());
+        before + items.count_below(item.number())
+    }
+
     /// The items in order, without the first `skip`.
-    pub fn iter_from(&self, skip: usize) -> Iter<'_> {
-        Iter::new(&self.root, skip)
+    pub fn iter_from(&self, skip: usize) -> impl Iterator<Item = Item> {
+        let segments = self.segments.pages_from(skip);
+        let numbers = segments
+            .flat_map(|(Segment(items), skip)| (skip..).map_while(|index| items.get(index)));
+        numbers.map(Item::from_number)
     }
 
-    /// The memory held. It visits the branches, but no segment.
+    /// The memory held.
     pub fn bytes(&self) -> usize {
-        self.root.bytes()
+        self.segments.bytes()
     }
 
-    /// Offers `mover` the segment of the item at `rank`, and the branches that begin with it.
-    /// Returns the rank at which the next segment begins, if there is one.
-    pub fn defrag_step(&mut self, rank: usize, mover: &mut dyn Mover) -> Option<usize> {
-        let next = rank + self.root.relocate_path(rank, mover);
-        (next < self.len).then_some(next)
+    /// As [`BTree::defrag`].
+    pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> ControlFlow<u64> {
+        self.segments
+            .defrag(cursor, mover, |segment, mover| segment.0.relocate(mover))
     }
 
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
-        let shape = self.root.validate(0..u128::MAX, true)?;
-        crate::ensure(shape.count == self.len, "the length is wrong")
+        use crate::ensure;
+
+        let earliest = self.soonest(0).map(|item| item.deadline);
+        ensure(self.earliest == earliest, "the earliest deadline is wrong")?;
+        self.segments.validate(|bounded| {
+            let start = bounded.start.map_or(0, |bound| bound.number());
+            let end = bounded.end.map_or(u128::MAX, |bound| bound.number());
+            let numbers = || bounded.page.0.iter();
+            let within = numbers().all(|number| (start..end).contains(&number));
+            ensure(within && numbers().is_sorted(), "an item is out of place")
+        })
     }
 }

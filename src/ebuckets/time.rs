@@ -13,6 +13,13 @@ impl Deadline {
         (millis <= Self::MAX.0).then_some(Self(millis))
     }
 
+    /// For milliseconds that came from a deadline.
+    #[inline]
+    pub fn from_stored(millis: u64) -> Self {
+        debug_assert!(millis <= Self::MAX.0);
+        Self(millis)
+    }
+
     pub fn millis(self) -> u64 {
         self.0
     }

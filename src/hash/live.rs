@@ -2,9 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::record::Record;
 use super::{Encoding, Field, Hash};
-use crate::ebuckets::Now;
+use crate::ebuckets::{Deadline, Now};
 
 #[derive(Clone, Copy)]
 pub struct Live<'a> {
@@ -40,54 +39,57 @@ impl<'a> Live<'a> {
             .map_or(0, |hash| hash.len() - self.count_before(self.now))
     }
 
+    #[inline]
     pub fn for_each(self, mut visit: impl FnMut(Field<'a>)) {
         let Some(hash) = self.hash else { return };
+        let due = self.count_before(self.now);
         match &hash.0 {
-            Encoding::Packed(packed) => self.alive(packed.records()).for_each(visit),
-            Encoding::Table(table) => match table.count_due(self.now) {
-                0 => table.records().for_each(|record| visit(record.field())),
-                due => table
-                    .undated_from(0)
-                    .chain(table.dated_from(due))
-                    .for_each(visit),
-            },
+            // To find a field by its deadline costs as much as to pass over this many.
+            Encoding::Table(table) if due / 8 > table.len() - due => {
+                table.undated().chain(table.dated_from(due)).for_each(visit);
+            }
+            _ => hash.for_each(|field| {
+                if !field.has_lapsed(self.now) {
+                    visit(field);
+                }
+            }),
         }
     }
 
     /// The field at `rank`, in an order that holds until the hash changes.
     pub fn nth(self, rank: usize) -> Option<Field<'a>> {
-        match &self.hash?.0 {
-            Encoding::Packed(packed) => self.alive(packed.records()).nth(rank),
-            Encoding::Table(table) => match rank.checked_sub(table.len() - table.dated_len()) {
-                None => table.undated_from(rank).next(),
+        let hash = self.hash?;
+        match &hash.0 {
+            Encoding::Packed(block) if !hash.has_lapsed_fields(self.now) => {
+                (rank < block.len()).then(|| block.at(rank).field())
+            }
+            Encoding::Packed(block) => {
+                let has_lapsed = |deadline: Deadline| deadline.has_lapsed(self.now);
+                let deadlines = block.deadlines().enumerate();
+                let mut alive = deadlines.filter(|(_, deadline)| !deadline.is_some_and(has_lapsed));
+                alive.nth(rank).map(|(index, _)| block.at(index).field())
+            }
+            Encoding::Table(table) => match rank.checked_sub(table.undated_len()) {
+                None => table.nth_undated(rank),
                 Some(rank) => table.dated_from(table.count_due(self.now) + rank).next(),
             },
         }
     }
 
-    /// Visits about `count` fields from `cursor` on, and returns the next cursor, or 0 at the end.
-    /// A packed hash is visited whole from any cursor, which keeps a scan complete across a change
-    /// of encoding.
-    pub fn scan(self, mut cursor: u64, count: usize, mut visit: impl FnMut(Field<'a>)) -> u64 {
+    /// Looks at about `count` fields from `cursor` on, and visits those that are alive. Returns the
+    /// next cursor, or 0 at the end. A packed hash is visited whole from any cursor, which keeps a
+    /// scan complete across a change of encoding.
+    pub fn scan(self, cursor: u64, count: usize, mut visit: impl FnMut(Field<'a>)) -> u64 {
         let Some(Hash(Encoding::Table(table))) = self.hash else {
             self.for_each(visit);
             return 0;
         };
-        // Lapsed fields and empty buckets count as work too, so that a call is bounded.
-        let mut work = 0;
-        loop {
-            let before = work;
-            cursor = table.scan(cursor, |field| {
-                work += 1;
-                if !field.has_lapsed(self.now) {
-                    visit(field);
-                }
-            });
-            work = work.max(before + 1);
-            if cursor == 0 || work >= count {
-                return cursor;
+        let next = table.scan(cursor as u32, count.max(1), |field| {
+            if !field.has_lapsed(self.now) {
+                visit(field);
             }
-        }
+        });
+        next.into()
     }
 
     /// How many fields have a deadline within `millis`.
@@ -111,11 +113,22 @@ impl<'a> Live<'a> {
         match self.hash.map(|hash| &hash.0) {
             None => {}
             Some(Encoding::Table(table)) => table.dated_from(skip).take(limit).for_each(visit),
-            Some(Encoding::Packed(packed)) => {
-                let fields = packed.records().map(Record::field);
-                let mut dated: Vec<_> = fields.filter(|field| field.deadline.is_some()).collect();
-                dated.sort_by_key(|field| field.deadline);
-                dated.into_iter().skip(skip).take(limit).for_each(visit);
+            Some(Encoding::Packed(block)) => {
+                let deadlines = block.deadlines().zip(0..);
+                let mut dated: Vec<_> = deadlines
+                    .filter_map(|(at, index)| Some((at?, index)))
+                    .collect();
+                // Most callers want the first few.
+                let end = skip.saturating_add(limit);
+                if end < dated.len() {
+                    dated.select_nth_unstable(end);
+                    dated.truncate(end);
+                }
+                dated.sort_unstable();
+                let wanted = dated.into_iter().skip(skip);
+                wanted
+                    .map(|(_, index)| block.at(index).field())
+                    .for_each(visit);
             }
         }
     }
@@ -133,18 +146,7 @@ impl<'a> Live<'a> {
         {
             None => 0,
             Some(Encoding::Table(table)) => table.count_due(time),
-            Some(Encoding::Packed(packed)) => {
-                let deadlines = packed.records().filter_map(Record::deadline);
-                deadlines
-                    .filter(|deadline| deadline.has_lapsed(time))
-                    .count()
-            }
+            Some(Encoding::Packed(block)) => block.count_due(time),
         }
-    }
-
-    fn alive(self, records: impl Iterator<Item = &'a Record>) -> impl Iterator<Item = Field<'a>> {
-        records
-            .map(Record::field)
-            .filter(move |field| !field.has_lapsed(self.now))
     }
 }

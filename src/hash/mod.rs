@@ -1,36 +1,57 @@
 //! Fields, values and deadlines, in two encodings behind one face.
 //!
+//! A small hash is *packed* in one [`Block`]. A large one is a [`Table`] of many.
+//!
 //! A [`Hash`] holds what was written, lapsed or not, and never looks at a clock. Readers go
 //! through [`Live`], which hides what has lapsed by a given time.
 
 mod block;
 mod live;
-mod packed;
 mod record;
 mod table;
 #[cfg(test)]
 mod tests;
 
-use std::num::NonZeroU32;
+use std::hash::{BuildHasher, Hasher};
 use std::ptr::NonNull;
 
+use foldhash::fast::FixedState;
+
 pub use live::Live;
-pub use record::RecordBuf;
 pub use table::set_hash_key;
 
 use crate::ebuckets::{Deadline, Now};
-use crate::mem::{Mover, relocate_box};
-use packed::Packed;
+use crate::mem::{Mover, RawBox, Tagged};
+use crate::text::{Scratch, Text};
+use block::{Block, Flag, Found};
+use record::Record;
 use table::Table;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field<'a> {
-    pub name: &'a [u8],
-    pub value: &'a [u8],
+    pub name: Text<'a>,
+    pub value: Text<'a>,
     pub deadline: Option<Deadline>,
 }
 
-impl Field<'_> {
+impl<'a> Field<'a> {
+    #[inline]
+    fn of(record: &'a Record, deadline: Option<Deadline>) -> Self {
+        let (name, value) = record.name_and_value();
+        Self {
+            name,
+            value,
+            deadline,
+        }
+    }
+
+    /// Lends out the name and the value as they were given.
+    #[inline]
+    pub fn spell<R>(&self, read: impl FnOnce(&[u8], &[u8]) -> R) -> R {
+        self.name
+            .spell(|name| self.value.spell(|value| read(name, value)))
+    }
+
     #[inline]
     pub fn has_lapsed(&self, now: Now) -> bool {
         self.deadline
@@ -38,32 +59,22 @@ impl Field<'_> {
     }
 }
 
-/// A hash's claim to its place in the schedule.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket(pub NonZeroU32);
-
-/// What decides a hash's encoding and when it rehashes.
+/// What decides a hash's encoding.
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
+    /// At most that of [`Self::DEFAULT`].
     pub packed_max_fields: usize,
-    /// At most [`Self::PACKED_BYTES_LIMIT`].
+    /// At most that of [`Self::DEFAULT`].
     pub packed_max_bytes: usize,
-    /// A child process shares the memory, so each page that is written is copied.
-    pub forked: bool,
 }
 
 impl Policy {
-    /// Half of what a block can hold, which leaves room for the write that outgrows it.
-    pub const PACKED_BYTES_LIMIT: usize = 1 << 15;
+    /// As many fields as Redis packs, and half the bytes that a block can hold. That leaves room for
+    /// the write that outgrows it, and a removal moves them in about half a microsecond.
     pub const DEFAULT: Self = Self {
-        packed_max_fields: 128,
-        packed_max_bytes: 8192,
-        forked: false,
+        packed_max_fields: 512,
+        packed_max_bytes: 1 << 15,
     };
-
-    fn packs(self, fields: usize, bytes: usize) -> bool {
-        fields <= self.packed_max_fields && bytes <= self.packed_max_bytes
-    }
 }
 
 #[derive(Default)]
@@ -71,14 +82,22 @@ pub struct Hash(Encoding);
 
 #[derive(Clone)]
 enum Encoding {
-    Packed(Packed),
-    Table(Box<Table>),
+    Packed(Block),
+    Table(RawBox<Table>),
 }
 
 impl Default for Encoding {
     fn default() -> Self {
-        Self::Packed(Packed::default())
+        Self::Packed(Block::default())
     }
+}
+
+/// For the marks of a packed hash. Not keyed: names chosen to collide cost at most a walk over it.
+#[inline]
+fn packed_hash(name: Text) -> u32 {
+    let mut hasher = FixedState::default().build_hasher();
+    hasher.write(name.stored());
+    (hasher.finish() >> 24) as u32
 }
 
 impl Hash {
@@ -89,7 +108,7 @@ impl Hash {
     #[inline]
     pub fn len(&self) -> usize {
         match &self.0 {
-            Encoding::Packed(packed) => packed.len(),
+            Encoding::Packed(block) => block.len(),
             Encoding::Table(table) => table.len(),
         }
     }
@@ -107,21 +126,27 @@ impl Hash {
     /// A field, lapsed or not.
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
+        let scratch = &mut Scratch::default();
+        let name = Text::new(name, scratch);
         match &self.0 {
-            Encoding::Packed(packed) => packed.get(name),
+            Encoding::Packed(block) => block.find(packed_hash(name), name).map(Found::field),
             Encoding::Table(table) => table.get(name),
         }
     }
 
     /// Visits every field, lapsed or not.
+    #[inline]
     pub fn for_each<'a>(&'a self, visit: impl FnMut(Field<'a>)) {
-        self.live(Now::EPOCH).for_each(visit);
+        match &self.0 {
+            Encoding::Packed(block) => block.fields().for_each(visit),
+            Encoding::Table(table) => table.for_each(visit),
+        }
     }
 
     #[inline]
     pub fn earliest(&self) -> Option<Deadline> {
         match &self.0 {
-            Encoding::Packed(packed) => packed.earliest(),
+            Encoding::Packed(block) => block.earliest(),
             Encoding::Table(table) => table.earliest(),
         }
     }
@@ -134,113 +159,130 @@ impl Hash {
 
     pub fn has_only_lapsed_fields(&self, now: Now) -> bool {
         match &self.0 {
-            Encoding::Packed(packed) => packed
-                .records()
-                .all(|record| record.field().has_lapsed(now)),
+            Encoding::Packed(block) => block.count_due(now) == block.len(),
             Encoding::Table(table) => {
-                table.dated_len() == table.len()
+                table.undated_len() == 0
                     && table.latest().is_none_or(|latest| latest.has_lapsed(now))
             }
         }
     }
 
     /// Adds or replaces a field, deadline and all. Returns whether it is new.
-    #[inline]
-    pub fn set(&mut self, field: Field, policy: Policy) -> bool {
-        let new = match &mut self.0 {
-            Encoding::Packed(packed) => packed.set(field),
-            Encoding::Table(table) => table.set(field, policy),
+    pub fn set(
+        &mut self,
+        name: &[u8],
+        value: &[u8],
+        deadline: Option<Deadline>,
+        policy: Policy,
+    ) -> bool {
+        let (name_scratch, value_scratch) = &mut <(Scratch, Scratch)>::default();
+        let field = Field {
+            name: Text::new(name, name_scratch),
+            value: Text::new(value, value_scratch),
+            deadline,
+        };
+        let is_new = match &mut self.0 {
+            Encoding::Packed(block) => block.set(packed_hash(field.name), field).1.is_none(),
+            Encoding::Table(table) => table.set(field),
         };
         self.unpack_if_large(policy);
-        new
+        is_new
     }
 
     /// Changes a field's deadline, if there is such a field.
     pub fn set_deadline(&mut self, name: &[u8], deadline: Option<Deadline>, policy: Policy) {
+        let scratch = &mut Scratch::default();
+        let name = Text::new(name, scratch);
         match &mut self.0 {
-            Encoding::Packed(packed) => packed.set_deadline(name, deadline),
+            Encoding::Packed(block) => _ = block.set_deadline(packed_hash(name), name, deadline),
             Encoding::Table(table) => table.set_deadline(name, deadline),
         }
         self.unpack_if_large(policy);
     }
 
-    pub fn remove(&mut self, name: &[u8], policy: Policy) -> Option<RecordBuf> {
+    /// Returns whether there was such a field, which `visit` has then seen.
+    pub fn remove(&mut self, name: &[u8], visit: &mut dyn FnMut(Field)) -> bool {
+        let scratch = &mut Scratch::default();
+        let name = Text::new(name, scratch);
         match &mut self.0 {
-            Encoding::Packed(packed) => packed.remove(name),
-            Encoding::Table(table) => table.remove(name, policy),
+            Encoding::Packed(block) => {
+                let hash = packed_hash(name);
+                block
+                    .remove(|block| block.find(hash, name), visit)
+                    .is_some()
+            }
+            Encoding::Table(table) => table.remove(name, visit),
         }
     }
 
-    /// Removes the field with the earliest deadline, if any has one.
-    pub fn pop_earliest(&mut self, policy: Policy) -> Option<RecordBuf> {
+    /// As [`Self::remove`], for the field with the earliest deadline.
+    pub fn pop_earliest(&mut self, visit: &mut dyn FnMut(Field)) -> bool {
         match &mut self.0 {
-            Encoding::Packed(packed) => packed.pop_earliest(),
-            Encoding::Table(table) => table.pop_earliest(policy),
+            Encoding::Packed(block) => block.remove(Block::find_earliest, visit).is_some(),
+            Encoding::Table(table) => table.pop_earliest(visit),
         }
     }
 
-    /// Returns to the packed encoding once within half its limits, so that a size near a limit
-    /// does not convert back and forth.
+    /// Returns to the packed encoding once within its limits, so that a hash that has shrunk is as
+    /// small as a new one.
     #[inline]
     pub fn pack_if_small(&mut self, policy: Policy) {
-        if let Encoding::Table(table) = &mut self.0
-            && policy.packs(
-                2 * table.len(),
-                2 * Packed::size_for(table.len(), table.record_bytes()),
-            )
+        if let Encoding::Table(table) = &self.0
+            && table.len() <= policy.packed_max_fields
+            && table.packed_size() <= policy.packed_max_bytes
+            && table.patience == 0
         {
-            let mut packed = Packed::default();
-            packed.set_ticket(table.ticket);
-            table.drain(|record| packed.push(record));
-            self.0 = Encoding::Packed(packed);
+            self.convert();
         }
     }
 
     #[inline]
     fn unpack_if_large(&mut self, policy: Policy) {
-        if let Encoding::Packed(packed) = &mut self.0
-            && !policy.packs(packed.len(), packed.size())
+        if let Encoding::Packed(block) = &self.0
+            && (block.len() > policy.packed_max_fields || block.size() > policy.packed_max_bytes)
         {
-            let mut table = Box::<Table>::default();
-            table.ticket = packed.ticket();
-            packed.drain(|record| {
-                table.push(
-                    record,
-                    Policy {
-                        forked: false,
-                        ..policy
-                    },
-                )
-            });
-            self.0 = Encoding::Table(table);
+            self.convert();
         }
     }
 
-    /// Whether rehashing was put off, and [`Self::rehash`] has work to do.
-    #[inline]
-    pub fn owes_rehashing(&self) -> bool {
-        matches!(&self.0, Encoding::Table(table) if !table.is_balanced())
+    /// Changes to the other encoding.
+    #[cold]
+    fn convert(&mut self) {
+        let is_stray = self.is_stray();
+        self.0 = match std::mem::take(&mut self.0) {
+            Encoding::Packed(block) => {
+                // A hash that hovers at a limit converts no more often than its changes pay for.
+                let patience = block.len() * usize::from(block.has(Flag::WasTable));
+                let mut table = Block::dissolve(vec![block], Table::gather);
+                table.patience = patience as u16;
+                Encoding::Table(RawBox::new(table))
+            }
+            Encoding::Table(mut table) => Block::dissolve(table.take_blocks(), |mut fields| {
+                for field in &mut fields {
+                    field.hash = packed_hash(field.name());
+                }
+                let mut block = Block::gather(fields);
+                block.set_flag(Flag::WasTable, true);
+                Encoding::Packed(block)
+            }),
+        };
+        self.set_stray(is_stray);
     }
 
-    pub fn rehash(&mut self, steps: usize, policy: Policy) {
-        if let Encoding::Table(table) = &mut self.0 {
-            (0..steps).for_each(|_| table.rehash_step(policy));
-        }
-    }
-
+    /// A bit that the hash keeps for its owner: whether the schedule has lost sight of it.
     #[inline]
-    pub fn ticket(&self) -> Option<Ticket> {
+    pub fn is_stray(&self) -> bool {
         match &self.0 {
-            Encoding::Packed(packed) => packed.ticket(),
-            Encoding::Table(table) => table.ticket,
+            Encoding::Packed(block) => block.has(Flag::Stray),
+            Encoding::Table(table) => table.is_stray,
         }
     }
 
     /// This never moves the hash in memory.
-    pub fn set_ticket(&mut self, ticket: Option<Ticket>) {
+    pub fn set_stray(&mut self, is_stray: bool) {
         match &mut self.0 {
-            Encoding::Packed(packed) => packed.set_ticket(ticket),
-            Encoding::Table(table) => table.ticket = ticket,
+            Encoding::Packed(block) => block.set_flag(Flag::Stray, is_stray),
+            Encoding::Table(table) => table.is_stray = is_stray,
         }
     }
 
@@ -251,10 +293,10 @@ impl Hash {
         }
     }
 
-    /// The memory held, by the allocator's size classes.
+    /// The memory held, as the allocator rounds it.
     pub fn bytes(&self) -> usize {
         match &self.0 {
-            Encoding::Packed(packed) => packed.bytes(),
+            Encoding::Packed(block) => block.bytes() + block.spilled_bytes().sum::<usize>(),
             Encoding::Table(table) => table.bytes(),
         }
     }
@@ -262,12 +304,7 @@ impl Hash {
     /// How much work freeing or defragmenting is, counted as the host counts its own hashes.
     pub fn free_effort(&self) -> usize {
         match &self.0 {
-            Encoding::Packed(packed) => {
-                1 + packed
-                    .records()
-                    .filter(|record| record.spilled_bytes() > 0)
-                    .count()
-            }
+            Encoding::Packed(block) => 1 + block.spilled_bytes().count(),
             Encoding::Table(table) => table.len().max(1),
         }
     }
@@ -275,27 +312,26 @@ impl Hash {
     /// Offers allocations to `mover`, from cursor 0 on. Returns where to go on, if anywhere.
     pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
         match &mut self.0 {
-            Encoding::Packed(packed) => {
-                packed.defrag(mover);
+            Encoding::Packed(block) => {
+                block.relocate(mover);
                 None
             }
             Encoding::Table(table) => {
                 if cursor == 0 {
-                    relocate_box(table, mover);
+                    table.relocate(mover);
                 }
-                table.defrag(cursor, mover)
+                table.defrag(cursor, mover).break_value()
             }
         }
     }
 
-    /// The hash as one word, so that a packed one needs no box: the address of its block, or that
-    /// of its table plus one.
     #[inline]
     pub fn into_raw(self) -> NonNull<u8> {
-        match self.0 {
-            Encoding::Packed(packed) => packed.into_raw(),
-            Encoding::Table(table) => NonNull::from(Box::leak(table)).cast().map_addr(|at| at | 1),
-        }
+        let word = match self.0 {
+            Encoding::Packed(block) => Tagged::Thin(block.into_bytes()),
+            Encoding::Table(table) => Tagged::Boxed(table),
+        };
+        word.into_raw()
     }
 
     /// # Safety
@@ -303,11 +339,11 @@ impl Hash {
     /// `raw` must come from [`Self::into_raw`], and passes to the new owner.
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
-        // SAFETY: both kinds of address are even, so the low bit tells which this is.
+        // SAFETY: the word, and the bytes behind it, are those that `into_raw` gave away.
         Self(unsafe {
-            match raw.addr().get() & 1 {
-                0 => Encoding::Packed(Packed::from_raw(raw)),
-                _ => Encoding::Table(Box::from_raw(raw.sub(1).cast().as_ptr())),
+            match Tagged::from_raw(raw) {
+                Tagged::Thin(bytes) => Encoding::Packed(Block::from_bytes(bytes)),
+                Tagged::Boxed(table) => Encoding::Table(table),
             }
         })
     }
@@ -315,19 +351,17 @@ impl Hash {
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         match &self.0 {
-            Encoding::Packed(packed) => packed.validate(),
+            Encoding::Packed(block) => block.validate(packed_hash),
             Encoding::Table(table) => table.validate(),
         }
     }
 }
 
-const _: () = assert!(Hash::MAX_LEN <= table::CAPACITY);
-
-/// A copy has no place in the schedule yet.
+/// Nobody has lost sight of a copy yet.
 impl Clone for Hash {
     fn clone(&self) -> Self {
         let mut copy = Self(self.0.clone());
-        copy.set_ticket(None);
+        copy.set_stray(false);
         copy
     }
 }

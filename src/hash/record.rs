@@ -1,28 +1,36 @@
-//! One field as bytes. Both encodings hold the same records, and keep their lengths themselves.
+//! One field's name and value as bytes. Its block keeps its length and its deadline.
 //!
 //! ```text
-//! inline   | D, name length | deadline | name | value |
-//! spilled  | D, 127         | deadline | address | length | --> | name length | name | value |
-//!            1 + 7 bits       6, if D    8         8              8
+//! | head | name | value |        head: | value spilled | value coded | name coded | name length |
+//!                                        1 bit           1             1            5
 //! ```
 //!
-//! A field too long for a record spills into an allocation that the record owns, so moving a
-//! record never copies more than [`MAX_LEN`] bytes. All `unsafe` code for that ownership is here.
-//! A container's one duty is to treat the bytes as a value that moves: [`RecordBuf::move_into`]
-//! puts a record in, and [`Record::take`] or [`Record::release`] ends its life there.
+//! A name length of 30 means that the true one follows in a byte, and 31 that the name is spilled.
+//! A part too long for a record *spills* into an allocation that the record owns, and leaves its
+//! address and length in its place. So moving a record never copies more than [`MAX_LEN`] bytes, and
+//! a search never follows an address to a value. All `unsafe` code for that ownership is here. A
+//! block's one duty is to treat the bytes as a value that moves: [`Draft::write`] begins a record's
+//! life, and [`Record::release`] ends it.
 
-use std::ops::Deref;
 use std::ptr;
 
-use super::Field;
-use crate::ebuckets::Deadline;
-use crate::mem::{Mover, relocate_slice, size_class};
+use crate::mem::{Mover, allocation_size, relocate_slice};
+use crate::text::{MAX_CODED, Text};
 
 /// A record's length fits in a byte.
-pub const MAX_LEN: usize = 255;
-const DATED: u8 = 0x80;
-const SPILLED: u8 = 0x7F;
+const MAX_LEN: usize = 255;
+/// Leaves room for any coded value, so that only plain text spills.
+const MAX_INLINE_NAME: usize = MAX_LEN - 2 - MAX_CODED;
+
+const VALUE_SPILLED: u8 = 0x80;
+const VALUE_CODED: u8 = 0x40;
+const NAME_CODED: u8 = 0x20;
+const NAME_LEN: u8 = 0x1F;
+const NAME_LONG: u8 = 30;
+const NAME_SPILLED: u8 = 31;
+
 const WORD: usize = size_of::<usize>();
+const SPILL: usize = 2 * WORD;
 
 #[repr(transparent)]
 pub struct Record([u8]);
@@ -30,7 +38,7 @@ pub struct Record([u8]);
 impl Record {
     /// # Safety
     ///
-    /// `bytes` must be exactly a record that was moved in and not yet taken or released.
+    /// `bytes` must be exactly a record that was written and not yet released.
     #[inline]
     pub unsafe fn from_bytes(bytes: &[u8]) -> &Self {
         // SAFETY: `Record` is a transparent wrapper.
@@ -47,74 +55,49 @@ impl Record {
     }
 
     #[inline]
-    pub fn len(&self) -> usize {
-        self.0.len()
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
     #[inline]
-    pub fn deadline(&self) -> Option<Deadline> {
-        if self.0[0] & DATED == 0 {
-            return None;
-        }
-        Deadline::from_bytes(*self.0[1..].first_chunk()?)
+    pub fn name(&self) -> Text<'_> {
+        self.name_and_value().0
     }
 
     #[inline]
-    pub fn field(&self) -> Field<'_> {
-        let (name, value) = match self.spill() {
-            None => self.0[self.body_at()..].split_at(usize::from(self.0[0] & !DATED)),
-            Some(spill) => {
-                // SAFETY: the record owns the spill, which therefore lives as long as it does.
-                let spill = unsafe { &*spill };
-                spill[WORD..].split_at(word(spill))
-            }
-        };
-        let deadline = self.deadline();
-        Field {
-            name,
-            value,
-            deadline,
+    pub fn name_and_value(&self) -> (Text<'_>, Text<'_>) {
+        let (head, rest) = (self.0[0], &self.0[1..]);
+        // SAFETY: the head says which parts are spills. The record owns them, so they last as it does.
+        unsafe {
+            let (name, value) = match head & NAME_LEN {
+                len @ ..NAME_LONG => rest.split_at(usize::from(len)),
+                NAME_LONG => rest[1..].split_at(usize::from(rest[0])),
+                _ => (&*spill_at(rest), &rest[SPILL..]),
+            };
+            let value = match head & VALUE_SPILLED {
+                0 => value,
+                _ => &*spill_at(value),
+            };
+            (
+                Text::from_stored(name, head & NAME_CODED != 0),
+                Text::from_stored(value, head & VALUE_CODED != 0),
+            )
         }
     }
 
-    /// Overwrites the value and the deadline, if the record keeps its shape that way.
     #[inline]
-    pub fn try_overwrite(&mut self, field: Field) -> bool {
-        let fits = inline_head(field) == Some(self.0[0]) && inline_len(field) == self.len();
-        if fits {
-            let value_at = self.len() - field.value.len();
-            self.0[value_at..].copy_from_slice(field.value);
-            self.try_redate(field.deadline);
-        }
-        fits
-    }
-
-    /// Overwrites the deadline, if the record keeps its length that way.
-    #[inline]
-    pub fn try_redate(&mut self, deadline: Option<Deadline>) -> bool {
-        let fits = (self.0[0] & DATED != 0) == deadline.is_some();
-        if fits && let Some(deadline) = deadline {
-            self.0[1..=Deadline::BYTES].copy_from_slice(&deadline.to_bytes());
-        }
-        fits
+    pub fn has_spills(&self) -> bool {
+        self.0[0] & VALUE_SPILLED != 0 || self.0[0] & NAME_LEN == NAME_SPILLED
     }
 
     /// The memory held outside the record.
     #[inline]
     pub fn spilled_bytes(&self) -> usize {
-        self.spill().map_or(0, |spill| size_class(spill.len()))
-    }
-
-    /// Moves the record out.
-    ///
-    /// # Safety
-    ///
-    /// These bytes must not be used as a record again.
-    #[inline]
-    pub unsafe fn take(&self) -> RecordBuf {
-        let mut taken = RecordBuf::empty();
-        taken.push(&self.0);
-        taken
+        if !self.has_spills() {
+            return 0;
+        }
+        let lengths = self.spills().map(|at| spill_at(&self.0[at..]).len());
+        lengths.map(allocation_size).sum()
     }
 
     /// Frees what the record owns.
@@ -124,153 +107,108 @@ impl Record {
     /// These bytes must not be used as a record again.
     #[inline]
     pub unsafe fn release(&self) {
-        if let Some(spill) = self.spill() {
-            // SAFETY: the spill came from a box, and its one owner is at its end.
-            drop(unsafe { Box::from_raw(spill) });
+        if self.has_spills() {
+            // SAFETY: each spill came from a box, and its one owner is at its end.
+            self.spills()
+                .for_each(|at| drop(unsafe { Box::from_raw(spill_at(&self.0[at..])) }));
         }
     }
 
-    /// Gives a bytewise copy of a record a spill of its own.
+    /// Gives a bytewise copy of a record spills of its own.
     pub fn unshare(&mut self) {
-        if let Some(spill) = self.spill() {
+        for at in self.spills() {
             // SAFETY: the spill is alive, as a `Record` always promises.
-            self.set_spill(unsafe { &*spill }.into());
+            let copy = unsafe { &*spill_at(&self.0[at..]) }.into();
+            put_spill(copy, &mut self.0[at..]);
         }
     }
 
-    pub fn defrag(&mut self, mover: &mut dyn Mover) {
-        if let Some(spill) = self.spill() {
+    pub fn relocate(&mut self, mover: &mut dyn Mover) {
+        for at in self.spills() {
             // SAFETY: the spill came from a box, and goes back into its one owner below.
-            let mut spill = unsafe { Box::from_raw(spill) };
+            let mut spill = unsafe { Box::from_raw(spill_at(&self.0[at..])) };
             relocate_slice(&mut spill, mover);
-            self.set_spill(spill);
+            put_spill(spill, &mut self.0[at..]);
+        }
+    }
+
+    /// Where the address of each spill lies.
+    fn spills(&self) -> impl Iterator<Item = usize> + use<> {
+        let name = (self.0[0] & NAME_LEN == NAME_SPILLED).then_some(1);
+        let value = (self.0[0] & VALUE_SPILLED != 0).then(|| self.0.len() - SPILL);
+        name.into_iter().chain(value)
+    }
+}
+
+/// A record that is yet to be written.
+#[derive(Clone, Copy)]
+pub struct Draft<'a> {
+    head: u8,
+    /// Where the value begins, and where it ends.
+    value_at: usize,
+    len: usize,
+    name: &'a [u8],
+    value: &'a [u8],
+}
+
+impl<'a> Draft<'a> {
+    #[inline]
+    pub fn new(name: Text<'a>, value: Text<'a>) -> Self {
+        let bit = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
+        let coded = bit(name.is_coded(), NAME_CODED) | bit(value.is_coded(), VALUE_CODED);
+        let (name, value) = (name.stored(), value.stored());
+        let (name_len, value_at) = match name.len() {
+            len if len < usize::from(NAME_LONG) => (len as u8, 1 + len),
+            len @ ..=MAX_INLINE_NAME => (NAME_LONG, 2 + len),
+            _ => (NAME_SPILLED, 1 + SPILL),
+        };
+        let spills = value_at + value.len() > MAX_LEN;
+        Self {
+            head: coded | name_len | bit(spills, VALUE_SPILLED),
+            value_at,
+            len: value_at + if spills { SPILL } else { value.len() },
+            name,
+            value,
         }
     }
 
     #[inline]
-    fn body_at(&self) -> usize {
-        1 + usize::from(self.0[0] >> 7) * Deadline::BYTES
+    pub fn len(self) -> usize {
+        self.len
     }
 
+    /// `place` must be exactly as long as the record.
     #[inline]
-    fn spill(&self) -> Option<*mut [u8]> {
-        (self.0[0] & !DATED == SPILLED).then(|| {
-            let body = &self.0[self.body_at()..];
-            let address = ptr::with_exposed_provenance_mut(word(body));
-            ptr::slice_from_raw_parts_mut(address, word(&body[WORD..]))
-        })
-    }
-
-    fn set_spill(&mut self, spill: Box<[u8]>) {
-        let body_at = self.body_at();
-        self.0[body_at..].copy_from_slice(spill_body(spill).as_flattened());
-    }
-}
-
-/// A record that is in no container.
-pub struct RecordBuf {
-    len: u8,
-    bytes: [u8; MAX_LEN],
-}
-
-impl RecordBuf {
-    #[inline]
-    pub fn new(field: Field) -> Self {
-        match inline_head(field) {
-            Some(head) => {
-                let mut record = Self::start(head, field.deadline);
-                record.push(field.name);
-                record.push(field.value);
-                record
+    pub fn write(self, place: &mut [u8]) -> &Record {
+        assert!(place.len() == self.len);
+        let (front, value) = place.split_at_mut(self.value_at);
+        front[0] = self.head;
+        match self.head & NAME_LEN {
+            ..NAME_LONG => front[1..].copy_from_slice(self.name),
+            NAME_LONG => {
+                front[1] = self.name.len() as u8;
+                front[2..].copy_from_slice(self.name);
             }
-            None => {
-                let spill = [&field.name.len().to_ne_bytes(), field.name, field.value].concat();
-                let mut record = Self::start(SPILLED, field.deadline);
-                record.push(spill_body(spill.into()).as_flattened());
-                record
-            }
+            _ => put_spill(self.name.into(), &mut front[1..]),
         }
-    }
-
-    /// The same field with another deadline. A spill changes owner and is not copied.
-    pub fn with_deadline(self, deadline: Option<Deadline>) -> Self {
-        let mut record = Self::start(self.0[0], deadline);
-        record.push(&self.0[self.body_at()..]);
-        std::mem::forget(self);
-        record
-    }
-
-    /// Moves the record into `place`, which must be exactly as long.
-    #[inline]
-    pub fn move_into(self, place: &mut [u8]) {
-        place.copy_from_slice(&self.0);
-        std::mem::forget(self);
-    }
-
-    #[inline]
-    fn empty() -> Self {
-        let bytes = [0; MAX_LEN];
-        Self { len: 0, bytes }
-    }
-
-    #[inline]
-    fn start(head: u8, deadline: Option<Deadline>) -> Self {
-        let mut record = Self::empty();
-        match deadline {
-            None => record.push(&[head & !DATED]),
-            Some(deadline) => {
-                record.push(&[head | DATED]);
-                record.push(&deadline.to_bytes());
-            }
+        match self.head & VALUE_SPILLED {
+            0 => value.copy_from_slice(self.value),
+            _ => put_spill(self.value.into(), value),
         }
-        record
+        // SAFETY: a whole record has just been written.
+        unsafe { Record::from_bytes(place) }
     }
-
-    #[inline]
-    fn push(&mut self, bytes: &[u8]) {
-        self.bytes[usize::from(self.len)..][..bytes.len()].copy_from_slice(bytes);
-        self.len += bytes.len() as u8;
-    }
-}
-
-impl Deref for RecordBuf {
-    type Target = Record;
-
-    #[inline]
-    fn deref(&self) -> &Record {
-        // SAFETY: every constructor leaves one whole record in the buffer.
-        unsafe { Record::from_bytes(&self.bytes[..usize::from(self.len)]) }
-    }
-}
-
-impl Drop for RecordBuf {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: the buffer is not used again.
-        unsafe { self.release() }
-    }
-}
-
-/// The first byte of the field's record, or `None` if it must spill. Room for a deadline is always
-/// left, so that gaining one never makes a field spill.
-#[inline]
-fn inline_head(field: Field) -> Option<u8> {
-    let fits = field.name.len() < usize::from(SPILLED)
-        && 1 + Deadline::BYTES + field.name.len() + field.value.len() <= MAX_LEN;
-    fits.then_some(field.name.len() as u8 | field.deadline.map_or(0, |_| DATED))
 }
 
 #[inline]
-fn inline_len(field: Field) -> usize {
-    1 + field.deadline.map_or(0, |_| Deadline::BYTES) + field.name.len() + field.value.len()
+fn spill_at(bytes: &[u8]) -> *mut [u8] {
+    let words = bytes[..SPILL].as_chunks().0;
+    let address = ptr::with_exposed_provenance_mut(usize::from_ne_bytes(words[0]));
+    ptr::slice_from_raw_parts_mut(address, usize::from_ne_bytes(words[1]))
 }
 
-fn spill_body(spill: Box<[u8]>) -> [[u8; WORD]; 2] {
+fn put_spill(spill: Box<[u8]>, place: &mut [u8]) {
     let spill = Box::into_raw(spill);
-    [spill.expose_provenance(), spill.len()].map(usize::to_ne_bytes)
-}
-
-#[inline]
-fn word(bytes: &[u8]) -> usize {
-    usize::from_ne_bytes(*bytes.first_chunk().expect("a whole word"))
+    let words = [spill.expose_provenance(), spill.len()].map(usize::to_ne_bytes);
+    place[..SPILL].copy_from_slice(words.as_flattened());
 }

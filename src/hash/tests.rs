@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::mem::MoveEverything;
+use crate::text::tests::nearly_coded;
 
 type Model = BTreeMap<Vec<u8>, (Vec<u8>, Option<Deadline>)>;
 
@@ -12,30 +13,42 @@ const ALWAYS_TABLE: Policy = Policy {
     packed_max_fields: 0,
     ..POLICY
 };
-const FORKED: Policy = Policy {
-    forked: true,
-    ..POLICY
-};
 
-/// Mostly short, with lengths on both sides of each point at which a record spills.
+/// Of every kind of text, with lengths on both sides of each point at which a record changes form.
 fn name(n: usize) -> Vec<u8> {
-    let len = [0, 0, 0, 0, 0, 0, 0, 12, 126, 127, 300][n % 11];
-    let digits = if n == 0 { String::new() } else { n.to_string() };
-    format!("{digits:\0<len$}").into_bytes()
+    match [0, 0, 0, 1, 1, 12, 12, 29, 30, 188, 189, 300][n % 12] {
+        0 => n.to_string().into(),
+        1 => nearly_coded(&mut Rng::with_seed(n as u64)),
+        len => format!("{n:\0<len$}").into(),
+    }
 }
 
 fn value(rng: &mut Rng) -> Vec<u8> {
     let len = match rng.u8(..12) {
-        0 => rng.usize(115..130),
-        1 => rng.usize(235..260),
-        2..6 => rng.usize(..40),
+        0 => rng.usize(55..75),
+        1 => rng.usize(215..260),
+        2..5 => return nearly_coded(rng),
+        5..7 => rng.usize(..40),
         _ => 16,
     };
     vec![rng.u8(..); len]
 }
 
-fn deadline(rng: &mut Rng) -> Option<Deadline> {
-    Deadline::from_millis(rng.u64(..200)).filter(|_| rng.u8(..4) > 0)
+/// Times take turns to be alike, near each other, and about as far apart as four bytes reach.
+fn millis(rng: &mut Rng, era: usize) -> u64 {
+    let is_rare = rng.u8(..12) == 0;
+    match era % 4 {
+        0 => 77 + u64::from(is_rare),
+        1 => rng.u64(..200),
+        2 => rng.u64(..4) + (u64::from(rng.bool()) << 32),
+        _ if is_rare => Deadline::MAX.millis() - rng.u64(..2),
+        _ => (1 << 32) - 100 + rng.u64(..200),
+    }
+}
+
+fn deadline(rng: &mut Rng, era: usize) -> Option<Deadline> {
+    let dated_in_four = [3, 4, 4, 1, 0][era % 5];
+    Deadline::from_millis(millis(rng, era)).filter(|_| rng.u8(..4) < dated_in_four)
 }
 
 fn entry(field: Field) -> (Vec<u8>, (Vec<u8>, Option<Deadline>)) {
@@ -51,38 +64,29 @@ fn contents(live: Live) -> Model {
     seen
 }
 
-/// Fields of 12 bytes with values of 16, each with its own deadline.
-fn add_typical(hash: &mut Hash, numbers: std::ops::Range<u64>, policy: Policy) {
+/// Names of 12 bytes and values of 16, neither of them coded, each with its own deadline.
+fn add_typical(hash: &mut Hash, numbers: std::ops::Range<u64>) {
     for n in numbers {
-        let name = format!("{n:012}");
         let deadline = Deadline::from_millis(Rng::with_seed(n).u64(..3_600_000));
-        let (name, value) = (name.as_bytes(), &[7; 16]);
-        hash.set(
-            Field {
-                name,
-                value,
-                deadline,
-            },
-            policy,
-        );
+        hash.set(format!("n{n:011}").as_bytes(), &[7; 16], deadline, POLICY);
     }
 }
 
 fn typical(len: u64) -> Hash {
     let mut hash = Hash::default();
-    add_typical(&mut hash, 0..len, POLICY);
+    add_typical(&mut hash, 0..len);
     hash
 }
 
-fn shrink_to(hash: &mut Hash, len: usize, policy: Policy) {
+fn shrink_to(hash: &mut Hash, len: usize) {
     while hash.len() > len {
-        hash.pop_earliest(policy).unwrap();
-        hash.pack_if_small(policy);
+        assert!(hash.pop_earliest(&mut |_| ()));
+        hash.pack_if_small(POLICY);
     }
 }
 
-fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng) {
-    let now = Now::from_millis(rng.u64(..220));
+fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
+    let now = Now::from_millis(millis(rng, era) + rng.u64(..2));
     let mut alive = model.clone();
     alive.retain(|_, (_, deadline)| !deadline.is_some_and(|deadline| deadline.has_lapsed(now)));
     let live = hash.live(now);
@@ -100,7 +104,7 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng) {
     assert_eq!((by_rank, live.nth(alive.len())), (alive.clone(), None));
 
     let (range, skip, limit) = (
-        rng.u64(..150)..=rng.u64(50..220),
+        millis(rng, era) * rng.u64(..2)..=millis(rng, era),
         rng.usize(..4),
         rng.usize(..60),
     );
@@ -123,27 +127,14 @@ fn follows_the_model(seed: u64, names: usize, policy: Policy) {
     let mut rng = Rng::with_seed(seed);
     let (mut hash, mut model) = (Hash::default(), Model::new());
     for step in 0..4000 {
-        let policy = Policy {
-            forked: step / 300 % 4 == 3,
-            ..policy
-        };
-        let (name, value, deadline) = (
-            name(rng.usize(..names)),
-            value(&mut rng),
-            deadline(&mut rng),
-        );
+        let era = step / 100;
+        let (name, value) = (name(rng.usize(..names)), value(&mut rng));
+        let (deadline, mut seen) = (deadline(&mut rng, era), None);
         let setting = if step / 1000 % 2 == 0 { 14 } else { 2 };
         match rng.u8(..20) {
             roll if roll < setting => {
-                let new = hash.set(
-                    Field {
-                        name: &name,
-                        value: &value,
-                        deadline,
-                    },
-                    policy,
-                );
-                assert_eq!(new, model.insert(name, (value, deadline)).is_none());
+                let is_new = hash.set(&name, &value, deadline, policy);
+                assert_eq!(is_new, model.insert(name, (value, deadline)).is_none());
             }
             14..17 => {
                 hash.set_deadline(&name, deadline, policy);
@@ -151,32 +142,29 @@ fn follows_the_model(seed: u64, names: usize, policy: Policy) {
             }
             ..8 | 17 => {
                 let earliest = model.values().filter_map(|field| field.1).min();
-                let popped = hash.pop_earliest(policy);
-                assert_eq!(
-                    popped.as_ref().and_then(|record| record.deadline()),
-                    earliest
-                );
-                if let Some((name, rest)) = popped.map(|record| entry(record.field())) {
+                let popped = hash.pop_earliest(&mut |field| seen = Some(entry(field)));
+                assert_eq!(popped, earliest.is_some());
+                assert_eq!(seen.as_ref().and_then(|(_, rest)| rest.1), earliest);
+                if let Some((name, rest)) = seen {
                     assert_eq!(model.remove(&name), Some(rest));
                 }
             }
             _ => {
-                let removed = hash
-                    .remove(&name, policy)
-                    .map(|record| entry(record.field()).1);
-                assert_eq!(removed, model.remove(&name));
+                let removed = hash.remove(&name, &mut |field| seen = Some(entry(field)));
+                assert_eq!(removed, seen.is_some());
+                assert_eq!(seen, model.remove_entry(&name));
             }
         }
         hash.pack_if_small(policy);
         match rng.u8(..100) {
             0 => hash = hash.clone(),
-            1 => drop(hash.defrag(
-                rng.u64(..3) << 32 | rng.u64(..3),
-                &mut MoveEverything::default(),
-            )),
+            1 => {
+                let cursor = rng.u64(..) >> rng.u8(..64);
+                hash.defrag(cursor, &mut MoveEverything::default());
+            }
             // SAFETY: the word comes straight from `into_raw`.
             2 => hash = unsafe { Hash::from_raw(hash.into_raw()) },
-            3..8 => check_reads(&hash, &model, &mut rng),
+            3..8 => check_reads(&hash, &model, &mut rng, era),
             _ => {}
         }
         hash.validate().unwrap();
@@ -190,7 +178,9 @@ fn follows_the_model(seed: u64, names: usize, policy: Policy) {
 
 #[test]
 fn the_packed_encoding_agrees_with_a_map() {
-    follows_the_model(1, 40, POLICY);
+    follows_the_model(0, 4, POLICY);
+    follows_the_model(1, 12, POLICY);
+    follows_the_model(2, 150, POLICY);
 }
 
 #[test]
@@ -201,60 +191,100 @@ fn the_table_encoding_agrees_with_a_map() {
 
 #[test]
 fn a_hash_that_changes_encoding_agrees_with_a_map() {
-    follows_the_model(4, 250, POLICY);
-    follows_the_model(
-        5,
-        24,
-        Policy {
-            packed_max_fields: 12,
-            packed_max_bytes: 900,
-            ..POLICY
-        },
-    );
+    for (names, packed_max_fields, packed_max_bytes) in [(250, 128, 1 << 15), (24, 12, 900)] {
+        let policy = Policy {
+            packed_max_fields,
+            packed_max_bytes,
+        };
+        follows_the_model(4, names, policy);
+    }
 }
 
 #[test]
-fn the_encoding_changes_with_a_margin_and_keeps_the_ticket() {
-    let ticket = NonZeroU32::new(9).map(Ticket);
-    let mut hash = typical(128);
-    hash.set_ticket(ticket);
+fn names_whose_hashes_and_deadlines_agree_stay_apart() {
+    let mut by_hash = BTreeMap::new();
+    let mut twins = (0_u32..).filter_map(|n| {
+        let name = format!("n{n}").into_bytes();
+        let other = by_hash.insert(table::hash(Text::from_stored(&name, false)), name.clone());
+        Some([other?, name])
+    });
+    let (mut hash, mut model) = (Hash::default(), Model::new());
+    let others = (0..300).map(|n| format!("o{n}").into_bytes());
+    for name in twins.by_ref().take(2).flatten().chain(others) {
+        hash.set(&name, &name, Deadline::from_millis(77), ALWAYS_TABLE);
+        model.insert(name.clone(), (name, Deadline::from_millis(77)));
+    }
+    let live = hash.live(Now::EPOCH);
+    let by_rank = (0..model.len()).map(|rank| entry(live.nth(rank).unwrap()));
+    assert_eq!(Model::from_iter(by_rank), model);
+    assert_eq!(scanned(&hash, 1), model.len());
+    while hash.pop_earliest(&mut |field| assert!(model.remove(&entry(field).0).is_some())) {
+        hash.validate().unwrap();
+    }
+    assert!(model.is_empty());
+}
+
+#[test]
+fn the_encoding_follows_the_size_and_keeps_the_mark_of_a_stray() {
+    let mut hash = typical(512);
+    hash.set_stray(true);
     assert_eq!(hash.encoding(), "packed");
-    add_typical(&mut hash, 128..129, POLICY);
-    assert_eq!((hash.encoding(), hash.ticket()), ("table", ticket));
-    shrink_to(&mut hash, 65, POLICY);
-    assert_eq!(hash.encoding(), "table");
-    shrink_to(&mut hash, 64, POLICY);
-    assert_eq!((hash.encoding(), hash.ticket()), ("packed", ticket));
-    assert_eq!(hash.clone().ticket(), None);
+    add_typical(&mut hash, 512..513);
+    assert_eq!((hash.encoding(), hash.is_stray()), ("table", true));
+    shrink_to(&mut hash, 512);
+    assert_eq!((hash.encoding(), hash.is_stray()), ("packed", true));
+    assert!(!hash.clone().is_stray());
+}
+
+#[test]
+fn a_hash_that_hovers_at_the_limit_seldom_converts() {
+    let (mut hash, mut returns) = (typical(512), 0);
+    for n in 512..3000 {
+        add_typical(&mut hash, n..n + 1);
+        shrink_to(&mut hash, 512);
+        returns += usize::from(hash.encoding() == "packed");
+    }
+    assert!((2..=11).contains(&returns), "{returns}");
 }
 
 #[test]
 fn memory_stays_within_its_budget() {
+    let mut one = Hash::default();
+    one.set(b"code", b"123456", Deadline::from_millis(1), POLICY);
+    assert_eq!(one.bytes(), 24);
     assert_eq!(typical(10).bytes(), 384);
-    assert_eq!(typical(100).bytes(), 4096);
-    assert!(typical(1000).bytes() <= 63 * 1000);
-    assert!(typical(100_000).bytes() <= 61 * 100_000);
+    assert_eq!(typical(100).bytes(), 3584);
+    assert!(typical(1000).bytes() <= 50 * 1000);
+    assert!(typical(100_000).bytes() <= 48 * 100_000);
 }
 
 #[test]
-fn a_table_that_shrinks_gives_its_memory_back() {
-    let mut hash = typical(50_000);
-    shrink_to(&mut hash, 1000, POLICY);
-    hash.validate().unwrap();
-    assert!(hash.bytes() <= typical(1000).bytes() * 13 / 10);
-}
-
-#[test]
-fn rehashing_waits_for_a_fork_to_end() {
-    let mut hash = typical(5000);
-    add_typical(&mut hash, 5000..15_000, FORKED);
-    for len in [15_000, 1000] {
-        shrink_to(&mut hash, len, FORKED);
-        hash.rehash(5000, FORKED);
-        assert!(hash.owes_rehashing());
-        hash.rehash(5000, POLICY);
-        assert!(!hash.owes_rehashing());
-        hash.validate().unwrap();
+fn a_hash_that_shrinks_in_any_order_is_about_as_small_as_a_new_one() {
+    let mut full = Hash::default();
+    for n in 0..40_000 {
+        let deadline = Deadline::from_millis(Rng::with_seed(n).u64(..3_600_000));
+        full.set(n.to_string().as_bytes(), b"1", deadline, POLICY);
+    }
+    let (live, mut scanned, mut dated) = (full.live(Now::EPOCH), Vec::new(), Vec::new());
+    live.for_each(|field| scanned.push(field.name.to_vec()));
+    live.for_each_deadline(&(0..=u64::MAX), 0, usize::MAX, |field| {
+        dated.push(field.name.to_vec());
+    });
+    let mut random = dated.clone();
+    Rng::with_seed(1).shuffle(&mut random);
+    for order in [scanned, dated, random] {
+        let mut hash = full.clone();
+        for name in order {
+            assert!(hash.remove(&name, &mut |_| ()));
+            hash.pack_if_small(POLICY);
+            if [20_000, 12_000, 8000, 2000, 513, 512, 100, 1].contains(&hash.len()) {
+                let mut new = Hash::default();
+                hash.for_each(|field| {
+                    field.spell(|name, value| new.set(name, value, field.deadline, POLICY));
+                });
+                assert!(hash.bytes() * 10 <= new.bytes() * 13, "{}", hash.len());
+            }
+        }
     }
 }
 
@@ -263,28 +293,23 @@ fn a_scan_returns_every_field_that_stays_while_the_hash_grows_and_shrinks() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let staying: BTreeSet<_> = (0..rng.usize(1..200)).map(name).collect();
-        let mut hash = typical(rng.u64(200..1500));
+        let mut hash = typical(rng.u64(400..2500));
         for name in &staying {
-            hash.set(
-                Field {
-                    name,
-                    value: b"",
-                    deadline: None,
-                },
-                POLICY,
-            );
+            hash.set(name, b"", None, POLICY);
         }
         let (mut cursor, mut missing) = (0, staying.clone());
         loop {
-            cursor = hash.live(Now::EPOCH).scan(cursor, 20, |field| {
-                missing.remove(field.name);
-            });
+            cursor = hash
+                .live(Now::EPOCH)
+                .scan(cursor, rng.usize(1..100), |field| {
+                    missing.remove(&field.name.to_vec());
+                });
             if cursor == 0 {
                 break;
             }
             match rng.u8(..3) {
-                0 => add_typical(&mut hash, 0..rng.u64(..1500), POLICY),
-                1 => shrink_to(&mut hash, staying.len() + rng.usize(..300), POLICY),
+                0 => add_typical(&mut hash, 0..rng.u64(..2500)),
+                1 => shrink_to(&mut hash, staying.len() + rng.usize(400..900)),
                 _ => {}
             }
         }
@@ -292,31 +317,33 @@ fn a_scan_returns_every_field_that_stays_while_the_hash_grows_and_shrinks() {
     }
 }
 
+/// How many fields a whole scan visits. No page may be much longer than `count`.
+fn scanned(hash: &Hash, count: usize) -> usize {
+    let (mut cursor, mut seen) = (0, 0);
+    loop {
+        let before = seen;
+        cursor = hash.live(Now::EPOCH).scan(cursor, count, |_| seen += 1);
+        assert!(seen - before <= count + 1);
+        if cursor == 0 {
+            return seen;
+        }
+    }
+}
+
 #[test]
 fn a_scan_of_a_hash_at_rest_returns_each_field_once() {
     let hash = typical(3000);
-    let (mut cursor, mut seen) = (0, 0);
-    while {
-        cursor = hash.live(Now::EPOCH).scan(cursor, 1, |_| seen += 1);
-        cursor != 0
-    } {}
-    assert_eq!(seen, 3000);
+    for count in [1, 10, 100, 5000] {
+        assert_eq!(scanned(&hash, count), 3000);
+    }
 }
 
 #[test]
 fn defragmenting_moves_every_allocation_once() {
     for len in [20, 5000] {
         let (mut rng, mut hash) = (Rng::with_seed(6), Hash::default());
-        for name in &(0..len).map(name).collect::<Vec<_>>() {
-            let (value, deadline) = (&value(&mut rng), deadline(&mut rng));
-            hash.set(
-                Field {
-                    name,
-                    value,
-                    deadline,
-                },
-                POLICY,
-            );
+        for n in 0..len {
+            hash.set(&name(n), &value(&mut rng), deadline(&mut rng, 1), POLICY);
         }
         let before = contents(hash.live(Now::EPOCH));
         let (mut mover, mut cursor) = (MoveEverything::default(), Some(0));

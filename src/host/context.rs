@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::{OK, OwnedStr, Str};
 use crate::schedule::DbId;
+use crate::text::Text;
 
 /// Proof that the host's global lock is held: by the main thread, or by another module's thread
 /// that is calling a command.
@@ -64,16 +65,8 @@ impl Flags {
         self.any(raw::REDISMODULE_CTX_FLAGS_MASTER)
     }
 
-    pub fn is_read_only(self) -> bool {
-        self.any(raw::REDISMODULE_CTX_FLAGS_READONLY)
-    }
-
     pub fn is_cluster(self) -> bool {
         self.any(raw::REDISMODULE_CTX_FLAGS_CLUSTER)
-    }
-
-    pub fn has_child(self) -> bool {
-        self.any(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD)
     }
 
     pub fn is_resp3(self) -> bool {
@@ -134,6 +127,11 @@ impl Ctx {
         let borrowed = unsafe { Str::from_raw(string.as_str().raw()) };
         self.strings.borrow_mut().push(string);
         borrowed.expect("not null")
+    }
+
+    #[inline]
+    pub fn text(&self, text: Text) -> Str<'_> {
+        text.spell(|bytes| self.string(bytes))
     }
 
     #[inline]

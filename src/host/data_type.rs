@@ -52,7 +52,7 @@ pub trait Value: Default + Clone + Send + 'static {
     fn into_raw(self) -> NonNull<u8>;
 
     /// A key that is named twice is read through two values at once. So the result must hold no
-    /// `Box` of what `raw` points at: [`crate::mem::Word`] has none.
+    /// `Box` of what `raw` points at: [`crate::mem::Tagged`] has none.
     ///
     /// # Safety
     ///

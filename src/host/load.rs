@@ -9,6 +9,7 @@ use redis_module::raw::{self, RedisModuleCtx};
 
 use super::reply::one_line;
 use super::{Ctx, ERR, OK, quirks};
+use crate::mem;
 
 const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
 
@@ -78,6 +79,7 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
             "ebb takes no arguments: use its ebb.* settings".into(),
         ));
     }
+    mem::set_has_size_classes(has_size_classes());
     let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
         | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
         | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
@@ -89,6 +91,18 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
     // SAFETY: the context is live.
     unsafe { api!(RedisModule_SetModuleOptions)(ctx.raw, options as c_int) };
     Ok(())
+}
+
+/// Whether the host's allocator has jemalloc's size classes, and so rounds an awkward size far up.
+fn has_size_classes() -> bool {
+    const AWKWARD: usize = 4097;
+    // SAFETY: the block is the host's own, and is freed once.
+    unsafe {
+        let block = api!(RedisModule_Alloc)(AWKWARD);
+        let size = api!(RedisModule_MallocSize)(block);
+        api!(RedisModule_Free)(block);
+        size >= mem::size_class(AWKWARD)
+    }
 }
 
 /// As MODULE LIST shows it: 1.2.3 is 10203.

@@ -12,6 +12,7 @@ use libc::c_long;
 use smallvec::SmallVec;
 
 use super::Ctx;
+use crate::text::Text;
 
 /// The context of a command that may reply.
 pub struct ReplyCtx(pub(super) Ctx);
@@ -104,9 +105,14 @@ impl ReplyCtx {
     }
 
     #[inline]
-    pub fn reply_bulk_or_null(&self, bytes: Option<&[u8]>) {
-        match bytes {
-            Some(bytes) => self.reply_bulk(bytes),
+    pub fn reply_text(&self, text: Text) {
+        text.spell(|bytes| self.reply_bulk(bytes));
+    }
+
+    #[inline]
+    pub fn reply_text_or_null(&self, text: Option<Text>) {
+        match text {
+            Some(text) => self.reply_text(text),
             None => self.reply_null(),
         }
     }

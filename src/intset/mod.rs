@@ -32,7 +32,7 @@ pub use iter::Members;
 pub use point::{Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 pub use scan::ScanCursor;
 
-use crate::mem::{Mover, RawBox, Word, size_class};
+use crate::mem::{Mover, RawBox, Tagged, size_class};
 use array::Array;
 use leaf::Form;
 use tree::Tree;
@@ -282,21 +282,21 @@ impl IntSet {
     #[inline]
     pub fn into_raw(self) -> NonNull<u8> {
         match self.0 {
-            Repr::Array(Array(thin)) => Word::Thin(thin),
-            Repr::Tree(tree) => Word::Boxed(tree),
+            Repr::Array(Array(thin)) => Tagged::Thin(thin),
+            Repr::Tree(tree) => Tagged::Boxed(tree),
         }
         .into_raw()
     }
 
     /// # Safety
     ///
-    /// As [`Word::from_raw`], with a `raw` from [`IntSet::into_raw`].
+    /// As [`Tagged::from_raw`], with a `raw` from [`IntSet::into_raw`].
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
         // SAFETY: `into_raw` made `raw` of a word of this type.
-        Self(match unsafe { Word::from_raw(raw) } {
-            Word::Thin(thin) => Repr::Array(Array(thin)),
-            Word::Boxed(tree) => Repr::Tree(tree),
+        Self(match unsafe { Tagged::from_raw(raw) } {
+            Tagged::Thin(thin) => Repr::Array(Array(thin)),
+            Tagged::Boxed(tree) => Repr::Tree(tree),
         })
     }
 }

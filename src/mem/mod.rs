@@ -1,15 +1,15 @@
 //! What the structures share about memory: allocator size classes and defragmentation.
 
-mod paged;
 mod relocate;
 mod thin;
 mod vector;
 
-pub use paged::PagedVec;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 #[cfg(test)]
 pub use relocate::MoveEverything;
-pub use relocate::{Mover, relocate_box, relocate_slice, relocate_vec};
-pub use thin::{RawBox, Thin, Word};
+pub use relocate::{Mover, relocate_slice, relocate_vec};
+pub use thin::{RawBox, Tagged, Thin};
 pub use vector::vectorized;
 
 /// The bytes that jemalloc sets aside for a request: multiples of 8 up to 64, then four classes to
@@ -21,6 +21,23 @@ pub const fn size_class(bytes: usize) -> usize {
         1 << ((bytes - 1).ilog2() - 2)
     };
     (bytes + step - 1) & !(step - 1)
+}
+
+static HAS_SIZE_CLASSES: AtomicBool = AtomicBool::new(true);
+
+/// Says whether the allocator rounds as [`size_class`] does. Call it before any value exists.
+pub fn set_has_size_classes(has: bool) {
+    HAS_SIZE_CLASSES.store(has, Relaxed);
+}
+
+/// The bytes that the allocator holds for a request that is not a whole class.
+pub fn allocation_size(bytes: usize) -> usize {
+    if HAS_SIZE_CLASSES.load(Relaxed) {
+        size_class(bytes)
+    } else {
+        // libc's malloc deals in 16 bytes, less a word of its own.
+        (bytes + 8).next_multiple_of(16) - 8
+    }
 }
 
 /// The bytes that the allocator holds for `vec`.

@@ -46,18 +46,6 @@ pub fn relocate_slice<T>(slice: &mut Box<[T]>, mover: &mut dyn Mover) {
     *slice = vec.into_boxed_slice();
 }
 
-/// Offers the allocation of `boxed`, but not what its contents own.
-pub fn relocate_box<T>(boxed: &mut Box<T>, mover: &mut dyn Mover) {
-    const { assert!(size_of::<T>() > 0) };
-    // SAFETY: the box is read out and a box is written back with nothing between that unwinds, so
-    // it has one owner throughout. The mover returns a block with the same layout and contents.
-    unsafe {
-        let old = NonNull::new_unchecked(Box::into_raw(std::ptr::read(boxed)));
-        let new = mover.relocate(old.cast(), Layout::new::<T>());
-        std::ptr::write(boxed, Box::from_raw(new.cast().as_ptr()));
-    }
-}
-
 /// A mover for tests: it moves every block, and asks to stop as often as it can.
 #[cfg(test)]
 #[derive(Default)]

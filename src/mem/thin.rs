@@ -177,7 +177,7 @@ impl<T> Deref for RawBox<T> {
 impl<T> DerefMut for RawBox<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: one that is changed is the only one: see `Word::from_raw`.
+        // SAFETY: one that is changed is the only one: see `Tagged::from_raw`.
         unsafe { self.0.as_mut() }
     }
 }
@@ -197,12 +197,12 @@ impl<T> Drop for RawBox<T> {
 
 /// A value's small form or its large one, as the one word that a host keeps for a key. So the small
 /// form needs no box.
-pub enum Word<H: Pod, T> {
+pub enum Tagged<H: Pod, T> {
     Thin(Thin<H>),
     Boxed(RawBox<T>),
 }
 
-impl<H: Pod, T> Word<H, T> {
+impl<H: Pod, T> Tagged<H, T> {
     /// Both kinds of address are even, which leaves the low bit to mark a box.
     const BOXED: usize = {
         assert!(align_of::<T>() > 1);
@@ -284,25 +284,25 @@ mod tests {
     #[test]
     fn a_word_remembers_which_form_it_holds() {
         let words = [
-            Word::Thin(Thin::new(5_u16, 0)),
-            Word::Boxed(RawBox::new(6_u16)),
+            Tagged::Thin(Thin::new(5_u16, 0)),
+            Tagged::Boxed(RawBox::new(6_u16)),
         ];
         // SAFETY: each word comes straight from `into_raw`.
-        let back = words.map(|word| unsafe { Word::<u16, u16>::from_raw(word.into_raw()) });
-        assert!(matches!(&back[0], Word::Thin(thin) if *thin.header() == 5));
-        assert!(matches!(&back[1], Word::Boxed(boxed) if **boxed == 6));
+        let back = words.map(|word| unsafe { Tagged::<u16, u16>::from_raw(word.into_raw()) });
+        assert!(matches!(&back[0], Tagged::Thin(thin) if *thin.header() == 5));
+        assert!(matches!(&back[1], Tagged::Boxed(boxed) if **boxed == 6));
     }
 
     #[test]
     fn a_word_may_be_read_twice_at_once_and_then_owned_again() {
-        let raw = Word::<u16, u16>::Boxed(RawBox::new(6)).into_raw();
+        let raw = Tagged::<u16, u16>::Boxed(RawBox::new(6)).into_raw();
         // SAFETY: the views are only read, and the owner is made after their last use.
-        let make = || unsafe { Word::<u16, u16>::from_raw(raw) };
+        let make = || unsafe { Tagged::<u16, u16>::from_raw(raw) };
         let views = [make(), make()].map(ManuallyDrop::new);
         for view in &views {
-            assert!(matches!(&**view, Word::Boxed(boxed) if **boxed == 6));
+            assert!(matches!(&**view, Tagged::Boxed(boxed) if **boxed == 6));
         }
-        let Word::Boxed(mut owner) = make() else {
+        let Tagged::Boxed(mut owner) = make() else {
             panic!("a box came back thin");
         };
         let copy = owner.clone();

@@ -1,4 +1,4 @@
-//! One database's hashes that have deadlines: a [`Heap`] for each slot, and which slot is next.
+//! One database's hashes that have deadlines: a [`Queue`] for each slot, and which slot is next.
 //!
 //! What holds reclaiming back in a cluster holds for a whole slot, and keys leave by whole slots.
 //! So both cost the same however many hashes the slot has. Outside a cluster all is in one slot.
@@ -9,15 +9,14 @@ use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
-use super::{Entry, Heap, Slot};
+use super::{Entry, Queue, Slot};
 use crate::ebuckets::{Deadline, Now};
-use crate::hash::Ticket;
 
 #[derive(Default)]
 pub struct Database {
     /// None is empty.
-    heaps: BTreeMap<Slot, Heap>,
-    /// Each heap's slot is either here, under its earliest deadline, or in `waiting`.
+    queues: BTreeMap<Slot, Queue>,
+    /// Each queue's slot is either here, under its earliest deadline, or in `waiting`.
     ready: BTreeSet<(Deadline, Slot)>,
     waiting: BTreeSet<Slot>,
     len: usize,
@@ -38,58 +37,45 @@ impl Database {
     }
 
     /// The longest overdue entry of each slot that waits.
-    pub fn waiting(&self) -> impl Iterator<Item = &Entry> {
+    pub fn waiting(&self) -> impl Iterator<Item = Entry> {
         self.waiting
             .iter()
-            .filter_map(|slot| self.heaps[slot].first())
+            .filter_map(|slot| self.queues[slot].first())
     }
 
     /// As [`super::Schedule::set`].
-    pub fn set(
-        &mut self,
-        slot: Slot,
-        key: &[u8],
-        ticket: Option<Ticket>,
-        earliest: Option<Deadline>,
-    ) -> Option<Ticket> {
-        let heap = self.heaps.entry(slot).or_default();
-        let (len, before) = (heap.len(), heap.earliest());
-        let ticket = match (ticket, earliest) {
-            (Some(ticket), Some(deadline)) if heap.update(key, ticket, deadline) => Some(ticket),
-            (_, Some(deadline)) => Some(heap.insert(key, deadline)),
-            (Some(ticket), None) => {
-                heap.remove(key, ticket);
-                None
-            }
-            (None, None) => None,
-        };
-        self.len = self.len + heap.len() - len;
-        let after = heap.earliest();
+    pub fn set(&mut self, slot: Slot, key: &[u8], old: Option<Deadline>, new: Option<Deadline>) {
+        let queue = self.queues.entry(slot).or_default();
+        let (len, before) = (queue.len(), queue.earliest());
+        new.inspect(|&new| queue.insert(new, key));
+        old.filter(|_| old != new)
+            .inspect(|&old| queue.remove(old, key));
+        self.len = self.len + queue.len() - len;
+        let after = queue.earliest();
         if after != before && !self.waiting.contains(&slot) {
             before.map(|before| self.ready.remove(&(before, slot)));
             self.ready.extend(after.map(|after| (after, slot)));
         }
         if after.is_none() {
-            self.heaps.remove(&slot);
+            self.queues.remove(&slot);
             self.waiting.remove(&slot);
         }
-        ticket
     }
 
-    pub fn next_due(&mut self, now: Now, rng: &mut Rng) -> Option<&Entry> {
+    pub fn next_due(&mut self, now: Now, rng: &mut Rng) -> Option<Entry> {
         let is_due = |(deadline, _): &&(Deadline, Slot)| deadline.has_lapsed(now);
         let first = *self.ready.first().filter(is_due)?;
         if !std::mem::take(&mut self.giving_way) {
-            return self.heaps[&first.1].first();
+            return self.queues[&first.1].first();
         }
         let after = Excluded(self.favoured.unwrap_or(first));
         let next = self.ready.range((after, Unbounded)).next().filter(is_due);
         let (_, slot) = self.favoured.insert(next.copied().unwrap_or(first));
-        self.heaps[slot].some_due(now, rng)
+        self.queues[slot].some_due(now, rng)
     }
 
     pub fn set_waiting(&mut self, slot: Slot, waits: bool) {
-        let Some(earliest) = self.heaps.get(&slot).and_then(Heap::earliest) else {
+        let Some(earliest) = self.queues.get(&slot).and_then(Queue::earliest) else {
             return;
         };
         if waits {
@@ -101,15 +87,16 @@ impl Database {
         }
     }
 
-    /// Takes these slots' heaps out, for the caller to free.
-    pub fn take(&mut self, slots: RangeInclusive<Slot>) -> Vec<Heap> {
-        let taken = self.heaps.extract_if(slots, |_, _| true);
-        let forget = |(slot, heap): (Slot, Heap)| {
-            heap.earliest()
+    /// Takes these slots' queues out, for the caller to free.
+    pub fn take(&mut self, slots: RangeInclusive<Slot>) -> Vec<Queue> {
+        let taken = self.queues.extract_if(slots, |_, _| true);
+        let forget = |(slot, queue): (Slot, Queue)| {
+            queue
+                .earliest()
                 .map(|earliest| self.ready.remove(&(earliest, slot)));
             self.waiting.remove(&slot);
-            self.len -= heap.len();
-            heap
+            self.len -= queue.len();
+            queue
         };
         taken.map(forget).collect()
     }
@@ -123,13 +110,13 @@ mod tests {
     fn random_changes_agree_with_a_list() {
         let mut rng = Rng::with_seed(1);
         let mut db = Database::default();
-        let (mut model, mut waiting) = (Vec::<(Slot, Ticket, Deadline)>::new(), BTreeSet::new());
-        for _ in 0..20_000 {
+        let (mut model, mut waiting) = (Vec::<(Slot, [u8; 4], Deadline)>::new(), BTreeSet::new());
+        for step in 0..20_000_u32 {
             let (slot, deadline) = (Slot(rng.u16(..6)), Deadline::from_millis(rng.u64(..50)));
             match (rng.u8(..40), rng.choice(0..model.len())) {
                 (0, _) => {
                     let slots = slot..=Slot(slot.0 + 1);
-                    let taken: usize = db.take(slots.clone()).iter().map(Heap::len).sum();
+                    let taken: usize = db.take(slots.clone()).iter().map(Queue::len).sum();
                     let gone = model.extract_if(.., |entry| slots.contains(&entry.0));
                     assert_eq!(taken, gone.count());
                 }
@@ -143,19 +130,18 @@ mod tests {
                     };
                 }
                 (6..18, Some(at)) => {
-                    let (slot, ticket, _) = model.swap_remove(at);
-                    assert_eq!(db.set(slot, b"k", Some(ticket), None), None);
+                    let (slot, key, old) = model.swap_remove(at);
+                    db.set(slot, &key, Some(old), None);
                 }
                 (18..24, Some(at)) => {
-                    let (slot, ticket, old) = &mut model[at];
-                    assert_eq!(db.set(*slot, b"k", Some(*ticket), deadline), Some(*ticket));
+                    let (slot, key, old) = &mut model[at];
+                    db.set(*slot, key, Some(*old), deadline);
                     *old = deadline.unwrap();
                 }
-                _ => model.push((
-                    slot,
-                    db.set(slot, b"k", None, deadline).unwrap(),
-                    deadline.unwrap(),
-                )),
+                _ => {
+                    db.set(slot, &step.to_le_bytes(), None, deadline);
+                    model.push((slot, step.to_le_bytes(), deadline.unwrap()));
+                }
             }
             waiting.retain(|slot| model.iter().any(|entry| entry.0 == *slot));
 

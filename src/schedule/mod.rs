@@ -1,22 +1,22 @@
 //! Which key is due next, and how much work a slice may do.
 
 mod database;
-mod heap;
 mod key_name;
 mod pacer;
+mod queue;
+mod roster;
 mod slot;
 
 use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
-pub use heap::{Entry, Heap};
 pub use key_name::KeyName;
 pub use pacer::{Pace, Pacer};
+pub use queue::{Entry, Queue};
 pub use slot::{Slot, hash_tag};
 
 use crate::ebuckets::{Deadline, Now};
-use crate::hash::Ticket;
 use database::Database;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,24 +59,18 @@ impl Schedule {
     }
 
     /// The longest overdue entry of each slot that waits.
-    pub fn waiting(&self) -> impl Iterator<Item = (DbId, &Entry)> {
+    pub fn waiting(&self) -> impl Iterator<Item = (DbId, Entry)> {
         let databases = (0..).map(DbId).zip(&self.databases);
         databases.flat_map(|(id, db)| db.waiting().map(move |entry| (id, entry)))
     }
 
-    /// Enters, moves or removes a hash, and returns the ticket that it must hold from now on.
-    pub fn set(
-        &mut self,
-        db: DbId,
-        key: &[u8],
-        ticket: Option<Ticket>,
-        earliest: Option<Deadline>,
-    ) -> Option<Ticket> {
-        if ticket.is_none() && earliest.is_none() {
-            return None;
+    /// Enters, moves or removes a hash, whose earliest deadline was `old` and is `new`. That `old`
+    /// has no entry, or `new` has one already, does no harm.
+    pub fn set(&mut self, db: DbId, key: &[u8], old: Option<Deadline>, new: Option<Deadline>) {
+        if old.or(new).is_some() {
+            let slot = self.slot_of(key);
+            self.database(db).set(slot, key, old, new);
         }
-        let slot = self.slot_of(key);
-        self.database(db).set(slot, key, ticket, earliest)
     }
 
     /// Who is served next. Databases take turns, and within one the longest overdue goes first.
@@ -86,7 +80,7 @@ impl Schedule {
             .chain(0..start)
             .find_map(|db| {
                 let entry = self.databases[db].next_due(now, &mut self.rng)?;
-                Some((db, entry.clone()))
+                Some((db, entry))
             })?;
         self.next_db = db + 1;
         Some((DbId(db), entry))
@@ -110,11 +104,11 @@ impl Schedule {
     }
 
     /// Empties one database, or all, and returns what was there for the caller to free.
-    pub fn flush(&mut self, db: Option<DbId>) -> Vec<Heap> {
+    pub fn flush(&mut self, db: Option<DbId>) -> Vec<Queue> {
         self.flush_slots(db, Slot::ALL)
     }
 
-    pub fn flush_slots(&mut self, db: Option<DbId>, slots: RangeInclusive<Slot>) -> Vec<Heap> {
+    pub fn flush_slots(&mut self, db: Option<DbId>, slots: RangeInclusive<Slot>) -> Vec<Queue> {
         let databases = (0..).map(DbId).zip(&mut self.databases);
         databases
             .filter(|(id, _)| db.is_none_or(|db| db == *id))

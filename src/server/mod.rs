@@ -7,7 +7,7 @@ mod types;
 mod write;
 
 pub use expiry::authority::as_seen_by_caller;
-pub use expiry::keyspace::{reschedule, unschedule};
+pub use expiry::keyspace::{schedule, unschedule};
 pub use expiry::reclaim::reclaim_all;
 pub use settings::policy;
 pub use state::rng;
@@ -19,7 +19,7 @@ use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
 use crate::intset::IntSet;
 use crate::schedule::Schedule;
-use expiry::{cycle, keyspace, rehash, strays};
+use expiry::{cycle, keyspace, strays};
 use state::{STATE, Way};
 
 /// Declares the settings and the types. Settings come first, as the one step that a user's mistake
@@ -47,7 +47,6 @@ impl Listener for Server {
             ServerEvent::Cron => {
                 strays::on_cron(ctx);
                 cycle::on_cron(ctx);
-                rehash::catch_up(ctx);
             }
             ServerEvent::BeforeSleep => {
                 strays::on_before_sleep(ctx);
@@ -67,7 +66,6 @@ impl Listener for Server {
     }
 
     fn on_info(lock: HostLock, info: &mut Info) {
-        // The host answers INFO in the middle of loading a key, so this must change nothing.
         let state = STATE.borrow(lock);
         let now = host::wall_clock().millis();
         let oldest_due = state
@@ -75,7 +73,7 @@ impl Listener for Server {
             .earliest()
             .map_or(0, |due| now.saturating_sub(due.millis()));
         let stats = &state.stats;
-        info.field(c"hashes_with_deadlines", state.scheduled_hashes() as u64);
+        info.field(c"hashes_with_deadlines", state.schedule.len() as u64);
         info.field(c"reclaimed_by_cron", stats.reclaimed[Way::Cron as usize]);
         info.field(c"reclaimed_by_timer", stats.reclaimed[Way::Timer as usize]);
         info.field(c"reclaimed_by_write", stats.reclaimed[Way::Write as usize]);

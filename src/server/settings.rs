@@ -15,12 +15,12 @@ static CPU_PERCENT: NumberSetting = NumberSetting::new(c"active-expire-cpu-perce
 static PACKED_MAX_FIELDS: NumberSetting = NumberSetting::new(
     c"packed-max-fields",
     Policy::DEFAULT.packed_max_fields,
-    0..=512,
+    0..=Policy::DEFAULT.packed_max_fields,
 );
 static PACKED_MAX_BYTES: NumberSetting = NumberSetting::new(
     c"packed-max-bytes",
     Policy::DEFAULT.packed_max_bytes,
-    0..=Policy::PACKED_BYTES_LIMIT,
+    0..=Policy::DEFAULT.packed_max_bytes,
 )
 .of_bytes();
 pub static STREAM: TextSetting = TextSetting::new(c"expired-stream", check_stream);
@@ -83,11 +83,10 @@ fn check_subkeys(ctx: &Ctx) -> Result<(), &'static str> {
 }
 
 #[inline]
-pub fn policy(forked: bool) -> Policy {
+pub fn policy() -> Policy {
     Policy {
         packed_max_fields: PACKED_MAX_FIELDS.get(),
         packed_max_bytes: PACKED_MAX_BYTES.get(),
-        forked,
     }
 }
 

@@ -1,14 +1,12 @@
 //! All that the module remembers outside its values and settings.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use fastrand::Rng;
 
 use crate::ebuckets::Deadline;
-use crate::hash::Ticket;
 use crate::host::{Ctx, Locked, TimerId};
-use crate::schedule::{DbId, KeyName, Pacer, Schedule};
+use crate::schedule::{DbId, Entry, Pacer, Schedule};
 
 /// Borrow it for a few statements at most, and never across a call that can call back.
 pub static STATE: Locked<State> = Locked::new(State {
@@ -18,7 +16,6 @@ pub static STATE: Locked<State> = Locked::new(State {
     pacer: Pacer::new(),
     timer: None,
     slice_deferred: false,
-    owing_rehash: BTreeSet::new(),
     rng: Rng::with_seed(0),
     stream_is_failing: false,
     stats: Stats {
@@ -33,15 +30,14 @@ pub struct State {
     pub schedule: Schedule,
     /// The schedule of a data set that a replica is loading beside the one that it serves.
     pub side_schedule: Option<Schedule>,
-    /// The entry of the hash that was loaded last, until the host says that it kept the hash.
-    pub unconfirmed: Option<(DbId, KeyName, Ticket)>,
+    /// The hash that was loaded last, until the host says that it kept it. It discards one whose
+    /// key's own TTL has passed.
+    pub unconfirmed: Option<(DbId, Entry)>,
     pub pacer: Pacer,
     /// The running timer, and the deadline that it serves.
     pub timer: Option<(TimerId, Deadline)>,
     /// The timer has left its slice for the end of this turn of the event loop.
     pub slice_deferred: bool,
-    /// Hashes that put off rehashing while a save was forked. These too are only hints.
-    pub owing_rehash: BTreeSet<(DbId, KeyName)>,
     pub rng: Rng,
     /// Whether the last expired field missed the stream, which has then been logged.
     pub stream_is_failing: bool,
@@ -68,28 +64,6 @@ impl State {
     /// The schedule that hashes enter as they are loaded.
     pub fn loading_schedule(&mut self) -> &mut Schedule {
         self.side_schedule.as_mut().unwrap_or(&mut self.schedule)
-    }
-
-    /// How many hashes of the data set that is being served have deadlines.
-    pub fn scheduled_hashes(&self) -> usize {
-        let on_trial = self.unconfirmed.is_some() && self.side_schedule.is_none();
-        self.schedule.len().saturating_sub(on_trial.into())
-    }
-
-    /// The schedule of the data set that is being served, with no entry on trial.
-    pub fn settled_schedule(&mut self) -> &mut Schedule {
-        if self.side_schedule.is_none() {
-            self.forget_discarded_load();
-        }
-        &mut self.schedule
-    }
-
-    /// Removes the entry of a hash that the host loaded and then discarded, as it does when the
-    /// key's own TTL has passed. Call this before anything that could give its ticket to another.
-    pub fn forget_discarded_load(&mut self) {
-        if let Some((db, key, ticket)) = self.unconfirmed.take() {
-            self.loading_schedule().set(db, &key, Some(ticket), None);
-        }
     }
 }
 

@@ -18,15 +18,17 @@ mod src {
         pub mod parse;
     }
 
+    pub mod btree;
     pub mod codec;
     pub mod ebuckets;
     pub mod hash;
     pub mod intset;
     pub mod mem;
     pub mod sampling;
+    pub mod text;
 }
 
-use src::{codec, commands, ebuckets, hash, intset, mem, sampling};
+use src::{btree, codec, commands, ebuckets, hash, intset, mem, sampling, text};
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     holds.then_some(()).ok_or(otherwise)

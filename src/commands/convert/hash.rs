@@ -4,7 +4,7 @@ use super::{Emit, replace_native, replace_with_native, require};
 use crate::commands::error::Quoted;
 use crate::commands::{Error, Result};
 use crate::ebuckets::{Deadline, Now};
-use crate::hash::{Field, Hash, Live};
+use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Reply, Str, quirks};
 use crate::server;
 
@@ -34,14 +34,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
                         .ok_or_else(|| Error::DeadlineTooFar(Quoted::new(name)))?,
                 ),
             };
-            hash.set(
-                Field {
-                    name,
-                    value,
-                    deadline,
-                },
-                server::policy(false),
-            );
+            hash.set(name, value, deadline, server::policy());
         }
     }
     if hash.is_empty() {
@@ -50,7 +43,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
     let db = ctx.open_quietly(key).db();
     let rebuild = |hash: &Hash, emit: Emit| server::rebuild_hash(hash, key, emit);
     replace_native(ctx, key, hash, rebuild, |hash| {
-        server::reschedule(ctx, db, &key, hash)
+        server::schedule(ctx, db, &key, hash)
     })?;
     Ok(true)
 }
@@ -96,7 +89,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         key,
         |hash, emit| rebuild_native(ctx, key, hash, dated, emit),
         |hash| server::unschedule(ctx.lock(), db, &key, hash),
-        |hash| server::reschedule(ctx, db, &key, hash),
+        |hash| server::schedule(ctx, db, &key, hash),
     )?;
     Ok(true)
 }
@@ -107,7 +100,7 @@ fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: 
             let pairs = fields.iter().flat_map(|field| [field.name, field.value]);
             let args: Vec<_> = [key]
                 .into_iter()
-                .chain(pairs.map(|bytes| ctx.string(bytes)))
+                .chain(pairs.map(|text| ctx.text(text)))
                 .collect();
             emit(c"HSET", &args);
             if let Some(deadline) = deadline.filter(|_| with_deadlines) {

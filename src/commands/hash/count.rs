@@ -91,7 +91,7 @@ fn increment<'a, N: Counter>(
         _ if options.only_if_undated && is_dated => {
             store(write, N::EVENT, name, new.to_str(ctx), Expiry::Keep)
         }
-        Expiry::At(deadline) if write.is_past(deadline) => drop(write.delete(name)),
+        Expiry::At(deadline) if write.is_past(deadline) => _ = write.delete(name),
         Expiry::Clear if is_dated => write.set_persisting(N::EVENT, name, new.to_str(ctx)),
         expiry => store(write, N::EVENT, name, new.to_str(ctx), expiry),
     }
@@ -112,7 +112,7 @@ fn bounded_sum<N: Counter>(old: N, Step { by, lower, upper }: Step<N>) -> Result
 /// A field's number, which is 0 if it is missing.
 fn current<N: Counter>(write: &HashWrite, name: Str) -> Result<N> {
     match write.live().get(&name) {
-        Some(field) => N::parse(field.value).ok_or(N::BAD_FIELD),
+        Some(field) => field.value.spell(N::parse).ok_or(N::BAD_FIELD),
         None => ensure_room(write, 1).map(|()| N::default()),
     }
 }

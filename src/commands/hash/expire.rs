@@ -106,14 +106,14 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
         ctx.reply_array(limit.keeps(hash.count_deadlines(&millis)));
         hash.for_each_deadline(&millis, limit.offset, limit.count, |field| {
             ctx.reply_array(2 + usize::from(with_values));
-            ctx.reply_bulk(field.name);
+            ctx.reply_text(field.name);
             ctx.reply_int(
                 field
                     .deadline
                     .map_or(NO_DEADLINE, |deadline| deadline.millis() as i64),
             );
             if with_values {
-                ctx.reply_bulk(field.value);
+                ctx.reply_text(field.value);
             }
         });
         Ok(())

@@ -10,7 +10,7 @@ use crate::server;
 
 pub fn hget(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
-        ctx.reply_bulk_or_null(hash.get(&args[2]).map(|field| field.value));
+        ctx.reply_text_or_null(hash.get(&args[2]).map(|field| field.value));
         Ok(())
     })
 }
@@ -19,7 +19,7 @@ pub fn hmget(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(args.len() - 2);
         for name in &args[2..] {
-            ctx.reply_bulk_or_null(hash.get(name).map(|field| field.value));
+            ctx.reply_text_or_null(hash.get(name).map(|field| field.value));
         }
         Ok(())
     })
@@ -57,7 +57,7 @@ pub fn hgetall(ctx: &ReplyCtx, args: &[Str]) -> Result {
 pub fn hkeys(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(hash.len());
-        hash.for_each(|field| ctx.reply_bulk(field.name));
+        hash.for_each(|field| ctx.reply_text(field.name));
         Ok(())
     })
 }
@@ -65,7 +65,7 @@ pub fn hkeys(ctx: &ReplyCtx, args: &[Str]) -> Result {
 pub fn hvals(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         ctx.reply_array(hash.len());
-        hash.for_each(|field| ctx.reply_bulk(field.value));
+        hash.for_each(|field| ctx.reply_text(field.value));
         Ok(())
     })
 }
@@ -77,7 +77,7 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         let scan = Scan::parse(if hash.is_missing() { &[] } else { &args[3..] })?;
         let mut found = Vec::new();
         let next = hash.scan(cursor, scan.count, |field| {
-            if scan.matches(field.name) {
+            if field.name.spell(|name| scan.matches(name)) {
                 found.push(field);
             }
         });
@@ -96,7 +96,7 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let [_, key, count, options @ ..] = args else {
         return read(ctx, args[1], |hash| {
             let field = rng.choice(0..hash.len()).and_then(|rank| hash.nth(rank));
-            ctx.reply_bulk_or_null(field.map(|field| field.name));
+            ctx.reply_text_or_null(field.map(|field| field.name));
             Ok(())
         });
     };
@@ -153,8 +153,8 @@ fn reply_ranks(
 }
 
 fn reply_field(ctx: &ReplyCtx, field: Field, with_value: bool) {
-    ctx.reply_bulk(field.name);
+    ctx.reply_text(field.name);
     if with_value {
-        ctx.reply_bulk(field.value);
+        ctx.reply_text(field.value);
     }
 }

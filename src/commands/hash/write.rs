@@ -81,7 +81,7 @@ fn drop_soonest<'a>(ctx: &'a Ctx, write: &mut HashWrite<'a>, max_len: usize) {
         write
             .live()
             .for_each_deadline(&(0..=u64::MAX), 0, excess, |field| {
-                names.push(ctx.string(field.name))
+                names.push(ctx.text(field.name))
             });
     }
     for name in names {
@@ -93,7 +93,7 @@ pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let names = args[2..].iter().copied();
     HashWrite::run(ctx, args[1], ctx.now(), names.clone(), |write| {
         write.replicate_as_is();
-        Ok(names.filter(|&name| write.delete(name).is_some()).count())
+        Ok(names.filter(|&name| write.delete(name)).count())
     })
 }
 
@@ -102,8 +102,9 @@ pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
         let mut values = Values::default();
         for &name in names {
-            let record = write.delete(name);
-            values.push(record.as_ref().map(|record| record.field().value));
+            if !write.take(name, &mut |field| values.push(Some(field.value))) {
+                values.push(None);
+            }
         }
         Ok(values)
     })
@@ -118,7 +119,7 @@ pub fn hcas(ctx: &Ctx, args: &[Str]) -> Result<i64> {
 }
 
 pub fn hcad(ctx: &Ctx, args: &[Str]) -> Result<i64> {
-    if_equal(ctx, args, ctx.now(), |write, name| drop(write.delete(name)))
+    if_equal(ctx, args, ctx.now(), |write, name| _ = write.delete(name))
 }
 
 /// For a command that begins `key field expected`. Runs `change` and answers 1 if the field has the
@@ -131,7 +132,7 @@ fn if_equal<'a>(
 ) -> Result<i64> {
     write_field(ctx, args, now, |write, name| {
         let field = write.live().get(&name);
-        let equal = field.map(|field| field.value == args[3].bytes());
+        let equal = field.map(|field| field.value.spell(|value| *value == *args[3]));
         if equal == Some(true) {
             change(write, name);
         }

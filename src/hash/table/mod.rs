@@ -1,69 +1,80 @@
-//! The encoding of large hashes: records in [`Cells`], found by name through [`Slots`] and by
-//! deadline through [`Ebuckets`]. Both indexes hold 32-bit handles, not pointers.
+//! The encoding of large hashes: blocks of some 45 fields, in a tree by a keyed hash of their names,
+//! and [`Ebuckets`] of each deadline with that same hash.
 //!
-//! A field costs 2 bytes and padding in its cell and about 10 in the slots; a deadline adds 6 and
-//! about 13. Removal is the dear operation, because the record that fills the hole must be
-//! entered afresh in both indexes.
+//! Nothing points at a field, so it moves freely, and costs no slot and no allocation of its own.
+//! A block that fills is split and a light one joined to its neighbour, so there is never a rehash
+//! to finish. A field costs about a byte more than in a packed hash, and a deadline some 8 more.
 
-mod cells;
-mod slots;
+mod bucket;
 
-use once_cell::sync::OnceCell;
-use siphasher::sip::SipHasher13;
+use std::ops::ControlFlow;
 
-use super::record::{Record, RecordBuf};
-use super::{Field, Policy, Ticket};
+pub use bucket::{hash, set_hash_key};
+
+use super::Field;
+use super::block::{Block, Found, Loose, Tally};
+use crate::btree::{BTree, Bounded};
 use crate::ebuckets::{Deadline, Ebuckets, Item, Now};
 use crate::mem::{Mover, size_class};
-pub use cells::CAPACITY;
-use cells::{Cells, Handle};
-use slots::Slots;
+use crate::text::Text;
 
-/// Fields to a bucket of 11, on average, above which a bucket splits. A bucket that has not split
-/// yet holds up to twice the average. At 7, by the Poisson distribution, about one in eight
-/// overflows, and the slots come to some 10 bytes a field.
-const GROW_LOAD: usize = 7;
-/// Far enough below that a steady size never splits and merges by turns.
-const SHRINK_LOAD: usize = 4;
-/// While a save is forked, rehashing would copy pages, so chains may grow to about three buckets.
-const FORKED_GROW_LOAD: usize = 4 * GROW_LOAD;
-
-static HASHER: OnceCell<SipHasher13> = OnceCell::new();
-
-/// Keys the hash function, because clients choose field names. Call it before any table exists.
-pub fn set_hash_key(key: &[u8; 16]) {
-    HASHER.get_or_init(|| SipHasher13::new_with_key(key));
-}
-
-#[inline]
-fn hash(name: &[u8]) -> u64 {
-    HASHER.get_or_init(SipHasher13::new).hash(name)
-}
+/// Marks a defrag cursor that has passed the blocks.
+const IN_DEADLINES: u64 = 1 << 56;
 
 #[derive(Clone, Default)]
 pub struct Table {
-    len: usize,
-    pub ticket: Option<Ticket>,
-    slots: Slots,
+    blocks: BTree<Block>,
     deadlines: Ebuckets,
-    cells: Cells,
+    record_bytes: usize,
+    spilled_bytes: usize,
+    /// How many fields must yet come or go before the hash may be packed again.
+    pub patience: u16,
+    pub is_stray: bool,
+}
+
+#[inline]
+fn reaches(hash: u32) -> impl Fn(&u32) -> bool {
+    move |&bound| bound <= hash
 }
 
 impl Table {
+    pub fn gather(fields: Vec<Loose>) -> Self {
+        let mut table = Self::default();
+        for field in &fields {
+            table.account(hash(field.name()), None, Some(field.tally()));
+        }
+        let (blocks, bounds) = bucket::deal(fields);
+        table.blocks = BTree::from_pages(blocks, bounds);
+        table
+    }
+
+    /// Leaves the table empty.
+    pub fn take_blocks(&mut self) -> Vec<Block> {
+        std::mem::take(self).blocks.into_pages()
+    }
+
+    #[inline]
     pub fn len(&self) -> usize {
-        self.len
+        self.undated_len() + self.deadlines.len()
     }
 
-    pub fn dated_len(&self) -> usize {
-        self.deadlines.len()
+    #[inline]
+    pub fn undated_len(&self) -> usize {
+        self.blocks.count()
     }
 
+    /// The most bytes that the fields would take in one block.
+    pub fn packed_size(&self) -> usize {
+        Block::size_for(self.len(), self.deadlines.len(), self.record_bytes)
+    }
+
+    #[inline]
     pub fn earliest(&self) -> Option<Deadline> {
-        self.deadlines.earliest().map(Item::deadline)
+        self.deadlines.earliest()
     }
 
     pub fn latest(&self) -> Option<Deadline> {
-        self.deadlines.latest().map(Item::deadline)
+        self.deadlines.latest()
     }
 
     pub fn count_due(&self, now: Now) -> usize {
@@ -71,241 +82,221 @@ impl Table {
     }
 
     #[inline]
-    pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
-        self.find(hash(name), name)
-            .map(|handle| self.cells.get(handle).field())
+    pub fn get(&self, name: Text) -> Option<Field<'_>> {
+        let hash = hash(name);
+        self.block(hash).find(hash, name).map(Found::field)
     }
 
-    pub fn records(&self) -> impl Iterator<Item = &Record> {
-        self.cells.records()
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Field<'a>)) {
+        self.blocks
+            .for_each_page(|block| block.fields().for_each(&mut visit));
     }
 
-    /// The fields that have no deadline, without the first `skip`.
-    pub fn undated_from(&self, skip: usize) -> impl Iterator<Item = Field<'_>> {
-        self.cells.undated_from(skip).map(Record::field)
+    pub fn nth_undated(&self, rank: usize) -> Option<Field<'_>> {
+        let (block, rank) = self.blocks.nth(rank)?;
+        block.nth(rank, false).map(Found::field)
+    }
+
+    /// The fields that have no deadline. It passes over the blocks that have none of them.
+    pub fn undated(&self) -> impl Iterator<Item = Field<'_>> {
+        let fields = self
+            .blocks
+            .pages_from(0)
+            .flat_map(|(block, _)| block.fields());
+        fields.filter(|field| field.deadline.is_none())
     }
 
     /// The fields that have a deadline, soonest first, without the first `skip`.
     pub fn dated_from(&self, skip: usize) -> impl Iterator<Item = Field<'_>> {
         self.deadlines
             .iter_from(skip)
-            .map(|item| self.cells.get(Handle(item.id())).field())
+            .zip(skip..)
+            .map(|(item, rank)| {
+                let copy = || rank - self.deadlines.count_below(item);
+                owner(self.block(item.id), item, copy).field()
+            })
     }
 
-    /// Visits one bucket and returns the next cursor, or 0 at the end.
-    pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Field<'a>)) -> u64 {
-        self.slots
-            .scan(cursor, |handle| visit(self.cells.get(handle).field()))
+    /// Visits about `count` fields in the order of their hashes, from `cursor` on. Returns the hash
+    /// to go on from, or 0 at the end. A field's hash never changes, so no change between calls can
+    /// carry one from ahead of the cursor to behind it.
+    pub fn scan<'a>(
+        &'a self,
+        mut cursor: u32,
+        mut count: usize,
+        mut visit: impl FnMut(Field<'a>),
+    ) -> u32 {
+        loop {
+            let Bounded { page, start, end } = self.blocks.bounded_page(reaches(cursor));
+            if cursor == *start.unwrap_or(&0) && page.len() <= count {
+                page.fields().for_each(&mut visit);
+                count -= page.len();
+            } else {
+                let hashed = page.fields().map(|field| (hash(field.name), field));
+                let mut ahead: Vec<_> = hashed.filter(|&(hash, _)| hash >= cursor).collect();
+                ahead.sort_unstable_by_key(|&(hash, _)| hash);
+                for alike in ahead.chunk_by(|one, other| one.0 == other.0) {
+                    if count == 0 {
+                        return alike[0].0;
+                    }
+                    alike.iter().for_each(|&(_, field)| visit(field));
+                    count = count.saturating_sub(alike.len());
+                }
+            }
+            cursor = *end.unwrap_or(&0);
+            if cursor == 0 || count == 0 {
+                return cursor;
+            }
+        }
     }
 
     /// Returns whether the field is new.
-    pub fn set(&mut self, field: Field, policy: Policy) -> bool {
-        let hash = hash(field.name);
-        // In a large table the bucket, the cell and both segments are cold. The way to the new
-        // deadline's segment is known already, so its misses overlap with the others.
-        self.slots.prefetch(hash);
-        if let Some(deadline) = field.deadline {
-            self.deadlines.prefetch(Item::new(deadline, u32::MAX));
+    pub fn set(&mut self, field: Field) -> bool {
+        let id = hash(field.name);
+        self.warm(id, field.deadline);
+        let (new, old) = self.blocks.edit(reaches(id), |block| block.set(id, field));
+        self.account(id, old, Some(new));
+        old.is_none()
+    }
+
+    pub fn set_deadline(&mut self, name: Text, deadline: Option<Deadline>) {
+        let id = hash(name);
+        self.warm(id, deadline);
+        let change = |block: &mut Block| block.set_deadline(id, name, deadline);
+        if let Some(old) = self.blocks.edit(reaches(id), change) {
+            self.redate(id, old, deadline);
         }
-        let Some(handle) = self.find(hash, field.name) else {
-            self.attach(hash, RecordBuf::new(field));
-            self.rehash_step(policy);
-            return true;
+    }
+
+    /// Returns whether there was such a field, which `visit` has then seen.
+    pub fn remove(&mut self, name: Text, visit: impl FnOnce(Field)) -> bool {
+        let id = hash(name);
+        self.warm(id, None);
+        let change = |block: &mut Block| block.remove(|block| block.find(id, name), visit);
+        let old = self.blocks.edit(reaches(id), change);
+        self.account(id, old, None);
+        old.is_some()
+    }
+
+    /// As [`Self::remove`], for the field with the earliest deadline.
+    pub fn pop_earliest(&mut self, visit: impl FnOnce(Field)) -> bool {
+        let Some(item) = self.deadlines.soonest(0) else {
+            return false;
         };
-        let record = self.cells.get_mut(handle);
-        let old = record.deadline();
-        if record.try_overwrite(field) {
-            self.redate(handle, old, field.deadline);
-        } else {
-            self.detach(hash, handle);
-            self.attach(hash, RecordBuf::new(field));
-        }
-        false
-    }
-
-    pub fn set_deadline(&mut self, name: &[u8], deadline: Option<Deadline>) {
-        let hash = hash(name);
-        let Some(handle) = self.find(hash, name) else {
-            return;
-        };
-        let record = self.cells.get_mut(handle);
-        let old = record.deadline();
-        if record.try_redate(deadline) {
-            self.redate(handle, old, deadline);
-        } else {
-            let record = self.detach(hash, handle);
-            self.attach(hash, record.with_deadline(deadline));
-        }
-    }
-
-    /// Adds a field whose name is not there yet.
-    pub fn push(&mut self, record: RecordBuf, policy: Policy) {
-        self.attach(hash(record.field().name), record);
-        self.rehash_step(policy);
-    }
-
-    pub fn remove(&mut self, name: &[u8], policy: Policy) -> Option<RecordBuf> {
-        let hash = hash(name);
-        let record = self.detach(hash, self.find(hash, name)?);
-        self.rehash_step(policy);
-        Some(record)
-    }
-
-    pub fn pop_earliest(&mut self, policy: Policy) -> Option<RecordBuf> {
-        let (earliest, following) = self.deadlines.soonest().split_first()?;
         // Fields expire in runs, and lie anywhere.
-        for item in following.iter().take(2) {
-            self.cells.prefetch(Handle(item.id()));
+        if let Some(following) = self.deadlines.soonest(2) {
+            self.warm(following.id, None);
         }
-        let handle = Handle(earliest.id());
-        let hash = hash(self.cells.get(handle).field().name);
-        self.slots.prefetch(hash);
-        let record = self.detach(hash, handle);
-        self.rehash_step(policy);
-        Some(record)
-    }
-
-    /// Hands over every record.
-    pub fn drain(&mut self, receive: impl FnMut(RecordBuf)) {
-        std::mem::take(self).cells.drain(receive);
-    }
-
-    /// Whether the number of buckets suits the number of fields. One step on each write keeps it
-    /// so, except while a save is forked.
-    pub fn is_balanced(&self) -> bool {
-        !self.is_loaded_over(GROW_LOAD) && !self.is_sparse()
-    }
-
-    pub fn rehash_step(&mut self, policy: Policy) {
-        if self.is_loaded_over(if policy.forked {
-            FORKED_GROW_LOAD
-        } else {
-            GROW_LOAD
-        }) {
-            let cells = &self.cells;
-            let hash_of = |handle| hash(cells.get(handle).field().name);
-            self.slots.split(|handle| cells.prefetch(handle), hash_of);
-        } else if self.is_sparse() && !policy.forked {
-            self.slots.merge();
-        }
-    }
-
-    pub fn record_bytes(&self) -> usize {
-        self.cells.record_bytes()
+        let change =
+            |block: &mut Block| block.remove(|block| Some(owner(block, item, || 0)), visit);
+        let old = self.blocks.edit(reaches(item.id), change);
+        self.account(item.id, old, None);
+        true
     }
 
     /// The memory held, this structure included.
     pub fn bytes(&self) -> usize {
-        let parts = self.cells.bytes() + self.slots.bytes() + self.deadlines.bytes();
+        let parts = self.blocks.bytes() + self.deadlines.bytes() + self.spilled_bytes;
         size_class(size_of::<Self>()) + parts
     }
 
-    /// Offers allocations to `mover` until it asks to stop, and returns where to go on, if
-    /// anywhere. The cursor is a part of the table and a position in it, and any cursor is safe.
-    pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
-        let (mut part, mut position) = (cursor >> 32, cursor as u32 as usize);
-        loop {
-            let next = match part {
-                0 => self.cells.defrag_step(position, mover),
-                1 => self.slots.defrag_step(position, mover),
-                2 => self.deadlines.defrag_step(position, mover),
-                _ => return None,
-            };
-            (part, position) = next.map_or((part + 1, 0), |next| (part, next));
-            if mover.should_stop() {
-                return Some(part << 32 | position as u64);
-            }
+    /// Offers allocations to `mover` until it asks to stop, and then breaks with where to go on.
+    pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> ControlFlow<u64> {
+        if cursor < IN_DEADLINES {
+            self.blocks.defrag(cursor, mover, Block::relocate)?;
         }
+        self.deadlines
+            .defrag(cursor.saturating_sub(IN_DEADLINES), mover)
+            .map_break(|cursor| IN_DEADLINES + cursor)
     }
 
     #[inline]
-    fn find(&self, hash: u64, name: &[u8]) -> Option<Handle> {
-        self.slots.find(hash, |handle| {
-            self.cells.prefetch(handle);
-            self.cells.get(handle).field().name == name
-        })
+    fn block(&self, hash: u32) -> &Block {
+        let block = self.blocks.page(reaches(hash));
+        block.prefetch();
+        block
     }
 
-    fn attach(&mut self, hash: u64, record: RecordBuf) {
-        let deadline = record.deadline();
-        let handle = self.cells.insert(record);
-        self.slots.insert(hash, handle);
+    /// In a large table the block and the new deadline's segment are both cold. Asked for together,
+    /// their misses overlap.
+    #[inline]
+    fn warm(&self, id: u32, deadline: Option<Deadline>) {
+        if self.deadlines.is_cold() {
+            self.block(id);
+        }
         if let Some(deadline) = deadline {
-            self.deadlines.add(Item::new(deadline, handle.0));
-        }
-        self.len += 1;
-    }
-
-    fn detach(&mut self, name_hash: u64, handle: Handle) -> RecordBuf {
-        let (record, moved_from) = self.cells.remove(handle);
-        // What the record that filled the hole needs is asked for first, and used last.
-        let moved = moved_from.map(|from| {
-            let moved = self.cells.get(handle).field();
-            let (hash, item) = (
-                hash(moved.name),
-                moved.deadline.map(|at| Item::new(at, from.0)),
-            );
-            self.slots.prefetch(hash);
-            item.inspect(|&item| self.deadlines.prefetch(item));
-            (from, hash, item)
-        });
-        if let Some(deadline) = record.deadline() {
-            self.deadlines.remove(Item::new(deadline, handle.0));
-        }
-        self.slots.remove(name_hash, handle);
-        if let Some((from, hash, item)) = moved {
-            self.slots.repoint(hash, from, handle);
-            if let Some(item) = item {
-                self.deadlines
-                    .change(item, Item::new(item.deadline(), handle.0));
-            }
-        }
-        self.len -= 1;
-        record
-    }
-
-    fn redate(&mut self, handle: Handle, old: Option<Deadline>, new: Option<Deadline>) {
-        if let Some((old, new)) = old.zip(new) {
-            self.deadlines
-                .change(Item::new(old, handle.0), Item::new(new, handle.0));
+            self.deadlines.prefetch(Item { deadline, id });
         }
     }
 
-    fn is_loaded_over(&self, load: usize) -> bool {
-        self.len > self.slots.buckets() * load
+    /// Notes that a field with this hash has come, changed or gone.
+    #[inline]
+    fn account(&mut self, id: u32, old: Option<Tally>, new: Option<Tally>) {
+        if let Some(new) = new {
+            self.record_bytes += new.record_bytes;
+            self.spilled_bytes += new.spilled_bytes;
+        }
+        if let Some(old) = old {
+            self.record_bytes -= old.record_bytes;
+            self.spilled_bytes -= old.spilled_bytes;
+        }
+        let deadline = |tally: Option<Tally>| tally.and_then(|tally| tally.deadline);
+        self.redate(id, deadline(old), deadline(new));
+        self.patience = self.patience.saturating_sub(1);
     }
 
-    fn is_sparse(&self) -> bool {
-        self.len < (self.slots.buckets() - 1) * SHRINK_LOAD
+    #[inline]
+    fn redate(&mut self, id: u32, old: Option<Deadline>, new: Option<Deadline>) {
+        if old != new {
+            let item = |deadline| Item { deadline, id };
+            new.inspect(|&new| self.deadlines.add(item(new)));
+            old.inspect(|&old| self.deadlines.remove(item(old)));
+        }
     }
 
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         use crate::ensure;
 
-        self.cells.validate()?;
         self.deadlines.validate()?;
-        let counts = [self.slots.validate()?, self.records().count()];
-        ensure(counts == [self.len; 2], "the length is wrong")?;
-        for record in self.records() {
-            let name = record.field().name;
-            let found = self
-                .find(hash(name), name)
-                .map(|handle| self.cells.get(handle));
-            ensure(
-                found.is_some_and(|found| std::ptr::eq(found, record)),
-                "a field is lost",
-            )?;
-        }
-        let dated = self.records().filter_map(Record::deadline).count();
-        let deadline_of = |item: Item| self.cells.get(Handle(item.id())).deadline();
-        let agree = self
+        let (mut items, mut record_bytes, mut spilled_bytes) = (Vec::new(), 0, 0);
+        self.blocks.validate(|Bounded { page, start, end }| {
+            page.validate(hash)?;
+            spilled_bytes += page.spilled_bytes().sum::<usize>();
+            page.fields().try_for_each(|field| {
+                let id = hash(field.name);
+                items.extend(field.deadline.map(|deadline| (deadline, id)));
+                record_bytes += super::record::Draft::new(field.name, field.value).len();
+                let within = start.is_none_or(reaches(id)) && !end.is_some_and(reaches(id));
+                ensure(within, "a field is in the wrong block")
+            })
+        })?;
+        let counted = (record_bytes, spilled_bytes) == (self.record_bytes, self.spilled_bytes);
+        ensure(counted, "a byte count is wrong")?;
+        items.sort_unstable();
+        let indexed = self
             .deadlines
             .iter_from(0)
-            .all(|item| deadline_of(item) == Some(item.deadline()));
-        ensure(
-            agree && dated == self.deadlines.len(),
-            "the deadlines disagree with the records",
-        )
+            .map(|item| (item.deadline, item.id));
+        ensure(indexed.eq(items), "the deadlines disagree with the fields")
     }
+}
+
+/// The field that `item` stands for. Mark and deadline nearly always tell, and else the names are
+/// hashed. If even their hashes agree then the item is there as often, and `copy` says which this is.
+#[inline]
+fn owner(block: &Block, item: Item, copy: impl FnOnce() -> usize) -> Found<'_> {
+    let Item { deadline, id } = item;
+    let likely = || {
+        let candidates = block.candidates(id);
+        candidates.filter(move |found| found.deadline() == Some(deadline))
+    };
+    let mut candidates = likely();
+    let found = match (candidates.next(), candidates.next()) {
+        (only, None) => only,
+        _ => likely()
+            .filter(|found| hash(found.name()) == id)
+            .nth(copy()),
+    };
+    found.expect("a field for each deadline")
 }

@@ -80,7 +80,7 @@ fn is_active(ctx: &Ctx, flags: Flags) -> bool {
 }
 
 fn run(ctx: &Ctx, way: Way) {
-    let earliest = || STATE.borrow(ctx.lock()).settled_schedule().earliest_ready();
+    let earliest = || STATE.borrow(ctx.lock()).schedule.earliest_ready();
     let Some(deadline) = earliest() else { return };
     let (flags, now) = (ctx.flags(), host::wall_clock());
     if !is_active(ctx, flags) {
@@ -133,14 +133,14 @@ fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -
     }
     let key = ctx.string(&entry.key);
     match HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now) {
-        Ok(mut write) if write.hash().ticket() == Some(entry.ticket) => {
+        Ok(mut write) => {
             write.was_scheduled_for(entry.deadline);
             reclaim(write, iter::empty(), TURN, way)
         }
-        _ => {
+        Err(_) => {
             state()
                 .schedule
-                .set(db, &entry.key, Some(entry.ticket), None);
+                .set(db, &entry.key, Some(entry.deadline), None);
             0
         }
     }
@@ -153,13 +153,12 @@ fn must_wait(ctx: &Ctx, flags: Flags, key: &[u8]) -> bool {
 /// Asks once for each slot that waits whether it still must.
 fn end_waits(ctx: &Ctx) {
     let state = || STATE.borrow(ctx.lock());
-    let first_of = |(db, entry): (DbId, &Entry)| (db, entry.key.clone());
-    let waiting: Vec<_> = state().schedule.waiting().map(first_of).collect();
+    let waiting: Vec<_> = state().schedule.waiting().collect();
     if waiting.is_empty() {
         return;
     }
     let flags = ctx.flags();
-    for (db, key) in waiting {
+    for (db, Entry { key, .. }) in waiting {
         ctx.select(db);
         if !must_wait(ctx, flags, &key) {
             state().schedule.set_waiting(db, &key, false);

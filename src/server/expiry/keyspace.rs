@@ -1,57 +1,60 @@
 //! Keeping the schedule in step with what happens to keys.
 //!
 //! A hash leaves the schedule when the host unlinks it, and enters again under its new name if the
-//! host then says that it arrived somewhere. Flushes and swaps act on whole heaps.
+//! host then says that it arrived somewhere. Flushes and swaps act on whole queues.
 
 use super::{cycle, strays};
+use crate::ebuckets::Deadline;
 use crate::hash::Hash;
 use crate::host::{Ctx, HostLock, Slots, Walk, quirks};
-use crate::schedule::{DbId, Heap, KeyName, Schedule};
+use crate::schedule::{DbId, Entry, KeyName, Queue, Schedule};
 use crate::server::state::STATE;
 
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;
 
-/// Enters the hash at `key` under its earliest deadline, or removes it.
-pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
-    let earliest = hash.earliest();
-    let ticket = STATE
-        .borrow(ctx.lock())
-        .schedule
-        .set(db, key, hash.ticket(), earliest);
-    strays::set_ticket(hash, ticket);
-    if let Some(deadline) = earliest {
+/// Moves the hash at `key` from under `old` to under its earliest deadline, if it has one.
+pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash, old: Option<Deadline>) {
+    let new = hash.earliest();
+    STATE.borrow(ctx.lock()).schedule.set(db, key, old, new);
+    strays::unmark(hash);
+    if let Some(deadline) = new {
         cycle::wake_for(ctx, deadline);
     }
 }
 
-pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
-    if hash.ticket().is_some() {
-        STATE
-            .borrow(lock)
-            .schedule
-            .set(db, key, hash.ticket(), None);
-        strays::set_ticket(hash, None);
-    }
+/// For a hash that has come to `key`.
+pub fn schedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
+    reschedule(ctx, db, key, hash, None);
 }
 
-/// The key cannot be opened while a data set loads, so the hash enters the schedule now, on trial.
-pub fn schedule_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
-    let mut state = STATE.borrow(lock);
-    state.forget_discarded_load();
-    let ticket = state.loading_schedule().set(db, key, None, hash.earliest());
-    strays::set_ticket(hash, ticket);
-    state.unconfirmed = ticket.map(|ticket| (db, KeyName::new(key), ticket));
+/// For a hash that is leaving `key`.
+pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
+    STATE
+        .borrow(lock)
+        .schedule
+        .set(db, key, hash.earliest(), None);
+    strays::unmark(hash);
+}
+
+/// The key cannot be opened while a data set loads, so its entry is kept for when it has arrived.
+pub fn note_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &Hash) {
+    let entry = |deadline| Entry {
+        deadline,
+        key: KeyName::new(key),
+    };
+    STATE.borrow(lock).unconfirmed = hash.earliest().map(|deadline| (db, entry(deadline)));
 }
 
 pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     let mut state = STATE.borrow(ctx.lock());
-    let kept = state.unconfirmed.take_if(|(_, name, _)| **name == *key);
-    let earliest = kept
-        .filter(|_| !ctx.flags().is_loading())
-        .and_then(|_| state.schedule.earliest_ready());
+    let loaded = state.unconfirmed.take_if(|(_, entry)| *entry.key == *key);
+    let Some((db, Entry { deadline, .. })) = loaded else {
+        return;
+    };
+    state.loading_schedule().set(db, key, None, Some(deadline));
     drop(state);
-    if let Some(deadline) = earliest {
+    if !ctx.flags().is_loading() {
         cycle::wake_for(ctx, deadline);
     }
 }
@@ -60,43 +63,36 @@ pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
     if let Ok(mut hash) = ctx.open_quietly(ctx.string(key)).write::<Hash>()
         && hash.earliest().is_some()
     {
-        reschedule(ctx, hash.db(), key, &mut hash);
+        schedule(ctx, hash.db(), key, &mut hash);
     }
 }
 
 pub fn on_flush(ctx: &Ctx, db: Option<DbId>, in_background: bool) {
-    let mut state = STATE.borrow(ctx.lock());
-    state
-        .owing_rehash
-        .retain(|(owing, _)| db.is_some_and(|db| db != *owing));
-    let heaps = state.settled_schedule().flush(db);
+    let queues = STATE.borrow(ctx.lock()).schedule.flush(db);
     if in_background {
-        free_in_background(heaps);
+        free_in_background(queues);
     }
 }
 
 pub fn on_slots_trimmed(ctx: &Ctx, slots: Slots) {
     let mut state = STATE.borrow(ctx.lock());
-    let schedule = state.settled_schedule();
-    let heaps = slots
+    let schedule = &mut state.schedule;
+    let queues = slots
         .into_iter()
         .flat_map(|range| schedule.flush_slots(None, range));
-    free_in_background(heaps.collect());
+    free_in_background(queues.collect());
 }
 
 pub fn on_swap(ctx: &Ctx, one: DbId, other: DbId) {
-    STATE.borrow(ctx.lock()).settled_schedule().swap(one, other);
+    STATE.borrow(ctx.lock()).schedule.swap(one, other);
 }
 
 pub fn on_side_load_started(ctx: &Ctx) {
-    let mut state = STATE.borrow(ctx.lock());
-    state.forget_discarded_load();
-    state.side_schedule = Some(Schedule::new(ctx.flags().is_cluster()));
+    STATE.borrow(ctx.lock()).side_schedule = Some(Schedule::new(ctx.flags().is_cluster()));
 }
 
 pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
     let mut state = STATE.borrow(ctx.lock());
-    state.forget_discarded_load();
     if let Some(mut unused) = state.side_schedule.take() {
         if swapped_in {
             std::mem::swap(&mut unused, &mut state.schedule);
@@ -111,17 +107,17 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
         free_in_background(state.schedule.flush(None));
         drop(state);
         let mut walk = Walk::new();
-        while walk.step(ctx, |db, key, hash| reschedule(ctx, db, key, hash)) {}
+        while walk.step(ctx, |db, key, hash| schedule(ctx, db, key, hash)) {}
     }
 }
 
-fn free_in_background(heaps: Vec<Heap>) {
-    if heaps.iter().map(Heap::len).sum::<usize>() >= FREE_IN_BACKGROUND_FROM {
-        // If no thread can be had, the closure is dropped here, and the heaps with it.
+fn free_in_background(queues: Vec<Queue>) {
+    if queues.iter().map(Queue::len).sum::<usize>() >= FREE_IN_BACKGROUND_FROM {
+        // If no thread can be had, the closure is dropped here, and the queues with it.
         drop(
             std::thread::Builder::new()
                 .name("ebb-free".into())
-                .spawn(|| drop(heaps)),
+                .spawn(|| drop(queues)),
         );
     }
 }

@@ -4,6 +4,5 @@ pub mod authority;
 pub mod cycle;
 pub mod keyspace;
 pub mod reclaim;
-pub mod rehash;
 pub mod strays;
 pub mod stream;

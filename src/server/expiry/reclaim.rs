@@ -5,7 +5,7 @@ use std::iter;
 use super::authority;
 use super::stream::{self, Entries};
 use crate::ebuckets::Now;
-use crate::hash::RecordBuf;
+use crate::hash::Field;
 use crate::host::{Ctx, Str};
 use crate::server::state::{STATE, Way};
 use crate::server::{Event, HashWrite, Refusal, settings};
@@ -48,19 +48,21 @@ pub fn reclaim<'a>(
         write.expire_whole();
         len
     } else {
-        let mut note = |record: RecordBuf| {
+        let mut note = |field: Field| {
             if let Some(entries) = &mut entries {
-                entries.push(record.field());
+                entries.push(field);
             }
         };
         for name in named {
             if write.has_lapsed(name) {
-                write.remove(Event::Hexpired, name).map(&mut note);
+                write.remove(Event::Hexpired, name, &mut note);
             }
         }
-        iter::from_fn(|| write.expire_earliest())
-            .take(extra)
-            .for_each(note);
+        for _ in 0..extra {
+            if !write.expire_earliest(&mut note) {
+                break;
+            }
+        }
         let count = len - write.hash().len();
         write.finish(false);
         count

@@ -5,17 +5,13 @@
 //! names that commands have just used, then under those of the last moments, since a transaction or
 //! a pause can hold a command back. Any that is left is met by a walk over all keys.
 
-use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::keyspace::reschedule;
-use crate::hash::{Hash, Ticket};
+use super::keyspace::schedule;
+use crate::hash::Hash;
 use crate::host::{self, Ctx, Locked, Walk};
 use crate::schedule::{DbId, KeyName};
 use crate::server::settings;
-
-/// What a stray holds. The schedule never issues it.
-const STRAY: Option<Ticket> = Some(Ticket(NonZeroU32::MAX));
 
 static COUNT: AtomicUsize = AtomicUsize::new(0);
 /// The names from this period of cron, and from the last.
@@ -24,19 +20,19 @@ static WALK: Locked<Option<Walk>> = Locked::new(None);
 
 /// For a hash that is on its way to a key, or to being freed.
 pub fn mark(hash: &mut Hash) {
-    if !host::are_arrivals_announced() && hash.earliest().is_some() {
-        set_ticket(hash, STRAY);
+    if !host::are_arrivals_announced() && hash.earliest().is_some() && !hash.is_stray() {
+        hash.set_stray(true);
         COUNT.fetch_add(1, Relaxed);
     }
 }
 
-/// The one way to replace a ticket, which keeps the count.
+/// For a hash that has been found, or is being freed.
 #[inline]
-pub fn set_ticket(hash: &mut Hash, ticket: Option<Ticket>) {
-    if hash.ticket() == STRAY {
+pub fn unmark(hash: &mut Hash) {
+    if hash.is_stray() {
+        hash.set_stray(false);
         COUNT.fetch_sub(1, Relaxed);
     }
-    hash.set_ticket(ticket);
 }
 
 pub fn on_before_sleep(ctx: &Ctx) {
@@ -93,7 +89,7 @@ fn look_under(ctx: &Ctx, names: &[KeyName]) {
 }
 
 fn take_in(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
-    if hash.ticket() == STRAY {
-        reschedule(ctx, db, key, hash);
+    if hash.is_stray() {
+        schedule(ctx, db, key, hash);
     }
 }

@@ -50,8 +50,8 @@ impl<'a> Entries<'a> {
             .ctx
             .number(field.deadline.map_or(0, |deadline| deadline.millis()));
         self.fields.push([
-            self.ctx.string(field.name),
-            self.ctx.string(field.value),
+            self.ctx.text(field.name),
+            self.ctx.text(field.value),
             deadline,
         ]);
     }

@@ -23,7 +23,7 @@ impl Value for Hash {
     }
 
     fn load(rdb: &mut RdbReader) -> Result<Self, Corrupt> {
-        codec::hash::load(rdb, settings::policy(false))
+        codec::hash::load(rdb, settings::policy())
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
@@ -33,17 +33,14 @@ impl Value for Hash {
     fn digest(&self, digest: &mut Digest) {
         self.for_each(|field| {
             let deadline = field.deadline.map(Deadline::to_bytes);
-            digest.add(&[
-                field.name,
-                field.value,
-                deadline.as_ref().map_or(&[], |bytes| bytes),
-            ]);
+            let deadline = deadline.as_ref().map_or(&[][..], |bytes| bytes);
+            field.spell(|name, value| digest.add(&[name, value, deadline]));
         });
     }
 
     fn loaded(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
         if host::are_arrivals_announced() {
-            keyspace::schedule_loaded(lock, db, key, self);
+            keyspace::note_loaded(lock, db, key, self);
         }
         strays::mark(self);
     }
@@ -58,7 +55,7 @@ impl Value for Hash {
     }
 
     fn freed(&mut self) {
-        strays::set_ticket(self, None);
+        strays::unmark(self);
     }
 }
 
@@ -74,7 +71,7 @@ pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) 
             fields
                 .iter()
                 .flat_map(|field| [field.name, field.value])
-                .map(OwnedStr::new),
+                .map(|text| text.spell(OwnedStr::new)),
         );
         emit(
             if deadline.is_some() {

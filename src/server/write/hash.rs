@@ -6,12 +6,11 @@
 use super::journal::{Change, Journal};
 use super::{Event, Write, subkeys};
 use crate::ebuckets::{Deadline, Now};
-use crate::hash::{Field, Hash, Live, Policy, RecordBuf};
+use crate::hash::{Field, Hash, Live, Policy};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
-use crate::schedule::{DbId, KeyName};
+use crate::schedule::DbId;
 use crate::server::expiry::{authority, cycle, keyspace, reclaim};
 use crate::server::settings;
-use crate::server::state::STATE;
 
 /// Why a hash could not be opened for a write.
 #[derive(Clone, Copy)]
@@ -78,7 +77,7 @@ impl<'a> HashWrite<'a> {
             write,
             flags,
             now,
-            policy: settings::policy(flags.has_child()),
+            policy: settings::policy(),
             journal: Some(Journal::default()),
             deadlines_set: 0,
             meets_lapsed: false,
@@ -122,15 +121,13 @@ impl<'a> HashWrite<'a> {
         value: Str<'a>,
         deadline: Option<Deadline>,
     ) -> bool {
-        let field = Field {
-            name: name.bytes(),
-            value: value.bytes(),
-            deadline,
-        };
         self.record(Change::Set(deadline), &[name, value]);
         self.announce(event, name);
         let was_hidden = self.is_hidden(name);
-        self.write.value_mut().set(field, self.policy) || was_hidden
+        self.write
+            .value_mut()
+            .set(&name, &value, deadline, self.policy)
+            || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
@@ -143,7 +140,7 @@ impl<'a> HashWrite<'a> {
         deadline: Deadline,
     ) {
         if self.is_past(deadline) {
-            self.write.value_mut().remove(&name, self.policy);
+            self.write.value_mut().remove(&name, &mut |_| ());
             self.record(Change::Delete, &[name]);
             self.announce(event, name);
             self.announce(Event::Hdel, name);
@@ -176,11 +173,14 @@ impl<'a> HashWrite<'a> {
         self.redate(Event::Hpersist, name, None);
     }
 
-    pub fn delete(&mut self, name: Str<'a>) -> Option<RecordBuf> {
-        if self.is_hidden(name) {
-            return None;
-        }
-        self.remove(Event::Hdel, name)
+    /// Returns whether there was such a field.
+    pub fn delete(&mut self, name: Str<'a>) -> bool {
+        self.take(name, &mut |_| ())
+    }
+
+    /// As [`Self::delete`], and shows the field to `visit`.
+    pub fn take(&mut self, name: Str<'a>, visit: &mut dyn FnMut(Field)) -> bool {
+        !self.is_hidden(name) && self.remove(Event::Hdel, name, visit)
     }
 
     fn redate(&mut self, event: Event, name: Str<'a>, deadline: Option<Deadline>) {
@@ -191,23 +191,34 @@ impl<'a> HashWrite<'a> {
         self.announce(event, name);
     }
 
-    pub(in crate::server) fn remove(&mut self, event: Event, name: Str<'a>) -> Option<RecordBuf> {
-        let record = self.write.value_mut().remove(&name, self.policy)?;
-        self.record(Change::Delete, &[name]);
-        self.announce(event, name);
-        Some(record)
+    pub(in crate::server) fn remove(
+        &mut self,
+        event: Event,
+        name: Str<'a>,
+        visit: &mut dyn FnMut(Field),
+    ) -> bool {
+        let was_there = self.write.value_mut().remove(&name, visit);
+        if was_there {
+            self.record(Change::Delete, &[name]);
+            self.announce(event, name);
+        }
+        was_there
     }
 
-    /// Expires the field with the earliest deadline, if that has lapsed.
-    pub(in crate::server) fn expire_earliest(&mut self) -> Option<RecordBuf> {
-        if !self.hash().has_lapsed_fields(self.now) {
-            return None;
+    /// Expires the field with the earliest deadline and returns true, if that has lapsed.
+    pub(in crate::server) fn expire_earliest(&mut self, mut visit: impl FnMut(Field)) -> bool {
+        let (ctx, mut name) = (self.ctx(), None);
+        if self.hash().has_lapsed_fields(self.now) {
+            self.write.value_mut().pop_earliest(&mut |field| {
+                name = Some(ctx.text(field.name));
+                visit(field);
+            });
         }
-        let record = self.write.value_mut().pop_earliest(self.policy)?;
-        let name = self.ctx().string(record.field().name);
-        self.record(Change::Delete, &[name]);
-        self.announce(Event::Hexpired, name);
-        Some(record)
+        if let Some(name) = name {
+            self.record(Change::Delete, &[name]);
+            self.announce(Event::Hexpired, name);
+        }
+        name.is_some()
     }
 
     /// Expires a hash in which all has lapsed, without visiting its fields.
@@ -290,16 +301,10 @@ impl<'a> HashWrite<'a> {
             self.write.value_mut().pack_if_small(self.policy);
         }
         if self.write.earliest() != self.scheduled {
-            keyspace::reschedule(ctx, self.db(), &key, self.write.value_mut());
+            keyspace::reschedule(ctx, self.db(), &key, self.write.value_mut(), self.scheduled);
         }
         if self.deadlines_set > 0 {
             cycle::earn(ctx, self.now, self.deadlines_set);
-        }
-        if self.policy.forked && self.write.owes_rehashing() {
-            STATE
-                .borrow(ctx.lock())
-                .owing_rehash
-                .insert((self.db(), KeyName::new(&key)));
         }
         let db = self.subkeys.is_some().then(|| self.db());
         let named = self.subkeys.zip(db);

@@ -1,0 +1,154 @@
+//! A short sorted list of numbers, each in as few bytes as their spread needs.
+//!
+//! ```text
+//! | count | width | length | base: 16 bytes | offsets from the base, little-endian ...
+//! ```
+//!
+//! An offset is read as the top of the 16 bytes that end with it, for which the base leaves room.
+//! What lies below it then is too small to change a comparison.
+
+use crate::mem::{Mover, Thin};
+
+const WORD: usize = size_of::<u128>();
+
+/// Holds up to 255 numbers below 2^120, which may repeat.
+#[derive(Clone)]
+pub struct Column(Thin<[u8; 2]>);
+
+impl Default for Column {
+    fn default() -> Self {
+        Self::new(&[])
+    }
+}
+
+impl Column {
+    /// `numbers` must not descend.
+    pub fn new(numbers: &[u128]) -> Self {
+        let (first, last) = (numbers.first().unwrap_or(&0), numbers.last().unwrap_or(&0));
+        let spread = last - first;
+        let width = spread.checked_ilog2().unwrap_or(0) as usize / 8 + 1;
+        // The room that the width has to spare lies on both sides.
+        let base = first.saturating_sub(((1 << (8 * width)) - spread) / 2);
+        let count = u8::try_from(numbers.len()).expect("a short column");
+        let mut thin = Thin::new([count, width as u8], WORD + numbers.len() * width);
+        // Each store spoils the bytes before it, so they go from last to first.
+        let data = thin.data_mut();
+        for (index, number) in numbers.iter().enumerate().rev() {
+            let top = (number - base) << (8 * (WORD - width));
+            data[(index + 1) * width..][..WORD].copy_from_slice(&top.to_le_bytes());
+        }
+        data[..WORD].copy_from_slice(&base.to_le_bytes());
+        Self(thin)
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        usize::from(self.0.header()[0])
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<u128> {
+        (index < self.len()).then(|| self.base() + (self.top(index) >> self.shift()))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = u128> {
+        (0..).map_while(|index| self.get(index))
+    }
+
+    /// How many numbers are less than `number`.
+    #[inline]
+    pub fn count_below(&self, number: u128) -> usize {
+        let Some(offset) = self.offset_of(number) else {
+            return if number < self.base() { 0 } else { self.len() };
+        };
+        let (top, mut below, mut left) = (offset << self.shift(), 0, self.len());
+        while left > 0 {
+            let half = left / 2;
+            let is_below = self.top(below + half) < top;
+            below = std::hint::select_unpredictable(is_below, below + left - half, below);
+            left = half;
+        }
+        below
+    }
+
+    /// `number` must belong at `index`.
+    #[inline]
+    pub fn insert(&mut self, index: usize, number: u128) {
+        let Some(offset) = self.offset_of(number) else {
+            return self.widen_for(index, number);
+        };
+        let (width, end) = (self.width(), self.0.data().len());
+        let at = WORD + index * width;
+        self.0.header_mut()[0] = u8::try_from(self.len() + 1).expect("a short column");
+        self.0.resize(end + width);
+        let data = self.0.data_mut();
+        data.copy_within(at..end, at + width);
+        data[at..at + width].copy_from_slice(&offset.to_le_bytes()[..width]);
+    }
+
+    #[inline]
+    pub fn remove(&mut self, index: usize) {
+        let (width, end) = (self.width(), self.0.data().len());
+        let at = WORD + index * width;
+        self.0.data_mut().copy_within(at + width.., at);
+        self.0.resize(end - width);
+        self.0.header_mut()[0] -= 1;
+    }
+
+    /// Asks for as many bytes as a column of usual length and width has.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.0.prefetch(6 * 64);
+    }
+
+    /// The memory held.
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    pub fn relocate(&mut self, mover: &mut dyn Mover) {
+        self.0.relocate(mover);
+    }
+
+    #[cold]
+    fn widen_for(&mut self, index: usize, number: u128) {
+        let mut numbers = Vec::with_capacity(self.len() + 1);
+        numbers.extend(self.iter());
+        numbers.insert(index, number);
+        *self = Self::new(&numbers);
+    }
+
+    #[inline]
+    fn offset_of(&self, number: u128) -> Option<u128> {
+        let offset = number.checked_sub(self.base())?;
+        (offset.leading_zeros() >= self.shift()).then_some(offset)
+    }
+
+    #[inline]
+    fn width(&self) -> usize {
+        usize::from(self.0.header()[1])
+    }
+
+    /// The bits below an offset at the top of a word.
+    #[inline]
+    fn shift(&self) -> u32 {
+        8 * (WORD - self.width()) as u32
+    }
+
+    #[inline]
+    fn base(&self) -> u128 {
+        self.word(0)
+    }
+
+    #[inline]
+    fn top(&self, index: usize) -> u128 {
+        self.word((index + 1) * self.width())
+    }
+
+    #[inline]
+    fn word(&self, at: usize) -> u128 {
+        let bytes = &self.0.data()[at..at + WORD];
+        u128::from_le_bytes(bytes.try_into().expect("a whole word"))
+    }
+}

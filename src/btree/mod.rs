@@ -1,0 +1,221 @@
+//! A counted B+ tree over pages whose contents it does not know.
+//!
+//! Each page holds the items of one range of keys, in whatever bytes suit them. The tree finds a
+//! key's page, splits a page that grows heavy, joins light neighbours, and counts the items below
+//! each branch, so that ranks cost O(log n). A large hash keeps its fields in one and their
+//! deadlines in another, and the schedule its keys in a third.
+//!
+//! ```text
+//!   branch   bounds:      | 120 |     | 300 |
+//!            counts:   41     |    33    |    58
+//!   pages           [..120)  [120..300)  [300..)
+//! ```
+//!
+//! A search names its key by a test, `reaches`, of whether the key lies at or beyond a bound.
+
+mod branch;
+mod column;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow;
+
+pub use column::Column;
+
+use crate::mem::Mover;
+use branch::{Below, Branch};
+
+/// The weight beyond which a page splits. A page of bytes weighs its size, which keeps a move or a
+/// copy of it near 100 ns.
+pub const FULL: usize = 4096;
+/// What an item weighs at least. So a page has at most 64 and on average 45, and its header and its
+/// place in a branch come to under a byte for each.
+pub const ITEM: usize = FULL / 64;
+
+pub trait Page: Default {
+    /// What separates two pages.
+    type Bound;
+
+    /// The items that ranks count.
+    fn count(&self) -> usize;
+
+    /// Zero if and only if the page is empty.
+    fn weight(&self) -> usize;
+
+    /// The memory held.
+    fn bytes(&self) -> usize;
+
+    /// Cuts off the upper half and returns it with its lower bound, unless all items share one key.
+    fn split(&mut self) -> Option<(Self::Bound, Self)>;
+
+    /// Takes in the page that follows.
+    fn append(&mut self, upper: Self);
+}
+
+/// No page is empty, unless it is the only one.
+#[derive(Clone)]
+pub struct BTree<P: Page<Bound: Clone>> {
+    root: Branch<P>,
+    count: usize,
+    page_bytes: usize,
+}
+
+/// A page, and the bounds of its keys.
+pub struct Bounded<'a, P: Page> {
+    pub page: &'a P,
+    pub start: Option<&'a P::Bound>,
+    pub end: Option<&'a P::Bound>,
+}
+
+impl<P: Page<Bound: Clone>> Default for BTree<P> {
+    fn default() -> Self {
+        Self::from_pages(vec![P::default()], Vec::new())
+    }
+}
+
+impl<P: Page<Bound: Clone>> BTree<P> {
+    /// For a few pages, in order, and the bounds between them.
+    pub fn from_pages(pages: Vec<P>, bounds: Vec<P::Bound>) -> Self {
+        let page_bytes = pages.iter().map(P::bytes).sum();
+        let root = Branch::over_pages(pages, bounds);
+        Self {
+            count: root.count(),
+            root,
+            page_bytes,
+        }
+    }
+
+    pub fn into_pages(self) -> Vec<P> {
+        self.root.into_pages()
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn page(&self, reaches: impl Fn(&P::Bound) -> bool) -> &P {
+        self.descend(|branch| branch.route(&reaches))
+    }
+
+    #[inline]
+    pub fn first(&self) -> &P {
+        self.descend(|_| 0)
+    }
+
+    pub fn last(&self) -> &P {
+        self.descend(|branch| branch.bounds.len())
+    }
+
+    /// The key's page, and the count of all before it.
+    pub fn page_and_rank(&self, reaches: impl Fn(&P::Bound) -> bool) -> (&P, usize) {
+        let mut rank = 0;
+        let page = self.descend(|branch| {
+            let at = branch.route(&reaches);
+            rank += branch.counts[..at].iter().sum::<u32>() as usize;
+            at
+        });
+        (page, rank)
+    }
+
+    pub fn bounded_page(&self, reaches: impl Fn(&P::Bound) -> bool) -> Bounded<'_, P> {
+        let (mut start, mut end) = (None, None);
+        let page = self.descend(|branch| {
+            let at = branch.route(&reaches);
+            start = branch.bounds[..at].last().or(start);
+            end = branch.bounds.get(at).or(end);
+            at
+        });
+        Bounded { page, start, end }
+    }
+
+    /// The page of the item at `rank`, and the item's rank within it.
+    pub fn nth(&self, mut rank: usize) -> Option<(&P, usize)> {
+        if rank >= self.count {
+            return None;
+        }
+        let page = self.descend(|branch| {
+            let mut at = 0;
+            while let Some(rest) = rank.checked_sub(branch.counts[at] as usize) {
+                (rank, at) = (rest, at + 1);
+            }
+            at
+        });
+        Some((page, rank))
+    }
+
+    /// The pages that count anything, from that of the item at `rank` on, each with the number of
+    /// its items that lie before that one.
+    pub fn pages_from(&self, mut rank: usize) -> impl Iterator<Item = (&P, usize)> {
+        std::iter::from_fn(move || {
+            let (page, skip) = self.nth(rank)?;
+            rank += page.count() - skip;
+            Some((page, skip))
+        })
+    }
+
+    pub fn for_each_page<'a>(&'a self, mut visit: impl FnMut(&'a P)) {
+        self.root.for_each_page(&mut visit);
+    }
+
+    /// Runs `change` on the key's page. It must add at most one item, of that key.
+    #[inline]
+    pub fn edit<R>(
+        &mut self,
+        reaches: impl Fn(&P::Bound) -> bool,
+        change: impl FnOnce(&mut P) -> R,
+    ) -> R {
+        let (result, added) = self.root.edit(&reaches, change, &mut self.page_bytes);
+        self.count = self.count.wrapping_add_signed(added as isize);
+        self.root.settle_as_root();
+        result
+    }
+
+    /// The memory held. It visits the branches, but no page.
+    pub fn bytes(&self) -> usize {
+        self.root.bytes() + self.page_bytes
+    }
+
+    /// Offers `mover` the branches, and has `relocate` offer it each page, until it asks to stop.
+    /// Breaks with the cursor to go on from, which has under 56 bits. Any cursor is safe.
+    pub fn defrag(
+        &mut self,
+        cursor: u64,
+        mover: &mut dyn Mover,
+        relocate: fn(&mut P, &mut dyn Mover),
+    ) -> ControlFlow<u64> {
+        self.root.defrag(cursor, mover, relocate)
+    }
+
+    #[inline]
+    fn descend<'a>(&'a self, mut choose: impl FnMut(&'a Branch<P>) -> usize) -> &'a P {
+        let mut branch = &self.root;
+        loop {
+            let at = choose(branch);
+            match &branch.below {
+                Below::Pages(pages) => return &pages[at],
+                Below::Branches(branches) => branch = &branches[at],
+            }
+        }
+    }
+
+    /// `check` tests each page's contents against its bounds.
+    #[cfg(test)]
+    pub fn validate(
+        &self,
+        mut check: impl FnMut(Bounded<P>) -> Result<(), &'static str>,
+    ) -> Result<(), &'static str> {
+        use crate::ensure;
+
+        let mut bytes = 0;
+        self.root.validate(None, None, &mut |bounded| {
+            let is_alone = bounded.start.is_none() && bounded.end.is_none();
+            ensure(is_alone || bounded.page.weight() > 0, "a page is empty")?;
+            bytes += bounded.page.bytes();
+            check(bounded)
+        })?;
+        ensure(bytes == self.page_bytes, "the pages' bytes are wrong")?;
+        ensure(self.count == self.root.count(), "the count is wrong")
+    }
+}

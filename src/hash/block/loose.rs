@@ -1,0 +1,78 @@
+//! Dealing the fields of some blocks out into others, without copying what they have spilled.
+
+use super::dates::Summary;
+use super::header::{Header, Rows};
+use super::{Block, Bytes, DATED, Tally, mark};
+use crate::ebuckets::Deadline;
+use crate::hash::record::Record;
+use crate::text::Text;
+
+/// A field between two blocks. It owns its record, whose spills leak unless it is gathered.
+pub struct Loose<'a> {
+    /// At first, only as much of the name's hash as a mark holds.
+    pub hash: u32,
+    deadline: Option<Deadline>,
+    record: &'a Record,
+}
+
+impl Loose<'_> {
+    pub fn name(&self) -> Text<'_> {
+        self.record.name()
+    }
+
+    pub fn tally(&self) -> Tally {
+        Tally::of(self.record, self.deadline)
+    }
+}
+
+impl Block {
+    /// Takes `blocks` apart, and hands their fields to `regroup`.
+    pub fn dissolve<R>(mut blocks: Vec<Self>, regroup: impl FnOnce(Vec<Loose>) -> R) -> R {
+        // From here on the blocks are only bytes, and release nothing when they are dropped.
+        for block in &mut blocks {
+            block.set_header(block.header().with_spills(false));
+        }
+        let mut fields = Vec::with_capacity(blocks.iter().map(Self::len).sum());
+        for block in &blocks {
+            let marks = &block.0.data()[block.rows().marks()];
+            let parts = marks.iter().zip(block.deadlines()).zip(block.records());
+            fields.extend(parts.map(|((&mark, deadline), record)| Loose {
+                hash: mark.into(),
+                deadline,
+                record,
+            }));
+        }
+        regroup(fields)
+    }
+
+    /// The fields' names must differ.
+    pub fn gather(fields: Vec<Loose>) -> Self {
+        let deadlines = || fields.iter().filter_map(|field| field.deadline);
+        let records = || fields.iter().map(|field| field.record);
+        let summary = Summary::of(deadlines());
+        let rows = Rows {
+            count: fields.len(),
+            dated: deadlines().count(),
+            dating: summary.dating,
+        };
+        let record_bytes = records().map(|record| record.as_bytes().len()).sum();
+        let header = Header::default()
+            .with_count(rows.count)
+            .with_dating(rows.dating)
+            .with_spills(records().any(Record::has_spills))
+            .with_record_bytes(record_bytes);
+        let mut bytes = Bytes::new(header.0, Bytes::snug_len(rows.end() + record_bytes));
+        let data = bytes.data_mut();
+        summary.write_all(rows, data, deadlines());
+        let mut end = data.len();
+        for (index, field) in fields.iter().enumerate() {
+            let record = field.record.as_bytes();
+            data[rows.marks().start + index] =
+                mark(field.hash) | field.deadline.map_or(0, |_| DATED);
+            data[rows.lengths().start + index] = record.len() as u8;
+            end -= record.len();
+            data[end..][..record.len()].copy_from_slice(record);
+        }
+        Self(bytes)
+    }
+}

@@ -1,0 +1,91 @@
+//! A block as a page of a table: the fields whose names' hashes lie in one range.
+
+use once_cell::sync::OnceCell;
+use siphasher::sip::SipHasher13;
+
+use crate::btree::{FULL, ITEM, Page};
+use crate::hash::block::{Block, Loose};
+use crate::text::Text;
+
+static HASHER: OnceCell<SipHasher13> = OnceCell::new();
+
+/// Keys the hash function, because clients choose field names. Call it before any table exists.
+pub fn set_hash_key(key: &[u8; 16]) {
+    HASHER.get_or_init(|| SipHasher13::new_with_key(key));
+}
+
+/// Its high bits choose the block, and its low bits are the mark there.
+#[inline]
+pub fn hash(name: Text) -> u32 {
+    HASHER.get_or_init(SipHasher13::new).hash(name.stored()) as u32
+}
+
+impl Page for Block {
+    type Bound = u32;
+
+    /// Dated fields have their ranks in the table's deadlines.
+    #[inline]
+    fn count(&self) -> usize {
+        self.len() - self.dated_len()
+    }
+
+    #[inline]
+    fn weight(&self) -> usize {
+        match self.len() {
+            0 => 0,
+            len => self.size().max(len * ITEM),
+        }
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        self.bytes()
+    }
+
+    fn split(&mut self) -> Option<(u32, Self)> {
+        Self::dissolve(vec![std::mem::take(self)], |mut fields| {
+            sort_by_hash(&mut fields);
+            let middle = fields.len() / 2;
+            let upper = cut(&mut fields, middle);
+            *self = Self::gather(fields);
+            upper
+        })
+    }
+
+    fn append(&mut self, upper: Self) {
+        *self = Self::dissolve(vec![std::mem::take(self), upper], Self::gather);
+    }
+}
+
+/// Deals the fields out to blocks that have room to grow. Returns those, and the bounds between.
+pub fn deal(mut fields: Vec<Loose>) -> (Vec<Block>, Vec<u32>) {
+    sort_by_hash(&mut fields);
+    let record_bytes: usize = fields.iter().map(|field| field.tally().record_bytes).sum();
+    let count = record_bytes.max(fields.len() * ITEM).div_ceil(FULL * 2 / 3);
+    let (mut blocks, mut bounds) = (Vec::new(), Vec::new());
+    for left in (1..count).rev() {
+        let at = fields.len() * left / (left + 1);
+        if let Some((bound, block)) = cut(&mut fields, at) {
+            bounds.push(bound);
+            blocks.push(block);
+        }
+    }
+    blocks.push(Block::gather(fields));
+    blocks.reverse();
+    bounds.reverse();
+    (blocks, bounds)
+}
+
+fn sort_by_hash(fields: &mut [Loose]) {
+    for field in &mut *fields {
+        field.hash = hash(field.name());
+    }
+    fields.sort_unstable_by_key(|field| field.hash);
+}
+
+/// Makes a block of the sorted fields from about `at` on, unless that would leave none.
+fn cut(fields: &mut Vec<Loose>, at: usize) -> Option<(u32, Block)> {
+    let bound = fields[at].hash;
+    let at = fields.partition_point(|field| field.hash < bound);
+    (at > 0).then(|| (bound, Block::gather(fields.split_off(at))))
+}

@@ -1,0 +1,238 @@
+//! Strings in fewer bytes, where they spell a number or keep to sixteen characters.
+//!
+//! Such a string is *coded*, and its first byte says how:
+//!
+//! ```text
+//! 0nnnnnnn ...     an integer from 0 up, big-endian, in as few bytes as it needs
+//! 10nnnnnn ...     the same for the complement of a negative one
+//! 11aadddd ...     an odd number of characters of alphabet a, in half a byte each
+//! 111100aa ...     an even number of them
+//! 111101aa ...     a UUID: 32 of them, with dashes after 8, 12, 16 and 20
+//! ```
+//!
+//! The first form that fits is taken, and only the usual spelling of an integer counts as one. So a
+//! string has one stored form, comes back byte for byte, and is compared without being decoded.
+//! Whoever stores the bytes keeps their length, and one bit that says whether they are coded.
+
+#[cfg(test)]
+pub mod tests;
+
+use std::fmt;
+
+/// Enough for a SHA-512 in hex. A longer string is left as it is, so decoding needs no allocation.
+const MAX_SPELLED: usize = 128;
+/// The most bytes that a coded string takes.
+pub const MAX_CODED: usize = 1 + MAX_SPELLED / 2;
+
+/// Hex in either case, and what decimals, IPv4 addresses, phone numbers and ISO times are made of.
+const ALPHABETS: [&[u8; 16]; 3] = [
+    b"0123456789abcdef",
+    b"0123456789ABCDEF",
+    b"0123456789.-:+TZ",
+];
+/// For each byte, its place in the alphabets that have it, and above that a bit for each of them.
+const CHARACTERS: [u8; 256] = {
+    let (mut table, mut at) = ([0; 256], 0);
+    while at < ALPHABETS.len() * 16 {
+        table[ALPHABETS[at / 16][at % 16] as usize] |= 0x10 << (at / 16) | (at % 16) as u8;
+        at += 1;
+    }
+    table
+};
+
+const NEGATIVE: u8 = 0x80;
+const ODD: u8 = 0xC0;
+const EVEN: u8 = 0xF0;
+const UUID: u8 = 0xF4;
+
+const UUID_LEN: usize = 36;
+/// Where each group of a UUID begins among its digits, and where the last one ends.
+const UUID_GROUPS: [usize; 6] = [0, 8, 12, 16, 20, 32];
+
+/// Room to code or decode one string.
+pub struct Scratch([u8; MAX_SPELLED]);
+
+impl Default for Scratch {
+    #[inline]
+    fn default() -> Self {
+        Self([0; MAX_SPELLED])
+    }
+}
+
+/// A string as it is stored. Two are equal if their spellings are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Text<'a> {
+    is_coded: bool,
+    stored: &'a [u8],
+}
+
+impl<'a> Text<'a> {
+    #[inline]
+    pub fn new(spelled: &'a [u8], scratch: &'a mut Scratch) -> Self {
+        // Two looks turn most words away.
+        let may_code = alphabets_of(&spelled[..spelled.len().min(2)]) != 0;
+        match may_code.then(|| encode(spelled, scratch)).flatten() {
+            Some(coded) => Self::from_stored(coded, true),
+            None => Self::from_stored(spelled, false),
+        }
+    }
+
+    /// The arguments must be what [`Self::stored`] and [`Self::is_coded`] gave.
+    #[inline]
+    pub fn from_stored(stored: &'a [u8], is_coded: bool) -> Self {
+        Self { is_coded, stored }
+    }
+
+    #[inline]
+    pub fn stored(self) -> &'a [u8] {
+        self.stored
+    }
+
+    #[inline]
+    pub fn is_coded(self) -> bool {
+        self.is_coded
+    }
+
+    /// Lends out the string as it was given.
+    #[inline]
+    pub fn spell<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
+        let (mut digits, mut scratch);
+        read(if !self.is_coded {
+            self.stored
+        } else if let Some(integer) = self.integer() {
+            digits = itoa::Buffer::new();
+            digits.format(integer).as_bytes()
+        } else {
+            scratch = Scratch::default();
+            decode_characters(self.stored, &mut scratch)
+        })
+    }
+
+    /// The length of the string as it was given.
+    pub fn len(self) -> usize {
+        self.spell(<[u8]>::len)
+    }
+
+    /// The integer that the string spells, if it is the usual spelling of one.
+    #[inline]
+    pub fn integer(self) -> Option<i64> {
+        let (&first, rest) = self.stored.split_first().filter(|_| self.is_coded)?;
+        let append = |high: i64, &low: &u8| high << 8 | i64::from(low);
+        let magnitude = || rest.iter().fold(i64::from(first & !NEGATIVE), append);
+        match first {
+            ..NEGATIVE => Some(magnitude()),
+            NEGATIVE..ODD => Some(!magnitude()),
+            _ => None,
+        }
+    }
+
+    #[cfg(test)]
+    pub fn to_vec(self) -> Vec<u8> {
+        self.spell(<[u8]>::to_vec)
+    }
+}
+
+impl fmt::Debug for Text<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.spell(|bytes| write!(formatter, "\"{}\"", bytes.escape_ascii()))
+    }
+}
+
+fn encode<'a>(spelled: &[u8], Scratch(coded): &'a mut Scratch) -> Option<&'a [u8]> {
+    if let Some(integer) = parse_integer(spelled) {
+        let (sign, magnitude) = match integer {
+            0.. => (0, integer),
+            _ => (NEGATIVE, !integer),
+        };
+        let bits = 64 - magnitude.leading_zeros() + u32::from(integer < 0);
+        coded[0] = 0;
+        coded[1..9].copy_from_slice(&magnitude.to_be_bytes());
+        let coded = &mut coded[8 - bits as usize / 8..9];
+        coded[0] |= sign;
+        return Some(coded);
+    }
+    // Fewer than three characters would take no less room.
+    if !(3..=MAX_SPELLED).contains(&spelled.len()) {
+        return None;
+    }
+    let uuid = uuid_digits(spelled);
+    let characters = uuid.as_ref().map_or(spelled, |digits| digits);
+    let alphabet = Some(alphabets_of(characters)).filter(|&bits| bits != 0)?;
+    let alphabet = alphabet.trailing_zeros() as u8;
+    let place = |character: u8| CHARACTERS[usize::from(character)] & 0x0F;
+    let (odd, pairs) = characters.as_rchunks();
+    coded[0] = match odd {
+        &[first] => ODD | alphabet << 4 | place(first),
+        _ if uuid.is_some() => UUID | alphabet,
+        _ => EVEN | alphabet,
+    };
+    for (byte, &[high, low]) in coded[1..].iter_mut().zip(pairs) {
+        *byte = place(high) << 4 | place(low);
+    }
+    Some(&coded[..=pairs.len()])
+}
+
+fn decode_characters<'a>(coded: &[u8], Scratch(spelled): &'a mut Scratch) -> &'a [u8] {
+    let (first, pairs) = (coded[0], &coded[1..]);
+    let odd = usize::from(first < EVEN);
+    let alphabet = ALPHABETS[usize::from(first >> (4 * odd) & 3)];
+    let character = |place: u8| alphabet[usize::from(place & 0x0F)];
+    spelled[0] = character(first);
+    for (pair, &byte) in spelled[odd..].as_chunks_mut().0.iter_mut().zip(pairs) {
+        *pair = [character(byte >> 4), character(byte)];
+    }
+    if first < UUID {
+        return &spelled[..odd + 2 * pairs.len()];
+    }
+    for group in (1..5).rev() {
+        let (start, end) = (UUID_GROUPS[group], UUID_GROUPS[group + 1]);
+        spelled.copy_within(start..end, start + group);
+        spelled[start + group - 1] = b'-';
+    }
+    &spelled[..UUID_LEN]
+}
+
+/// A bit for each alphabet that has all of `characters`.
+#[inline]
+fn alphabets_of(characters: &[u8]) -> u8 {
+    let entries = characters.iter().map(|&byte| CHARACTERS[usize::from(byte)]);
+    entries.fold(u8::MAX, |all, entry| all & entry) >> 4
+}
+
+/// Takes no plus sign, no leading zero and no minus zero.
+#[inline]
+fn parse_integer(spelled: &[u8]) -> Option<i64> {
+    let (is_negative, digits) = match spelled {
+        b"0" => return Some(0),
+        [b'-', digits @ ..] => (true, digits),
+        digits => (false, digits),
+    };
+    // Nineteen digits cannot overflow the sum.
+    if !matches!(digits, [b'1'..=b'9', rest @ ..] if rest.len() < 19) {
+        return None;
+    }
+    let magnitude = digits.iter().try_fold(0, |sum: u64, digit| {
+        let digit = digit.wrapping_sub(b'0');
+        (digit < 10).then(|| sum * 10 + u64::from(digit))
+    })?;
+    if is_negative {
+        0_i64.checked_sub_unsigned(magnitude)
+    } else {
+        magnitude.try_into().ok()
+    }
+}
+
+/// What lies between the dashes, if they are where a UUID has them.
+#[inline]
+fn uuid_digits(spelled: &[u8]) -> Option<[u8; 32]> {
+    let spelled: &[u8; UUID_LEN] = spelled.try_into().ok()?;
+    let mut digits = [0; 32];
+    for group in 0..5 {
+        let (start, end) = (UUID_GROUPS[group], UUID_GROUPS[group + 1]);
+        if group > 0 && spelled[start + group - 1] != b'-' {
+            return None;
+        }
+        digits[start..end].copy_from_slice(&spelled[start + group..end + group]);
+    }
+    Some(digits)
+}

@@ -1,0 +1,89 @@
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::*;
+
+const A_UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
+
+fn stored(spelled: &[u8]) -> (Vec<u8>, bool) {
+    let scratch = &mut Scratch::default();
+    let text = Text::new(spelled, scratch);
+    assert_eq!((text.to_vec(), text.len()), (spelled.into(), spelled.len()));
+    assert!(text.stored().len() <= spelled.len());
+    assert!(!text.is_coded() || text.stored().len() <= MAX_CODED);
+    let integer = str::from_utf8(spelled)
+        .ok()
+        .and_then(|text| text.parse().ok());
+    let usual = integer.filter(|integer: &i64| integer.to_string().as_bytes() == spelled);
+    assert_eq!(text.integer(), usual);
+    (text.stored().into(), text.is_coded())
+}
+
+/// A string of one of the kinds that are coded, or one character away from it.
+pub fn nearly_coded(rng: &mut Rng) -> Vec<u8> {
+    let alphabet = ALPHABETS[rng.usize(..3)];
+    let (kind, len) = (rng.u8(..3), rng.usize(..132) >> rng.u8(..5));
+    let mut character = |_| alphabet[rng.usize(..16)];
+    let mut spelled: Vec<u8> = match kind {
+        0 => (0..len).map(character).collect(),
+        1 => Vec::from_iter(
+            A_UUID
+                .bytes()
+                .map(|c| if c == b'-' { c } else { character(0) }),
+        ),
+        _ => (rng.i128(..) >> rng.u8(62..128)).to_string().into(),
+    };
+    if let Some(at) = rng.choice(0..spelled.len()).filter(|_| rng.u8(..3) == 0) {
+        spelled[at] = b"0-+ aFg.\0\xFF"[rng.usize(..10)];
+    }
+    spelled
+}
+
+#[test]
+fn each_kind_takes_the_bytes_that_it_needs() {
+    for (spelled, len) in [
+        ("0", 1),
+        ("127", 1),
+        ("128", 2),
+        ("-64", 1),
+        ("-65", 2),
+        ("999999999", 4),
+        ("-999999999", 4),
+        ("1797811200000", 6),
+        ("9223372036854775807", 8),
+        ("-9223372036854775808", 9),
+        ("9223372036854775808", 10),
+        ("007", 2),
+        ("abc", 2),
+        ("ABCD", 3),
+        ("192.168.100.200", 8),
+        ("2026-12-21T12:00:00.000Z", 13),
+        (A_UUID, 17),
+        (&A_UUID.to_uppercase(), 17),
+        (&"f".repeat(128), 65),
+    ] {
+        let (bytes, is_coded) = stored(spelled.as_bytes());
+        assert_eq!((bytes.len(), is_coded), (len, true), "{spelled}");
+    }
+}
+
+#[test]
+fn other_strings_stay_as_they_are() {
+    let (wrong, long) = (A_UUID.replace('b', "g"), "f".repeat(129));
+    for spelled in ["", "-", "-0", "+7", " 7", "aB1", "name", &wrong, &long] {
+        assert_eq!(stored(spelled.as_bytes()), (spelled.into(), false));
+    }
+}
+
+#[test]
+fn every_string_comes_back_and_no_two_are_stored_alike() {
+    let mut rng = Rng::with_seed(1);
+    let short = (0..=u16::MAX).map(|pair| pair.to_le_bytes().into());
+    let random = (0..50_000).map(|_| nearly_coded(&mut rng));
+    let mut seen = BTreeMap::new();
+    for spelled in short.chain(random) {
+        let first = seen.entry(stored(&spelled)).or_insert(spelled.clone());
+        assert_eq!(*first, spelled);
+    }
+}
