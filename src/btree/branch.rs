@@ -3,18 +3,29 @@
 use std::ops::ControlFlow;
 
 use super::{FULL, Page};
-use crate::mem::{Mover, footprint, prefetch_all, relocate_vec, reserve_snug, trim};
+use crate::mem::{Mover, footprint, relocate_vec, reserve_snug, trim};
 
 /// The most children. Three levels then reach four million items.
 const FANOUT: usize = 64;
 /// A branch with fewer children joins a neighbour.
 const MIN_FANOUT: usize = FANOUT / 4;
-/// A page that falls below this weight joins a neighbour, if together they stay within `JOINED`.
-/// Both lie well clear of what a split leaves and of what causes one.
-const LIGHT: usize = FULL / 3;
+/// A light page joins a neighbour if together they stay within this, well clear of a split.
 const JOINED: usize = FULL * 3 / 4;
-/// The base of a defrag cursor, which has a digit for each level, the root's lowest.
-const CURSOR_BASE: u64 = 2 * FANOUT as u64;
+
+const DIGIT_BITS: u32 = FANOUT.ilog2() + 1;
+
+/// The way down to a page: a digit for each level, the root's lowest.
+#[derive(Clone, Copy)]
+pub struct Path(pub u64);
+
+impl Path {
+    #[inline]
+    fn next(&mut self) -> usize {
+        let digit = self.0 % (1 << DIGIT_BITS);
+        self.0 >>= DIGIT_BITS;
+        digit as usize
+    }
+}
 
 /// Its parts lie apart, so that a search reads nothing but bounds.
 #[derive(Clone)]
@@ -57,7 +68,6 @@ impl<P: Page<Bound: Clone>> Branch<P> {
     /// The child that a key belongs to.
     #[inline]
     pub fn route(&self, reaches: &impl Fn(&P::Bound) -> bool) -> usize {
-        prefetch_all(&self.bounds);
         self.bounds.partition_point(reaches)
     }
 
@@ -70,43 +80,50 @@ impl<P: Page<Bound: Clone>> Branch<P> {
         }
     }
 
-    /// Returns what `change` does, and by how much the count has grown.
-    pub fn edit<R>(
-        &mut self,
-        reaches: &impl Fn(&P::Bound) -> bool,
-        change: impl FnOnce(&mut P) -> R,
-        page_bytes: &mut usize,
-    ) -> (R, i32) {
-        let at = self.route(reaches);
-        match &mut self.below {
-            Below::Pages(pages) => {
-                let page = &mut pages[at];
-                let (count, weight, bytes) = (page.count(), page.weight(), page.bytes());
-                let result = change(page);
-                let (added, new_weight) = (page.count() as i32 - count as i32, page.weight());
-                *page_bytes = *page_bytes + page.bytes() - bytes;
-                self.add_count(at, added);
-                if new_weight > FULL {
-                    self.split_page(at, page_bytes);
-                } else if new_weight < weight.min(LIGHT) {
-                    self.join_page(at, page_bytes);
-                }
-                (result, added)
+    /// The key's page, and the way to it.
+    #[inline(always)]
+    pub fn page_mut(&mut self, reaches: impl Fn(&P::Bound) -> bool) -> (&mut P, Path) {
+        let (mut branch, mut path, mut shift) = (self, 0, 0);
+        loop {
+            let at = branch.route(&reaches);
+            (path, shift) = (path | (at as u64) << shift, shift + DIGIT_BITS);
+            match &mut branch.below {
+                Below::Pages(pages) => return (&mut pages[at], Path(path)),
+                Below::Branches(branches) => branch = &mut branches[at],
             }
+        }
+    }
+
+    /// Notes that the page at `path` counts so many more.
+    #[inline]
+    pub fn add_count(&mut self, mut path: Path, added: i32) {
+        let mut branch = self;
+        loop {
+            let at = path.next();
+            branch.counts[at] = branch.counts[at].wrapping_add_signed(added);
+            match &mut branch.below {
+                Below::Pages(_) => return,
+                Below::Branches(branches) => branch = &mut branches[at],
+            }
+        }
+    }
+
+    /// Splits the page at `path` if it is heavy, or else tries to join it to a neighbour.
+    pub fn rebalance(&mut self, mut path: Path, page_bytes: &mut usize) {
+        let at = path.next();
+        match &mut self.below {
+            Below::Pages(pages) if pages[at].weight() > FULL => self.split_page(at, page_bytes),
+            Below::Pages(_) => self.join_page(at, page_bytes),
             Below::Branches(branches) => {
-                let (result, added) = branches[at].edit(reaches, change, page_bytes);
-                let width = branches[at].counts.len();
-                self.add_count(at, added);
-                if !(MIN_FANOUT..=FANOUT).contains(&width) {
+                branches[at].rebalance(path, page_bytes);
+                if !(MIN_FANOUT..=FANOUT).contains(&branches[at].counts.len()) {
                     self.regroup(at);
                 }
-                (result, added)
             }
         }
     }
 
     /// Adds a level above a root that is too wide, or takes one away from a root with one branch.
-    #[inline]
     pub fn settle_as_root(&mut self) {
         match (&mut self.below, self.counts.len()) {
             (Below::Branches(only), 1) => *self = only.remove(0),
@@ -137,11 +154,11 @@ impl<P: Page<Bound: Clone>> Branch<P> {
 
     pub fn defrag(
         &mut self,
-        cursor: u64,
+        mut from: Path,
         mover: &mut dyn Mover,
         relocate: fn(&mut P, &mut dyn Mover),
     ) -> ControlFlow<u64> {
-        if cursor == 0 {
+        if from.0 == 0 {
             relocate_vec(&mut self.bounds, mover);
             relocate_vec(&mut self.counts, mover);
             match &mut self.below {
@@ -149,27 +166,19 @@ impl<P: Page<Bound: Clone>> Branch<P> {
                 Below::Branches(branches) => relocate_vec(branches, mover),
             }
         }
-        let (first, mut within) = (cursor % CURSOR_BASE, cursor / CURSOR_BASE);
-        for at in first..self.counts.len() as u64 {
+        let first = from.next();
+        for at in first..self.counts.len() {
             if at > first && mover.should_stop() {
-                return ControlFlow::Break(at);
+                return ControlFlow::Break(at as u64);
             }
             match &mut self.below {
-                Below::Pages(pages) => relocate(&mut pages[at as usize], mover),
-                Below::Branches(branches) => branches[at as usize]
-                    .defrag(std::mem::take(&mut within), mover, relocate)
-                    .map_break(|within| within * CURSOR_BASE + at)?,
+                Below::Pages(pages) => relocate(&mut pages[at], mover),
+                Below::Branches(branches) => branches[at]
+                    .defrag(if at == first { from } else { Path(0) }, mover, relocate)
+                    .map_break(|within| within << DIGIT_BITS | at as u64)?,
             }
         }
         ControlFlow::Continue(())
-    }
-
-    /// Most changes to a value leave the count alone, and need not load it.
-    #[inline]
-    fn add_count(&mut self, at: usize, added: i32) {
-        if added != 0 {
-            self.counts[at] = self.counts[at].wrapping_add_signed(added);
-        }
     }
 
     #[cold]

@@ -58,35 +58,51 @@ impl Column {
     /// How many numbers are less than `number`.
     #[inline]
     pub fn count_below(&self, number: u128) -> usize {
-        let Some(offset) = self.offset_of(number) else {
-            return if number < self.base() { 0 } else { self.len() };
-        };
-        let (top, mut below, mut left) = (offset << self.shift(), 0, self.len());
-        while left > 0 {
-            let half = left / 2;
-            let is_below = self.top(below + half) < top;
-            below = std::hint::select_unpredictable(is_below, below + left - half, below);
-            left = half;
+        match self.offset_of(number) {
+            Some(offset) => self.count_offsets_below(offset),
+            None if number < self.base() => 0,
+            None => self.len(),
         }
-        below
     }
 
-    /// `number` must belong at `index`.
-    #[inline]
-    pub fn insert(&mut self, index: usize, number: u128) {
+    #[inline(always)]
+    fn count_offsets_below(&self, offset: u128) -> usize {
+        let (data, width) = (self.0.data(), self.width());
+        // Nearly every column is narrow enough for words of half the size.
+        if let Some(spare) = (WORD / 2).checked_sub(width) {
+            let top = (offset as u64) << (8 * spare);
+            let words = &data[WORD - spare..];
+            partition_point(self.len(), |index| {
+                let bytes = &words[index * width..index * width + WORD / 2];
+                u64::from_le_bytes(bytes.try_into().expect("a whole word")) < top
+            })
+        } else {
+            let top = offset << self.shift();
+            partition_point(self.len(), |index| self.top(index) < top)
+        }
+    }
+
+    /// Returns its index, which is the first that it can have.
+    #[inline(always)]
+    pub fn insert(&mut self, number: u128) -> usize {
         let Some(offset) = self.offset_of(number) else {
-            return self.widen_for(index, number);
+            return self.widen_for(number);
         };
-        let (width, end) = (self.width(), self.0.data().len());
-        let at = WORD + index * width;
+        let (index, width) = (self.count_offsets_below(offset), self.width());
+        let (at, end) = (WORD + index * width, self.0.data().len());
         self.0.header_mut()[0] = u8::try_from(self.len() + 1).expect("a short column");
         self.0.resize(end + width);
         let data = self.0.data_mut();
         data.copy_within(at..end, at + width);
-        data[at..at + width].copy_from_slice(&offset.to_le_bytes()[..width]);
+        // A whole word is stored, and what that spoils is put back.
+        let before: [u8; WORD] = data[at - WORD..at].try_into().expect("a whole word");
+        let top = offset << (8 * (WORD - width));
+        data[at + width - WORD..at + width].copy_from_slice(&top.to_le_bytes());
+        data[at - WORD..at].copy_from_slice(&before);
+        index
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, index: usize) {
         let (width, end) = (self.width(), self.0.data().len());
         let at = WORD + index * width;
@@ -112,17 +128,18 @@ impl Column {
     }
 
     #[cold]
-    fn widen_for(&mut self, index: usize, number: u128) {
-        let mut numbers = Vec::with_capacity(self.len() + 1);
+    fn widen_for(&mut self, number: u128) -> usize {
+        let (index, mut numbers) = (self.count_below(number), Vec::with_capacity(self.len() + 1));
         numbers.extend(self.iter());
         numbers.insert(index, number);
         *self = Self::new(&numbers);
+        index
     }
 
     #[inline]
     fn offset_of(&self, number: u128) -> Option<u128> {
         let offset = number.checked_sub(self.base())?;
-        (offset.leading_zeros() >= self.shift()).then_some(offset)
+        (offset <= u128::MAX >> self.shift()).then_some(offset)
     }
 
     #[inline]
@@ -151,4 +168,16 @@ impl Column {
         let bytes = &self.0.data()[at..at + WORD];
         u128::from_le_bytes(bytes.try_into().expect("a whole word"))
     }
+}
+
+/// The first index below `len` that fails `test`, or else `len`.
+#[inline(always)]
+fn partition_point(len: usize, test: impl Fn(usize) -> bool) -> usize {
+    let (mut first, mut left) = (0, len);
+    while left > 1 {
+        let half = left / 2;
+        first = std::hint::select_unpredictable(test(first + half), first + half, first);
+        left -= half;
+    }
+    first + usize::from(len > 0 && test(first))
 }

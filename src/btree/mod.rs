@@ -23,7 +23,7 @@ use std::ops::ControlFlow;
 pub use column::Column;
 
 use crate::mem::Mover;
-use branch::{Below, Branch};
+use branch::{Below, Branch, Path};
 
 /// The weight beyond which a page splits. A page of bytes weighs its size, which keeps a move or a
 /// copy of it near 100 ns.
@@ -31,6 +31,8 @@ pub const FULL: usize = 4096;
 /// What an item weighs at least. So a page has at most 64 and on average 45, and its header and its
 /// place in a branch come to under a byte for each.
 pub const ITEM: usize = FULL / 64;
+/// A page that falls below this weight looks for a neighbour to join. A split leaves half.
+const LIGHT: usize = FULL / 3;
 
 pub trait Page: Default {
     /// What separates two pages.
@@ -160,15 +162,25 @@ impl<P: Page<Bound: Clone>> BTree<P> {
     }
 
     /// Runs `change` on the key's page. It must add at most one item, of that key.
-    #[inline]
+    #[inline(always)]
     pub fn edit<R>(
         &mut self,
         reaches: impl Fn(&P::Bound) -> bool,
         change: impl FnOnce(&mut P) -> R,
     ) -> R {
-        let (result, added) = self.root.edit(&reaches, change, &mut self.page_bytes);
-        self.count = self.count.wrapping_add_signed(added as isize);
-        self.root.settle_as_root();
+        let (page, path) = self.root.page_mut(reaches);
+        let (count, weight, bytes) = (page.count(), page.weight(), page.bytes());
+        let result = change(page);
+        let (added, new_weight) = (page.count() as i32 - count as i32, page.weight());
+        self.page_bytes = self.page_bytes + page.bytes() - bytes;
+        if added != 0 {
+            self.count = self.count.wrapping_add_signed(added as isize);
+            self.root.add_count(path, added);
+        }
+        if new_weight > FULL || new_weight < weight.min(LIGHT) {
+            self.root.rebalance(path, &mut self.page_bytes);
+            self.root.settle_as_root();
+        }
         result
     }
 
@@ -185,7 +197,7 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         mover: &mut dyn Mover,
         relocate: fn(&mut P, &mut dyn Mover),
     ) -> ControlFlow<u64> {
-        self.root.defrag(cursor, mover, relocate)
+        self.root.defrag(Path(cursor), mover, relocate)
     }
 
     #[inline]

@@ -239,7 +239,8 @@ impl Hash {
     #[inline]
     fn unpack_if_large(&mut self, policy: Policy) {
         if let Encoding::Packed(block) = &self.0
-            && (block.len() > policy.packed_max_fields || block.size() > policy.packed_max_bytes)
+            && (block.len() > policy.packed_max_fields
+                || block.is_larger_than(policy.packed_max_bytes))
         {
             self.convert();
         }

@@ -85,19 +85,33 @@ impl Record {
         }
     }
 
+    /// Overwrites the value, if the record keeps its shape that way.
+    #[inline]
+    pub fn try_overwrite(&mut self, value: Text) -> bool {
+        let len = value.stored().len();
+        let fits = !self.has_spills() && self.name_and_value().1.stored().len() == len;
+        if fits {
+            let value_at = self.0.len() - len;
+            self.0[value_at..].copy_from_slice(value.stored());
+            self.0[0] = self.0[0] & !VALUE_CODED | if value.is_coded() { VALUE_CODED } else { 0 };
+        }
+        fits
+    }
+
     #[inline]
     pub fn has_spills(&self) -> bool {
         self.0[0] & VALUE_SPILLED != 0 || self.0[0] & NAME_LEN == NAME_SPILLED
     }
 
     /// The memory held outside the record.
-    #[inline]
+    #[inline(always)]
     pub fn spilled_bytes(&self) -> usize {
-        if !self.has_spills() {
-            return 0;
+        #[cold]
+        fn add_up(record: &Record) -> usize {
+            let lengths = record.spills().map(|at| spill_at(&record.0[at..]).len());
+            lengths.map(allocation_size).sum()
         }
-        let lengths = self.spills().map(|at| spill_at(&self.0[at..]).len());
-        lengths.map(allocation_size).sum()
+        if self.has_spills() { add_up(self) } else { 0 }
     }
 
     /// Frees what the record owns.

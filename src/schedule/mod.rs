@@ -13,7 +13,8 @@ use fastrand::Rng;
 
 pub use key_name::KeyName;
 pub use pacer::{Pace, Pacer};
-pub use queue::{Entry, Queue};
+pub use queue::Queue;
+pub use roster::Entry;
 pub use slot::{Slot, hash_tag};
 
 use crate::ebuckets::{Deadline, Now};

@@ -9,16 +9,9 @@
 
 use fastrand::Rng;
 
-use super::KeyName;
-use super::roster::{Divide, Roster};
+use super::roster::{Divide, Entry, Roster};
 use crate::btree::BTree;
 use crate::ebuckets::{Deadline, Now};
-
-#[derive(Clone)]
-pub struct Entry {
-    pub deadline: Deadline,
-    pub key: KeyName,
-}
 
 #[derive(Default)]
 pub struct Queue(BTree<Roster>);
@@ -71,10 +64,7 @@ impl Queue {
 
     fn nth(&self, rank: usize) -> Option<Entry> {
         let (roster, index) = self.0.nth(rank)?;
-        Some(Entry {
-            deadline: roster.deadline(index)?,
-            key: roster.name(index),
-        })
+        roster.get(index)
     }
 }
 
@@ -105,7 +95,10 @@ mod tests {
         let mut all = BTreeSet::new();
         let check = |Bounded { page, start, end }: Bounded<Roster>| {
             for index in 0..page.count() {
-                let (deadline, name) = (page.deadline(index).unwrap(), page.name(index));
+                let Entry {
+                    deadline,
+                    key: name,
+                } = page.get(index).unwrap();
                 let reaches = reaches(deadline, &name);
                 assert!(start.is_none_or(&reaches) && !end.is_some_and(&reaches));
                 assert!(all.insert((deadline, name.to_vec())));

@@ -11,14 +11,12 @@
 //! is as a rule just the id, as coded [`Text`]. Names of one deadline lie in no order, and are
 //! sorted only when the page splits.
 
-use std::ops::Range;
-
 use smallvec::SmallVec;
 
 use super::KeyName;
 use crate::btree::{Column, ITEM, Page};
 use crate::ebuckets::Deadline;
-use crate::mem::{footprint, reserve_snug, trim};
+use crate::mem::{footprint, prefetch_all, reserve_snug, trim};
 use crate::text::{Scratch, Text};
 
 /// Longer than most prefixes, and under a byte for each name of a page.
@@ -29,10 +27,34 @@ type Buffer = SmallVec<[u8; 64]>;
 /// A deadline, and as much of a name as tells two pages apart.
 pub type Divide = (Deadline, Box<[u8]>);
 
+/// A hash's name and its earliest deadline.
+pub struct Entry {
+    pub deadline: Deadline,
+    pub key: KeyName,
+}
+
 #[derive(Clone, Default)]
 pub struct Roster {
     deadlines: Column,
     names: Vec<u8>,
+}
+
+/// A key where it lies.
+#[derive(Clone, Copy)]
+struct Listed<'a> {
+    deadline: Deadline,
+    stem: &'a [u8],
+    entry: &'a [u8],
+}
+
+impl Listed<'_> {
+    fn name(self) -> Buffer {
+        let (head, shared_at) = read_varint(self.entry);
+        let mut name = Buffer::from_slice(&self.stem[..usize::from(self.entry[shared_at])]);
+        Text::from_stored(&self.entry[shared_at + 1..], head % 2 == 1)
+            .spell(|rest| name.extend_from_slice(rest));
+        name
+    }
 }
 
 impl Roster {
@@ -42,13 +64,15 @@ impl Roster {
         Some(Deadline::from_stored(millis as u64))
     }
 
-    /// `index` must be below the count.
-    pub fn name(&self, index: usize) -> KeyName {
-        let mut name = Buffer::new();
-        self.decode(self.entry_from(self.start_of(index)), &mut name);
-        KeyName::new(&name)
+    pub fn get(&self, index: usize) -> Option<Entry> {
+        let listed = self.listed_from(index).next()?;
+        Some(Entry {
+            deadline: listed.deadline,
+            key: KeyName::new(&listed.name()),
+        })
     }
 
+    #[inline(never)]
     pub fn count_before(&self, millis: u64) -> usize {
         self.deadlines.count_below(millis.into())
     }
@@ -56,13 +80,12 @@ impl Roster {
     /// Does nothing if it is there already.
     pub fn insert(&mut self, deadline: Deadline, name: &[u8]) {
         if self.count() == 0 {
-            *self = Self::new(&[(deadline, name)]);
-            return;
+            *self = Self::new(name, &[]);
         }
         let mut entry = Buffer::new();
         encode(self.stem(), name, &mut entry);
-        if let Err((index, at)) = self.search(deadline, &entry) {
-            self.deadlines.insert(index, deadline.millis().into());
+        if let Err(at) = self.search(deadline, &entry) {
+            self.deadlines.insert(deadline.millis().into());
             let end = self.names.len();
             reserve_snug(&mut self.names, entry.len());
             self.names.extend_from_slice(&entry);
@@ -87,59 +110,49 @@ impl Roster {
         }
     }
 
-    /// `keys` must be in the order of their deadlines, and be at least one.
-    fn new(keys: &[(Deadline, &[u8])]) -> Self {
-        let stem = keys[keys.len() / 2].1;
+    /// `keys` must be in the order of their deadlines.
+    fn new(stem: &[u8], keys: &[Listed]) -> Self {
         let stem = &stem[..stem.len().min(MAX_STEM)];
-        let mut bytes = Buffer::new();
-        bytes.push(stem.len() as u8);
-        bytes.extend_from_slice(stem);
-        keys.iter()
-            .for_each(|(_, name)| encode(stem, name, &mut bytes));
         let mut names = Vec::new();
-        reserve_snug(&mut names, bytes.len());
-        names.extend_from_slice(&bytes);
-        let millis = keys.iter().map(|(deadline, _)| deadline.millis().into());
-        let deadlines = Column::new(&SmallVec::<[u128; 4]>::from_iter(millis));
+        let likely_len: usize = keys.iter().map(|key| key.entry.len()).sum();
+        reserve_snug(&mut names, 1 + stem.len() + likely_len);
+        names.push(stem.len() as u8);
+        names.extend_from_slice(stem);
+        for key in keys {
+            if key.stem == stem {
+                reserve_snug(&mut names, key.entry.len());
+                names.extend_from_slice(key.entry);
+            } else {
+                let mut entry = Buffer::new();
+                encode(stem, &key.name(), &mut entry);
+                reserve_snug(&mut names, entry.len());
+                names.extend_from_slice(&entry);
+            }
+        }
+        trim(&mut names);
+        let millis = keys.iter().map(|key| key.deadline.millis().into());
+        let deadlines = Column::new(&Vec::from_iter(millis));
         Self { deadlines, names }
     }
 
-    /// Lends out the keys of `pages`, in order.
-    fn with_keys<R>(pages: &[&Self], read: impl FnOnce(&mut [(Deadline, &[u8])]) -> R) -> R {
-        let (mut names, mut places) = (Buffer::new(), Vec::with_capacity(2 * 64));
-        for page in pages {
-            let mut at = page.start_of(0);
-            for deadline in (0..).map_while(|index| page.deadline(index)) {
-                let (start, entry) = (names.len(), page.entry_from(at));
-                at = entry.end;
-                page.decode(entry, &mut names);
-                places.push((deadline, start..names.len()));
-            }
-        }
-        let keys = places.into_iter().map(|(at, name)| (at, &names[name]));
-        read(&mut keys.collect::<Vec<_>>())
-    }
-
-    /// The entry's index and where its bytes begin, or else where it belongs.
+    /// The entry's index and where its bytes begin, or else where they belong.
     #[inline]
-    fn search(&self, deadline: Deadline, entry: &[u8]) -> Result<(usize, usize), (usize, usize)> {
+    fn search(&self, deadline: Deadline, entry: &[u8]) -> Result<(usize, usize), usize> {
         self.deadlines.prefetch();
-        crate::mem::prefetch_all(&self.names);
+        prefetch_all(&self.names);
         let first = self.count_before(deadline.millis());
-        let end = match self.deadline(first) {
-            Some(other) if other == deadline => self.count_before(deadline.millis() + 1),
-            _ => first,
-        };
         let mut at = self.start_of(first);
-        for index in first..end {
-            let other = &self.names[self.entry_from(at)];
-            // Ids differ at their ends.
-            if other.last() == entry.last() && other == entry {
-                return Ok((index, at));
+        if self.deadline(first) == Some(deadline) {
+            for index in first..self.count_before(deadline.millis() + 1) {
+                let other = first_entry(&self.names[at..]);
+                // Ids differ at their ends.
+                if other.last() == entry.last() && other == entry {
+                    return Ok((index, at));
+                }
+                at += other.len();
             }
-            at += other.len();
         }
-        Err((end, at))
+        Err(at)
     }
 
     #[inline]
@@ -149,23 +162,27 @@ impl Roster {
 
     #[inline]
     fn start_of(&self, index: usize) -> usize {
-        if index == self.count() {
+        if index >= self.count() {
             return self.names.len();
         }
-        (0..index).fold(1 + self.stem().len(), |at, _| self.entry_from(at).end)
+        let mut rest = &self.names[1 + self.stem().len()..];
+        for _ in 0..index {
+            rest = &rest[first_entry(rest).len()..];
+        }
+        self.names.len() - rest.len()
     }
 
-    #[inline]
-    fn entry_from(&self, at: usize) -> Range<usize> {
-        let (head, shared_at) = read_varint(&self.names, at);
-        at..shared_at + 1 + head / 2
-    }
-
-    fn decode(&self, entry: Range<usize>, name: &mut Buffer) {
-        let (head, shared_at) = read_varint(&self.names, entry.start);
-        name.extend_from_slice(&self.stem()[..usize::from(self.names[shared_at])]);
-        Text::from_stored(&self.names[shared_at + 1..entry.end], head % 2 == 1)
-            .spell(|rest| name.extend_from_slice(rest));
+    fn listed_from(&self, index: usize) -> impl Iterator<Item = Listed<'_>> {
+        let mut rest = &self.names[self.start_of(index)..];
+        (index..).map_while(move |index| {
+            let (deadline, stem, entry) = (self.deadline(index)?, self.stem(), first_entry(rest));
+            rest = &rest[entry.len()..];
+            Some(Listed {
+                deadline,
+                stem,
+                entry,
+            })
+        })
     }
 }
 
@@ -191,31 +208,46 @@ impl Page for Roster {
     }
 
     fn split(&mut self) -> Option<(Divide, Self)> {
-        if self.count() < 2 {
-            return None;
-        }
-        let (lower, divide, upper) = Self::with_keys(&[self], |keys| {
-            let middle = keys.len() / 2;
-            let deadline = keys[middle].0;
-            let alike = keys.partition_point(|key| key.0 < deadline)
-                ..keys.partition_point(|key| key.0 <= deadline);
-            let name = if alike.start == middle {
-                &[]
-            } else {
-                keys[alike].sort_unstable();
-                let (below, above) = (keys[middle - 1].1, keys[middle].1);
-                &above[..=shared_len(below, above)]
-            };
-            let (lower, upper) = keys.split_at(middle);
-            (Self::new(lower), (deadline, name.into()), Self::new(upper))
-        });
+        let mut keys = Vec::with_capacity(self.count());
+        keys.extend(self.listed_from(0));
+        let at = cut(&mut keys)?;
+        let (lower, upper) = keys.split_at(at);
+        let (deadline, below, above) = (upper[0].deadline, lower[at - 1].name(), upper[0].name());
+        let shared = shared_len(&below, &above);
+        let tells_apart = if lower[at - 1].deadline == deadline {
+            shared + 1
+        } else {
+            0
+        };
+        // The keys may no longer be like the one that gave the stem.
+        let is_stale = shared.min(MAX_STEM) > shared_len(self.stem(), &above) + 2;
+        let stem = if is_stale { &above } else { self.stem() };
+        let (lower, upper) = (Self::new(stem, lower), Self::new(stem, upper));
         *self = lower;
-        Some((divide, upper))
+        Some(((deadline, above[..tells_apart].into()), upper))
     }
 
     fn append(&mut self, upper: Self) {
-        *self = Self::with_keys(&[self, &upper], |keys| Self::new(keys));
+        let mut keys = Vec::with_capacity(self.count() + upper.count());
+        keys.extend(self.listed_from(0).chain(upper.listed_from(0)));
+        *self = Self::new(self.stem(), &keys);
     }
+}
+
+/// Where to halve `keys`: between two deadlines if that is near the middle, or else among the names
+/// of one, which are then sorted.
+fn cut(keys: &mut [Listed]) -> Option<usize> {
+    let middle = Some(keys.len() / 2).filter(|&middle| middle > 0)?;
+    let deadline = keys[middle].deadline;
+    let start = keys.partition_point(|key| key.deadline < deadline);
+    let end = keys.partition_point(|key| key.deadline <= deadline);
+    let near = [start, end]
+        .into_iter()
+        .find(|at| at.abs_diff(middle) <= middle / 4);
+    Some(near.unwrap_or_else(|| {
+        keys[start..end].sort_by_cached_key(|key| key.name());
+        middle
+    }))
 }
 
 #[inline]
@@ -227,19 +259,29 @@ fn encode(stem: &[u8], name: &[u8], entry: &mut Buffer) {
         entry.push(head as u8 | 0x80);
         head >>= 7;
     }
-    entry.extend_from_slice(&[head as u8, shared as u8]);
+    entry.push(head as u8);
+    entry.push(shared as u8);
     entry.extend_from_slice(rest.stored());
 }
 
-/// Returns the number, and where it ends.
-#[inline]
-fn read_varint(bytes: &[u8], at: usize) -> (usize, usize) {
-    match bytes[at] {
-        last @ ..0x80 => (last.into(), at + 1),
-        low => {
-            let (high, end) = read_varint(bytes, at + 1);
-            (high << 7 | usize::from(low & 0x7F), end)
-        }
+#[inline(always)]
+fn first_entry(entries: &[u8]) -> &[u8] {
+    let (head, shared_at) = read_varint(entries);
+    &entries[..shared_at + 1 + head / 2]
+}
+
+/// Returns the number, and its length.
+#[inline(always)]
+fn read_varint(bytes: &[u8]) -> (usize, usize) {
+    #[cold]
+    fn long(bytes: &[u8]) -> (usize, usize) {
+        let len = 1 + bytes.iter().take_while(|&&byte| byte >= 0x80).count();
+        let append = |high: usize, low: &u8| high << 7 | usize::from(low & 0x7F);
+        (bytes[..len].iter().rfold(0, append), len)
+    }
+    match bytes[0] {
+        only @ ..0x80 => (only.into(), 1),
+        _ => long(bytes),
     }
 }
 

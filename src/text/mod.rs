@@ -139,7 +139,7 @@ impl fmt::Debug for Text<'_> {
 }
 
 fn encode<'a>(spelled: &[u8], Scratch(coded): &'a mut Scratch) -> Option<&'a [u8]> {
-    if let Some(integer) = parse_integer(spelled) {
+    if let Some(integer) = strict_integer(spelled) {
         let (sign, magnitude) = match integer {
             0.. => (0, integer),
             _ => (NEGATIVE, !integer),
@@ -199,9 +199,9 @@ fn alphabets_of(characters: &[u8]) -> u8 {
     entries.fold(u8::MAX, |all, entry| all & entry) >> 4
 }
 
-/// Takes no plus sign, no leading zero and no minus zero.
+/// An integer as Redis spells one: no plus sign, no leading zero, no space and no `-0`.
 #[inline]
-fn parse_integer(spelled: &[u8]) -> Option<i64> {
+pub fn strict_integer(spelled: &[u8]) -> Option<i64> {
     let (is_negative, digits) = match spelled {
         b"0" => return Some(0),
         [b'-', digits @ ..] => (true, digits),

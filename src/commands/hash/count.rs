@@ -6,16 +6,24 @@ use super::{ensure_room, store, write_field};
 use crate::commands::parse::increx::{self, AnyStep, Number, Options, Step};
 use crate::commands::parse::{self, time::Expiry};
 use crate::commands::{Error, Result};
+use crate::ebuckets::Deadline;
 use crate::host::{Answer, Ctx, LongDouble, ReplyCtx, Str};
 use crate::server::{Event, HashWrite};
+use crate::text::Text;
 
 pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result<i64> {
     let by = parse::integer(args[3])?;
     write_field(ctx, args, ctx.now(), |write, name| {
-        let sum = current::<i64>(write, name)?
-            .checked_add(by)
-            .ok_or(Error::Overflow)?;
-        store(write, Event::Hincrby, name, sum.to_str(ctx), Expiry::Keep);
+        let (old, deadline) = current::<i64>(write, name)?;
+        let sum = old.checked_add(by).ok_or(Error::Overflow)?;
+        write.replicate_as_is();
+        let digits = &mut itoa::Buffer::new();
+        write.set_bytes(
+            Event::Hincrby,
+            name,
+            digits.format(sum).as_bytes(),
+            deadline,
+        );
         Ok(sum)
     })
 }
@@ -26,17 +34,9 @@ pub fn hincrbyfloat(ctx: &Ctx, args: &[Str]) -> Result<Vec<u8>> {
         return Err(Error::NotFinite);
     }
     write_field(ctx, args, ctx.now(), |write, name| {
-        let sum = current::<LongDouble>(write, name)?
-            .checked_plus(by)
-            .ok_or(Error::FloatOverflow)?
-            .to_text();
-        store(
-            write,
-            Event::Hincrbyfloat,
-            name,
-            ctx.string(&sum),
-            Expiry::Keep,
-        );
+        let (old, deadline) = current::<LongDouble>(write, name)?;
+        let sum = old.checked_plus(by).ok_or(Error::FloatOverflow)?.to_text();
+        write.set_bytes(Event::Hincrbyfloat, name, &sum, deadline);
         Ok(sum)
     })
 }
@@ -72,7 +72,7 @@ fn increment<'a, N: Counter>(
     step: Step<N>,
     options: Options,
 ) -> Result<[N; 2]> {
-    let old: N = current(write, name)?;
+    let (old, deadline) = current::<N>(write, name)?;
     if !old.is_finite() {
         return Err(Error::InfiniteValue);
     }
@@ -83,10 +83,7 @@ fn increment<'a, N: Counter>(
     };
     // A float can absorb some of the increment, or all.
     let applied = new.checked_minus(old)?;
-    let is_dated = write
-        .live()
-        .get(&name)
-        .is_some_and(|field| field.deadline.is_some());
+    let is_dated = deadline.is_some();
     match options.expiry {
         _ if options.only_if_undated && is_dated => {
             store(write, N::EVENT, name, new.to_str(ctx), Expiry::Keep)
@@ -109,11 +106,12 @@ fn bounded_sum<N: Counter>(old: N, Step { by, lower, upper }: Step<N>) -> Result
     }
 }
 
-/// A field's number, which is 0 if it is missing.
-fn current<N: Counter>(write: &HashWrite, name: Str) -> Result<N> {
+/// A field's number, which is 0 if it is missing, and its deadline.
+#[inline]
+fn current<N: Counter>(write: &HashWrite, name: Str) -> Result<(N, Option<Deadline>)> {
     match write.live().get(&name) {
-        Some(field) => field.value.spell(N::parse).ok_or(N::BAD_FIELD),
-        None => ensure_room(write, 1).map(|()| N::default()),
+        Some(field) => Ok((N::of(field.value).ok_or(N::BAD_FIELD)?, field.deadline)),
+        None => ensure_room(write, 1).map(|()| (N::default(), None)),
     }
 }
 
@@ -122,6 +120,7 @@ trait Counter: Number + Default {
     const EVENT: Event;
     const BAD_FIELD: Error;
 
+    fn of(value: Text) -> Option<Self>;
     fn checked_plus(self, other: Self) -> Option<Self>;
     fn checked_minus(self, other: Self) -> Result<Self>;
     fn to_str(self, ctx: &Ctx) -> Str<'_>;
@@ -130,6 +129,10 @@ trait Counter: Number + Default {
 impl Counter for i64 {
     const EVENT: Event = Event::Hincrby;
     const BAD_FIELD: Error = Error::FieldNotInteger;
+
+    fn of(value: Text) -> Option<Self> {
+        value.integer()
+    }
 
     fn checked_plus(self, other: Self) -> Option<Self> {
         self.checked_add(other)
@@ -169,6 +172,10 @@ impl Number for LongDouble {
 impl Counter for LongDouble {
     const EVENT: Event = Event::Hincrbyfloat;
     const BAD_FIELD: Error = Error::FieldNotFloat;
+
+    fn of(value: Text) -> Option<Self> {
+        value.spell(Self::parse)
+    }
 
     fn checked_plus(self, other: Self) -> Option<Self> {
         Some(self.plus(other)).filter(|sum| sum.is_finite())

@@ -14,6 +14,7 @@ use std::ops::RangeInclusive;
 
 use super::error::{Error, Result};
 use super::glob;
+pub use crate::text::strict_integer;
 
 /// An argument.
 pub trait Word: AsRef<[u8]> + Copy {
@@ -35,26 +36,6 @@ pub trait Word: AsRef<[u8]> + Copy {
 }
 
 impl<W: AsRef<[u8]> + Copy> Word for W {}
-
-/// An integer as Redis spells one: no plus sign, no leading zero, no space and no `-0`.
-#[inline]
-pub fn strict_integer(bytes: &[u8]) -> Option<i64> {
-    let digits = bytes.strip_prefix(b"-").unwrap_or(bytes);
-    if !matches!(digits, [b'1'..=b'9', ..]) || digits.len() > 19 {
-        return (bytes == b"0").then_some(0);
-    }
-    // Nineteen digits cannot overflow 64 unsigned bits.
-    let magnitude = digits.iter().try_fold(0, |number: u64, digit| {
-        digit
-            .is_ascii_digit()
-            .then(|| number * 10 + u64::from(digit - b'0'))
-    })?;
-    if digits.len() < bytes.len() {
-        0_i64.checked_sub_unsigned(magnitude)
-    } else {
-        magnitude.try_into().ok()
-    }
-}
 
 #[inline]
 pub fn integer(word: impl Word) -> Result<i64> {

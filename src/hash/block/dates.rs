@@ -225,15 +225,36 @@ impl Block {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn deadline(&self, index: usize) -> Option<Deadline> {
         let rows = self.rows();
         self.is_dated(rows, index)
             .then(|| self.dates(rows).get(self.rank(rows, index)))
     }
 
+    /// Changes a deadline and returns the old one, if that changes nothing else in the block.
+    #[inline(always)]
+    pub(super) fn try_redate(
+        &mut self,
+        index: usize,
+        new: Option<Deadline>,
+    ) -> Option<Option<Deadline>> {
+        let old = self.deadline(index);
+        if old == new {
+            return Some(old);
+        }
+        let (rows, summary) = (self.rows(), self.summary());
+        let is_near = |deadline: Deadline| {
+            Dating::for_spread(deadline.millis().wrapping_sub(summary.earliest)) == Dating::Near
+        };
+        let new = new.filter(|&new| summary.dating == Dating::Near && is_near(new))?;
+        old.filter(|&old| is_near(old))?;
+        let rank = self.rank(rows, index);
+        summary.write_deadline(&mut self.0.data_mut()[rows.deadlines()], rank, new);
+        Some(old)
+    }
+
     /// Returns the old deadline. It may leave the block longer than it need be.
-    #[inline]
     pub(super) fn set_deadline_at(
         &mut self,
         index: usize,
@@ -293,9 +314,15 @@ impl Block {
     #[inline]
     fn rank(&self, rows: Rows, index: usize) -> usize {
         if rows.dated == rows.count {
-            return index;
+            index
+        } else {
+            self.rank_among_some(rows, index)
         }
-        // Counted from the end, a field that has just been added costs nothing.
+    }
+
+    /// Counted from the end, a field that has just been added costs nothing.
+    #[inline(never)]
+    fn rank_among_some(&self, rows: Rows, index: usize) -> usize {
         let marks = &self.0.data()[rows.marks()][index..];
         rows.dated - usize::from(marks.iter().map(|&mark| u16::from(mark >> 7)).sum::<u16>())
     }

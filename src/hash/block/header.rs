@@ -40,6 +40,11 @@ impl Dating {
         }
     }
 
+    #[inline]
+    pub fn summary_len(self) -> usize {
+        if self == Self::None { 0 } else { SUMMARY }
+    }
+
     /// The bytes of each deadline.
     #[inline]
     pub fn width(self) -> usize {
@@ -154,10 +159,7 @@ impl Rows {
 
     #[inline]
     pub fn marks(self) -> Range<usize> {
-        let start = match self.dating {
-            Dating::None => 0,
-            _ => SUMMARY,
-        };
+        let start = self.dating.summary_len();
         start..start + self.count
     }
 

@@ -8,7 +8,7 @@
 //! ```
 //!
 //! A mark is seven bits of a hash of the name, and a bit for whether the field is dated. A look-up
-//! searches the marks and adds up the lengths before the match, both a vector at a time, so it
+//! searches the marks and adds up the lengths before the match, both a word at a time, so it
 //! touches one record. The records grow down from the end, so adding a field moves none of them.
 //!
 //! A field costs 3 bytes beyond its name and value, and as a rule 4 more with a deadline. A block's
@@ -17,6 +17,7 @@
 mod dates;
 mod header;
 mod loose;
+mod search;
 
 use std::ops::Range;
 
@@ -110,10 +111,10 @@ impl Block {
         Bytes::OVERHEAD + Rows::widest(len, dated).end() + record_bytes
     }
 
-    /// The bytes in use.
+    /// Whether more than `bytes` are in use.
     #[inline]
-    pub fn size(&self) -> usize {
-        Bytes::OVERHEAD + self.used()
+    pub fn is_larger_than(&self, bytes: usize) -> bool {
+        self.bytes() > bytes && Bytes::OVERHEAD + self.used() > bytes
     }
 
     #[inline]
@@ -137,34 +138,6 @@ impl Block {
         self.set_header(self.header().with_flag(flag, is_set));
     }
 
-    /// The fields whose names may have this hash.
-    #[inline]
-    pub fn candidates(&self, hash: u32) -> impl Iterator<Item = Found<'_>> {
-        let (rows, data) = (self.rows(), self.0.data());
-        let (marks, lengths) = (&data[rows.marks()], &data[rows.lengths()]);
-        let (mut summed, mut before) = (0, 0);
-        memchr::memchr2_iter(mark(hash), mark(hash) | DATED, marks).map(move |index| {
-            before += sum(&lengths[summed..index]);
-            summed = index;
-            let len = usize::from(lengths[index]);
-            let place = Place { index, before, len };
-            Found { block: self, place }
-        })
-    }
-
-    #[inline]
-    pub fn find(&self, hash: u32, name: Text) -> Option<Found<'_>> {
-        self.candidates(hash).find(|found| found.name() == name)
-    }
-
-    /// `index` must be below the length.
-    pub fn at(&self, index: usize) -> Found<'_> {
-        let lengths = &self.0.data()[self.rows().lengths()];
-        let (before, len) = (sum(&lengths[..index]), usize::from(lengths[index]));
-        let place = Place { index, before, len };
-        Found { block: self, place }
-    }
-
     #[inline]
     pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
         let fields = self.records().zip(self.deadlines());
@@ -172,28 +145,26 @@ impl Block {
     }
 
     /// Adds or replaces a field. Returns what it takes up, and what the one that it replaced did.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, hash: u32, field: Field) -> (Tally, Option<Tally>) {
-        let draft = Draft::new(field.name, field.value);
-        let found = self.find(hash, field.name).map(|found| found.place);
-        let (place, old) = match found {
-            None => (self.add_place(hash, draft.len(), field.deadline), None),
-            Some(place) => {
-                let old = self.set_deadline_at(place.index, field.deadline);
-                let tally = Tally::of(self.record(place), old);
-                // SAFETY: the bytes are written afresh below.
-                unsafe { self.record(place).release() };
-                (self.resize_place(place, draft.len()), Some(tally))
-            }
+        let Some(Found { place, .. }) = self.find(hash, field.name) else {
+            let draft = Draft::new(field.name, field.value);
+            let place = self.add_place(hash, draft.len(), field.deadline);
+            return (self.write(place, draft, field.deadline), None);
         };
-        let data = self.0.data_mut();
-        let range = place.range(data.len());
-        let new = Tally::of(draft.write(&mut data[range]), field.deadline);
-        if new.spilled_bytes > 0 {
-            self.set_header(self.header().with_spills(true));
+        let was_quick = self.try_redate(place.index, field.deadline);
+        let old = was_quick.unwrap_or_else(|| self.set_deadline_at(place.index, field.deadline));
+        let old = Tally::of(self.record(place), old);
+        let new = if self.record_mut(place).try_overwrite(field.value) {
+            let deadline = field.deadline;
+            Tally { deadline, ..old }
+        } else {
+            self.replace(place, field)
+        };
+        if was_quick.is_none() {
+            self.trim();
         }
-        self.trim();
-        (new, old)
+        (new, Some(old))
     }
 
     /// Changes a field's deadline and returns the old one, if there is such a field.
@@ -205,9 +176,11 @@ impl Block {
         deadline: Option<Deadline>,
     ) -> Option<Option<Deadline>> {
         let index = self.find(hash, name)?.place.index;
-        let old = self.set_deadline_at(index, deadline);
-        self.trim();
-        Some(old)
+        self.try_redate(index, deadline).or_else(|| {
+            let old = self.set_deadline_at(index, deadline);
+            self.trim();
+            Some(old)
+        })
     }
 
     /// Removes the field that `choose` finds in this block, after showing it to `visit`.
@@ -246,7 +219,7 @@ impl Block {
     /// The memory held, without that of spills.
     #[inline]
     pub fn bytes(&self) -> usize {
-        self.0.bytes()
+        Bytes::OVERHEAD + self.0.data().len()
     }
 
     /// The memory that each field with a spill holds outside the block.
@@ -301,6 +274,14 @@ impl Block {
     }
 
     #[inline]
+    fn record_mut(&mut self, place: Place) -> &mut Record {
+        let data = self.0.data_mut();
+        let range = place.range(data.len());
+        // SAFETY: as in `record`.
+        unsafe { Record::from_bytes_mut(&mut data[range]) }
+    }
+
+    #[inline]
     fn records(&self) -> impl Iterator<Item = &Record> {
         let mut rest = self.0.data();
         rest[self.rows().lengths()].iter().map(move |&len| {
@@ -333,8 +314,29 @@ impl Block {
         }
     }
 
-    /// Appends a field, whose record the caller must write.
+    fn replace(&mut self, place: Place, field: Field) -> Tally {
+        let draft = Draft::new(field.name, field.value);
+        // SAFETY: the bytes are written afresh next.
+        unsafe { self.record(place).release() };
+        let place = self.resize_place(place, draft.len());
+        let tally = self.write(place, draft, field.deadline);
+        self.trim();
+        tally
+    }
+
+    /// Fills a place that holds no record.
     #[inline]
+    fn write(&mut self, place: Place, draft: Draft, deadline: Option<Deadline>) -> Tally {
+        let data = self.0.data_mut();
+        let range = place.range(data.len());
+        let tally = Tally::of(draft.write(&mut data[range]), deadline);
+        if tally.spilled_bytes > 0 {
+            self.set_header(self.header().with_spills(true));
+        }
+        tally
+    }
+
+    /// Appends a field, whose record the caller must write.
     fn add_place(&mut self, hash: u32, len: usize, deadline: Option<Deadline>) -> Place {
         let (rows, header) = (self.rows(), self.header());
         self.reserve(2 + len + deadline.map_or(0, |_| rows.least_for_a_deadline()));
@@ -432,10 +434,4 @@ impl Drop for Block {
 #[inline]
 fn mark(hash: u32) -> u8 {
     hash as u8 & !DATED
-}
-
-#[inline]
-fn sum(lengths: &[u8]) -> usize {
-    // The sum fits, as the block does, and narrow lanes add more lengths at a time.
-    usize::from(lengths.iter().map(|&len| u16::from(len)).sum::<u16>())
 }

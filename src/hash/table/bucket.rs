@@ -33,7 +33,7 @@ impl Page for Block {
     fn weight(&self) -> usize {
         match self.len() {
             0 => 0,
-            len => self.size().max(len * ITEM),
+            len => self.bytes().max(len * ITEM),
         }
     }
 

@@ -287,16 +287,16 @@ impl Table {
 #[inline]
 fn owner(block: &Block, item: Item, copy: impl FnOnce() -> usize) -> Found<'_> {
     let Item { deadline, id } = item;
-    let likely = || {
-        let candidates = block.candidates(id);
-        candidates.filter(move |found| found.deadline() == Some(deadline))
-    };
-    let mut candidates = likely();
-    let found = match (candidates.next(), candidates.next()) {
-        (only, None) => only,
-        _ => likely()
-            .filter(|found| hash(found.name()) == id)
-            .nth(copy()),
-    };
+    let is_likely = |found: Found| found.deadline() == Some(deadline);
+    let mut first = None;
+    let second = block.find_by(id, |found| {
+        is_likely(found) && first.replace(found).is_some()
+    });
+    let found = second.map_or(first, |_| {
+        let mut copies = (0..=copy()).rev();
+        block.find_by(id, |found| {
+            is_likely(found) && hash(found.name()) == id && copies.next() == Some(0)
+        })
+    });
     found.expect("a field for each deadline")
 }

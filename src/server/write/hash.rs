@@ -103,8 +103,8 @@ impl<'a> HashWrite<'a> {
             && !self.flags.is_import_mode()
     }
 
-    /// Replicates the command as it came, which is cheaper. It must have no condition, and depend
-    /// on neither the time nor the values that it finds.
+    /// Replicates the command as it came, which is cheaper. Every copy must come to the same
+    /// result from the same fields: so no relative time, no float and no field but the named.
     #[inline]
     pub fn replicate_as_is(&mut self) {
         if !self.meets_lapsed {
@@ -121,13 +121,37 @@ impl<'a> HashWrite<'a> {
         value: Str<'a>,
         deadline: Option<Deadline>,
     ) -> bool {
-        self.record(Change::Set(deadline), &[name, value]);
+        self.record(Change::Set(deadline), [name, value]);
+        self.put(event, name, &value, deadline)
+    }
+
+    /// As [`Self::set`], for a value that the host has no string of.
+    #[inline]
+    pub fn set_bytes(
+        &mut self,
+        event: Event,
+        name: Str<'a>,
+        value: &[u8],
+        deadline: Option<Deadline>,
+    ) {
+        if self.journal.is_some() {
+            self.record(Change::Set(deadline), [name, self.ctx().string(value)]);
+        }
+        self.put(event, name, value, deadline);
+    }
+
+    #[inline(always)]
+    fn put(
+        &mut self,
+        event: Event,
+        name: Str<'a>,
+        value: &[u8],
+        deadline: Option<Deadline>,
+    ) -> bool {
         self.announce(event, name);
         let was_hidden = self.is_hidden(name);
-        self.write
-            .value_mut()
-            .set(&name, &value, deadline, self.policy)
-            || was_hidden
+        let hash = self.write.value_mut();
+        hash.set(&name, value, deadline, self.policy) || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
@@ -141,7 +165,7 @@ impl<'a> HashWrite<'a> {
     ) {
         if self.is_past(deadline) {
             self.write.value_mut().remove(&name, &mut |_| ());
-            self.record(Change::Delete, &[name]);
+            self.record(Change::Delete, [name]);
             self.announce(event, name);
             self.announce(Event::Hdel, name);
         } else {
@@ -187,7 +211,7 @@ impl<'a> HashWrite<'a> {
         self.write
             .value_mut()
             .set_deadline(&name, deadline, self.policy);
-        self.record(Change::Redate(deadline), &[name]);
+        self.record(Change::Redate(deadline), [name]);
         self.announce(event, name);
     }
 
@@ -199,7 +223,7 @@ impl<'a> HashWrite<'a> {
     ) -> bool {
         let was_there = self.write.value_mut().remove(&name, visit);
         if was_there {
-            self.record(Change::Delete, &[name]);
+            self.record(Change::Delete, [name]);
             self.announce(event, name);
         }
         was_there
@@ -215,7 +239,7 @@ impl<'a> HashWrite<'a> {
             });
         }
         if let Some(name) = name {
-            self.record(Change::Delete, &[name]);
+            self.record(Change::Delete, [name]);
             self.announce(Event::Hexpired, name);
         }
         name.is_some()
@@ -275,7 +299,7 @@ impl<'a> HashWrite<'a> {
     }
 
     #[inline]
-    fn record(&mut self, change: Change, args: &[Str<'a>]) {
+    fn record<const N: usize>(&mut self, change: Change, args: [Str<'a>; N]) {
         if let Some(journal) = &mut self.journal {
             journal.record(self.write.ctx(), self.write.name(), change, args);
         }
@@ -295,7 +319,7 @@ impl<'a> HashWrite<'a> {
         let (ctx, key) = (self.ctx(), self.key());
         if self.write.has_changed() {
             match &mut self.journal {
-                Some(journal) => journal.flush(ctx, key),
+                Some(journal) => journal.flush(ctx),
                 None => ctx.replicate_verbatim(),
             }
             self.write.value_mut().pack_if_small(self.policy);

@@ -19,37 +19,15 @@ pub enum Change {
 }
 
 impl Change {
-    /// The command for this change, and its arguments up to the first of `fields` fields.
     #[inline]
-    pub fn command<'a>(
-        self,
-        ctx: &'a Ctx,
-        key: Str<'a>,
-        fields: usize,
-    ) -> (&'static CStr, SmallVec<[Str<'a>; 8]>) {
-        let mut args = SmallVec::new();
-        args.push(key);
-        let command = match self {
-            Self::Set(None) => return (c"ebb.hset", args),
-            Self::Delete => return (c"ebb.hdel", args),
+    fn command(self) -> &'static CStr {
+        match self {
+            Self::Set(None) => c"ebb.hset",
+            Self::Set(Some(_)) => c"ebb.hsetex",
             Self::Redate(None) => c"ebb.hpersist",
-            Self::Redate(Some(deadline)) => {
-                args.push(ctx.number(deadline.millis()));
-                c"ebb.hpexpireat"
-            }
-            Self::Set(Some(deadline)) => {
-                args.push(ctx.words().pxat);
-                args.push(ctx.number(deadline.millis()));
-                c"ebb.hsetex"
-            }
-        };
-        args.push(ctx.words().fields);
-        args.push(if fields == 1 {
-            ctx.words().one
-        } else {
-            ctx.number(fields)
-        });
-        (command, args)
+            Self::Redate(Some(_)) => c"ebb.hpexpireat",
+            Self::Delete => c"ebb.hdel",
+        }
     }
 }
 
@@ -57,27 +35,55 @@ impl Change {
 pub struct Journal<'a> {
     pending: Option<Change>,
     fields: usize,
-    args: SmallVec<[Str<'a>; 4]>,
+    /// Where the count of fields stands among the arguments, if the command has one. It says 1.
+    count_at: Option<usize>,
+    args: SmallVec<[Str<'a>; 8]>,
 }
 
 impl<'a> Journal<'a> {
-    #[inline]
-    pub fn record(&mut self, ctx: &'a Ctx, key: Str<'a>, change: Change, args: &[Str<'a>]) {
+    #[inline(always)]
+    pub fn record<const N: usize>(
+        &mut self,
+        ctx: &'a Ctx,
+        key: Str<'a>,
+        change: Change,
+        args: [Str<'a>; N],
+    ) {
         if self.pending != Some(change) {
-            self.flush(ctx, key);
-            self.pending = Some(change);
+            self.flush(ctx);
+            self.begin(ctx, key, change);
         }
         self.fields += 1;
-        self.args.extend_from_slice(args);
+        args.into_iter().for_each(|arg| self.args.push(arg));
+    }
+
+    #[inline(always)]
+    pub fn flush(&mut self, ctx: &'a Ctx) {
+        if let Some(change) = self.pending.take() {
+            if let Some(at) = self.count_at.filter(|_| self.fields > 1) {
+                self.args[at] = ctx.number(self.fields);
+            }
+            ctx.replicate(change.command(), &self.args);
+        }
     }
 
     #[inline]
-    pub fn flush(&mut self, ctx: &'a Ctx, key: Str<'a>) {
-        if let Some(change) = self.pending.take() {
-            let (command, mut args) = change.command(ctx, key, std::mem::take(&mut self.fields));
-            args.extend_from_slice(&self.args);
-            ctx.replicate(command, &args);
-            self.args.clear();
-        }
+    fn begin(&mut self, ctx: &'a Ctx, key: Str<'a>, change: Change) {
+        let (words, millis) = (ctx.words(), |at: Deadline| ctx.number(at.millis()));
+        let (fields, one) = (words.fields, words.one);
+        self.args = match change {
+            Change::Set(None) | Change::Delete => head([key]),
+            Change::Set(Some(at)) => head([key, words.pxat, millis(at), fields, one]),
+            Change::Redate(None) => head([key, fields, one]),
+            Change::Redate(Some(at)) => head([key, millis(at), fields, one]),
+        };
+        self.count_at = Some(self.args.len() - 1).filter(|&at| at > 0);
+        (self.pending, self.fields) = (Some(change), 0);
     }
+}
+
+/// A command's arguments up to its first field, with room for a few.
+#[inline(always)]
+fn head<const N: usize>(args: [Str; N]) -> SmallVec<[Str; 8]> {
+    SmallVec::from_buf_and_len(std::array::from_fn(|at| args[at.min(N - 1)]), N)
 }
