@@ -1,7 +1,7 @@
 //! A short sorted list of numbers, each in as few bytes as their spread needs.
 //!
 //! ```text
-//! | count | width | length | base: 16 bytes | offsets from the base, little-endian ...
+//! | count | width | length | base: 16 bytes | offsets from the base, little-endian | spare |
 //! ```
 //!
 //! An offset is read as the top of the 16 bytes that end with it, for which the base leaves room.
@@ -11,9 +11,21 @@ use crate::mem::{Mover, Thin};
 
 const WORD: usize = size_of::<u128>();
 
+/// The largest offset of each width. A look here is quicker than a shift of two words.
+const LARGEST: [u128; WORD] = {
+    let (mut largest, mut width) = ([0; WORD], 0);
+    while width < WORD {
+        largest[width] = (1 << (8 * width)) - 1;
+        width += 1;
+    }
+    largest
+};
+
+type Bytes = Thin<[u8; 2]>;
+
 /// Holds up to 255 numbers below 2^120, which may repeat.
 #[derive(Clone)]
-pub struct Column(Thin<[u8; 2]>);
+pub struct Column(Bytes);
 
 impl Default for Column {
     fn default() -> Self {
@@ -30,7 +42,10 @@ impl Column {
         // The room that the width has to spare lies on both sides.
         let base = first.saturating_sub(((1 << (8 * width)) - spread) / 2);
         let count = u8::try_from(numbers.len()).expect("a short column");
-        let mut thin = Thin::new([count, width as u8], WORD + numbers.len() * width);
+        let mut thin = Bytes::new(
+            [count, width as u8],
+            Bytes::snug_len(WORD + numbers.len() * width),
+        );
         // Each store spoils the bytes before it, so they go from last to first.
         let data = thin.data_mut();
         for (index, number) in numbers.iter().enumerate().rev() {
@@ -56,24 +71,20 @@ impl Column {
     }
 
     /// How many numbers are less than `number`.
-    #[inline]
-    pub fn count_below(&self, number: u128) -> usize {
-        match self.offset_of(number) {
-            Some(offset) => self.count_offsets_below(offset),
-            None if number < self.base() => 0,
-            None => self.len(),
-        }
-    }
-
     #[inline(always)]
-    fn count_offsets_below(&self, offset: u128) -> usize {
+    pub fn count_below(&self, number: u128) -> usize {
+        let Some(offset) = self.offset_of(number) else {
+            return if number < self.base() { 0 } else { self.len() };
+        };
         let (data, width) = (self.0.data(), self.width());
         // Nearly every column is narrow enough for words of half the size.
         if let Some(spare) = (WORD / 2).checked_sub(width) {
             let top = (offset as u64) << (8 * spare);
             let words = &data[WORD - spare..];
             partition_point(self.len(), |index| {
-                let bytes = &words[index * width..index * width + WORD / 2];
+                // That the index fits a byte spares a check for overflow.
+                let at = usize::from(index as u8) * width;
+                let bytes = &words[at..at + WORD / 2];
                 u64::from_le_bytes(bytes.try_into().expect("a whole word")) < top
             })
         } else {
@@ -82,33 +93,32 @@ impl Column {
         }
     }
 
-    /// Returns its index, which is the first that it can have.
+    /// `number` must belong at `index`.
     #[inline(always)]
-    pub fn insert(&mut self, number: u128) -> usize {
+    pub fn insert(&mut self, index: usize, number: u128) {
         let Some(offset) = self.offset_of(number) else {
-            return self.widen_for(number);
+            return self.widen_for(index, number);
         };
-        let (index, width) = (self.count_offsets_below(offset), self.width());
-        let (at, end) = (WORD + index * width, self.0.data().len());
-        self.0.header_mut()[0] = u8::try_from(self.len() + 1).expect("a short column");
-        self.0.resize(end + width);
+        let (len, width) = (self.len(), self.width());
+        let (at, end) = (WORD + index * width, WORD + len * width);
+        self.0.header_mut()[0] = u8::try_from(len + 1).expect("a short column");
+        if end + width > self.0.data().len() {
+            self.0.resize(Bytes::snug_len(end + width));
+        }
         let data = self.0.data_mut();
         data.copy_within(at..end, at + width);
-        // A whole word is stored, and what that spoils is put back.
-        let before: [u8; WORD] = data[at - WORD..at].try_into().expect("a whole word");
-        let top = offset << (8 * (WORD - width));
-        data[at + width - WORD..at + width].copy_from_slice(&top.to_le_bytes());
-        data[at - WORD..at].copy_from_slice(&before);
-        index
+        data[at..at + width].copy_from_slice(&offset.to_le_bytes()[..width]);
     }
 
     #[inline(always)]
     pub fn remove(&mut self, index: usize) {
-        let (width, end) = (self.width(), self.0.data().len());
-        let at = WORD + index * width;
-        self.0.data_mut().copy_within(at + width.., at);
-        self.0.resize(end - width);
+        let (len, width) = (self.len(), self.width());
+        let (at, end) = (WORD + index * width, WORD + len * width);
+        self.0.data_mut().copy_within(at + width..end, at);
         self.0.header_mut()[0] -= 1;
+        if Bytes::snug_len(end - width) < self.0.data().len() {
+            self.0.resize(Bytes::snug_len(end - width));
+        }
     }
 
     /// Asks for as many bytes as a column of usual length and width has.
@@ -120,7 +130,7 @@ impl Column {
     /// The memory held.
     #[inline]
     pub fn bytes(&self) -> usize {
-        self.0.bytes()
+        Bytes::OVERHEAD + self.0.data().len()
     }
 
     pub fn relocate(&mut self, mover: &mut dyn Mover) {
@@ -128,18 +138,17 @@ impl Column {
     }
 
     #[cold]
-    fn widen_for(&mut self, number: u128) -> usize {
-        let (index, mut numbers) = (self.count_below(number), Vec::with_capacity(self.len() + 1));
+    fn widen_for(&mut self, index: usize, number: u128) {
+        let mut numbers = Vec::with_capacity(self.len() + 1);
         numbers.extend(self.iter());
         numbers.insert(index, number);
         *self = Self::new(&numbers);
-        index
     }
 
     #[inline]
     fn offset_of(&self, number: u128) -> Option<u128> {
         let offset = number.checked_sub(self.base())?;
-        (offset <= u128::MAX >> self.shift()).then_some(offset)
+        (offset <= LARGEST[self.width() % WORD]).then_some(offset)
     }
 
     #[inline]

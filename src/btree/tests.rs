@@ -120,7 +120,7 @@ fn a_column_of_any_spread_agrees_with_a_vector() {
             let at = model.partition_point(|&other| other < number);
             assert_eq!(column.count_below(number), at);
             if rng.u8(..3) > 0 {
-                assert_eq!(column.insert(number), at);
+                column.insert(at, number);
                 model.insert(at, number);
             } else if at < model.len() {
                 column.remove(at);

@@ -111,7 +111,7 @@ impl Ebuckets {
     pub fn add(&mut self, item: Item) {
         self.segments.edit(item.reaches(), |Segment(items)| {
             items.prefetch();
-            items.insert(item.number());
+            items.insert(items.count_below(item.number()), item.number());
         });
         let deadline = item.deadline;
         self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));

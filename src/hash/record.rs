@@ -59,12 +59,12 @@ impl Record {
         &self.0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn name(&self) -> Text<'_> {
         self.name_and_value().0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn name_and_value(&self) -> (Text<'_>, Text<'_>) {
         let (head, rest) = (self.0[0], &self.0[1..]);
         // SAFETY: the head says which parts are spills. The record owns them, so they last as it does.

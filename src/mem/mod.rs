@@ -79,15 +79,6 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Asks for every cache line of `items`. Asked for together, they cost one miss and not several.
-#[inline(always)]
-pub fn prefetch_all<T>(items: &[T]) {
-    let bytes = items.as_ptr().cast::<u8>();
-    for offset in (0..size_of_val(items)).step_by(64) {
-        prefetch(bytes.wrapping_add(offset));
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

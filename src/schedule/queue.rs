@@ -14,7 +14,11 @@ use crate::btree::BTree;
 use crate::ebuckets::{Deadline, Now};
 
 #[derive(Default)]
-pub struct Queue(BTree<Roster>);
+pub struct Queue {
+    rosters: BTree<Roster>,
+    /// Every change asks for it twice.
+    earliest: Option<Deadline>,
+}
 
 #[inline]
 fn reaches(deadline: Deadline, key: &[u8]) -> impl Fn(&Divide) -> bool {
@@ -30,12 +34,12 @@ fn reaches(deadline: Deadline, key: &[u8]) -> impl Fn(&Divide) -> bool {
 impl Queue {
     #[inline]
     pub fn len(&self) -> usize {
-        self.0.count()
+        self.rosters.count()
     }
 
     #[inline]
     pub fn earliest(&self) -> Option<Deadline> {
-        self.0.first().deadline(0)
+        self.earliest
     }
 
     pub fn first(&self) -> Option<Entry> {
@@ -45,7 +49,9 @@ impl Queue {
     /// A due entry at random, which is the first only if no other is due.
     pub fn some_due(&self, now: Now, rng: &mut Rng) -> Option<Entry> {
         let millis = now.millis();
-        let (roster, before) = self.0.page_and_rank(|(start, _)| start.millis() < millis);
+        let (roster, before) = self
+            .rosters
+            .page_and_rank(|(start, _)| start.millis() < millis);
         let due = before + roster.count_before(millis);
         self.nth(rng.choice(usize::from(due > 1)..due)?)
     }
@@ -53,17 +59,21 @@ impl Queue {
     /// Does nothing if it is there already.
     pub fn insert(&mut self, deadline: Deadline, key: &[u8]) {
         let change = |roster: &mut Roster| roster.insert(deadline, key);
-        self.0.edit(reaches(deadline, key), change);
+        self.rosters.edit(reaches(deadline, key), change);
+        self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
     }
 
     /// Does nothing if it is not there.
     pub fn remove(&mut self, deadline: Deadline, key: &[u8]) {
         let change = |roster: &mut Roster| roster.remove(deadline, key);
-        self.0.edit(reaches(deadline, key), change);
+        self.rosters.edit(reaches(deadline, key), change);
+        if self.earliest == Some(deadline) {
+            self.earliest = self.rosters.first().deadline(0);
+        }
     }
 
     fn nth(&self, rank: usize) -> Option<Entry> {
-        let (roster, index) = self.0.nth(rank)?;
+        let (roster, index) = self.rosters.nth(rank)?;
         roster.get(index)
     }
 }
@@ -105,7 +115,7 @@ mod tests {
             }
             Ok(())
         };
-        queue.0.validate(check).unwrap();
+        queue.rosters.validate(check).unwrap();
         all
     }
 
@@ -152,7 +162,11 @@ mod tests {
         for (name, most) in [(&user as &dyn Fn(u64) -> String, 12), (&uuid, 29)] {
             let (mut rng, mut queue) = (Rng::with_seed(1), Queue::default());
             (0..20_000).for_each(|n| queue.insert(at(rng.u64(..3_600_000)), name(n).as_bytes()));
-            assert!(queue.0.bytes() <= most * 20_000, "{}", queue.0.bytes());
+            assert!(
+                queue.rosters.bytes() <= most * 20_000,
+                "{}",
+                queue.rosters.bytes()
+            );
         }
     }
 }

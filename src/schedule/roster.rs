@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 use super::KeyName;
 use crate::btree::{Column, ITEM, Page};
 use crate::ebuckets::Deadline;
-use crate::mem::{footprint, prefetch_all, reserve_snug, trim};
+use crate::mem::{reserve_snug, trim};
 use crate::text::{Scratch, Text};
 
 /// Longer than most prefixes, and under a byte for each name of a page.
@@ -84,8 +84,8 @@ impl Roster {
         }
         let mut entry = Buffer::new();
         encode(self.stem(), name, &mut entry);
-        if let Err(at) = self.search(deadline, &entry) {
-            self.deadlines.insert(deadline.millis().into());
+        if let Err((index, at)) = self.search(deadline, &entry) {
+            self.deadlines.insert(index, deadline.millis().into());
             let end = self.names.len();
             reserve_snug(&mut self.names, entry.len());
             self.names.extend_from_slice(&entry);
@@ -135,24 +135,29 @@ impl Roster {
         Self { deadlines, names }
     }
 
-    /// The entry's index and where its bytes begin, or else where they belong.
+    /// The entry's index and where its bytes begin, or else where it belongs.
     #[inline]
-    fn search(&self, deadline: Deadline, entry: &[u8]) -> Result<(usize, usize), usize> {
+    fn search(&self, deadline: Deadline, entry: &[u8]) -> Result<(usize, usize), (usize, usize)> {
         self.deadlines.prefetch();
-        prefetch_all(&self.names);
         let first = self.count_before(deadline.millis());
-        let mut at = self.start_of(first);
+        let start = self.start_of(first);
         if self.deadline(first) == Some(deadline) {
-            for index in first..self.count_before(deadline.millis() + 1) {
-                let other = first_entry(&self.names[at..]);
-                // Ids differ at their ends.
+            let mut at = start;
+            for index in first..self.count() {
+                let other = &self.names[at..self.end_of(at)];
+                // Ids differ at their ends. The first of a name has its earliest deadline.
                 if other.last() == entry.last() && other == entry {
-                    return Ok((index, at));
+                    let is_it = index == first || self.deadline(index) == Some(deadline);
+                    return if is_it {
+                        Ok((index, at))
+                    } else {
+                        Err((first, start))
+                    };
                 }
                 at += other.len();
             }
         }
-        Err(at)
+        Err((first, start))
     }
 
     #[inline]
@@ -165,18 +170,27 @@ impl Roster {
         if index >= self.count() {
             return self.names.len();
         }
-        let mut rest = &self.names[1 + self.stem().len()..];
-        for _ in 0..index {
-            rest = &rest[first_entry(rest).len()..];
+        (0..index).fold(1 + self.stem().len(), |at, _| self.end_of(at))
+    }
+
+    /// Where the entry that begins at `at` ends.
+    #[inline(always)]
+    fn end_of(&self, at: usize) -> usize {
+        match self.names[at] {
+            head @ ..0x80 => at + 2 + usize::from(head / 2),
+            _ => {
+                let (head, len) = read_varint(&self.names[at..]);
+                at + len + 1 + head / 2
+            }
         }
-        self.names.len() - rest.len()
     }
 
     fn listed_from(&self, index: usize) -> impl Iterator<Item = Listed<'_>> {
-        let mut rest = &self.names[self.start_of(index)..];
+        let mut at = self.start_of(index);
         (index..).map_while(move |index| {
-            let (deadline, stem, entry) = (self.deadline(index)?, self.stem(), first_entry(rest));
-            rest = &rest[entry.len()..];
+            let (deadline, stem) = (self.deadline(index)?, self.stem());
+            let entry = &self.names[at..self.end_of(at)];
+            at += entry.len();
             Some(Listed {
                 deadline,
                 stem,
@@ -204,7 +218,7 @@ impl Page for Roster {
 
     #[inline]
     fn bytes(&self) -> usize {
-        self.deadlines.bytes() + footprint(&self.names)
+        self.deadlines.bytes() + self.names.capacity()
     }
 
     fn split(&mut self) -> Option<(Divide, Self)> {
@@ -264,25 +278,12 @@ fn encode(stem: &[u8], name: &[u8], entry: &mut Buffer) {
     entry.extend_from_slice(rest.stored());
 }
 
-#[inline(always)]
-fn first_entry(entries: &[u8]) -> &[u8] {
-    let (head, shared_at) = read_varint(entries);
-    &entries[..shared_at + 1 + head / 2]
-}
-
 /// Returns the number, and its length.
-#[inline(always)]
+#[inline(never)]
 fn read_varint(bytes: &[u8]) -> (usize, usize) {
-    #[cold]
-    fn long(bytes: &[u8]) -> (usize, usize) {
-        let len = 1 + bytes.iter().take_while(|&&byte| byte >= 0x80).count();
-        let append = |high: usize, low: &u8| high << 7 | usize::from(low & 0x7F);
-        (bytes[..len].iter().rfold(0, append), len)
-    }
-    match bytes[0] {
-        only @ ..0x80 => (only.into(), 1),
-        _ => long(bytes),
-    }
+    let len = 1 + bytes.iter().take_while(|&&byte| byte >= 0x80).count();
+    let append = |high: usize, low: &u8| high << 7 | usize::from(low & 0x7F);
+    (bytes[..len].iter().rfold(0, append), len)
 }
 
 #[inline]

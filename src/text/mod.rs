@@ -49,15 +49,9 @@ const UUID_LEN: usize = 36;
 /// Where each group of a UUID begins among its digits, and where the last one ends.
 const UUID_GROUPS: [usize; 6] = [0, 8, 12, 16, 20, 32];
 
-/// Room to code or decode one string.
-pub struct Scratch([u8; MAX_SPELLED]);
-
-impl Default for Scratch {
-    #[inline]
-    fn default() -> Self {
-        Self([0; MAX_SPELLED])
-    }
-}
+/// Room to code one string. It costs nothing until it is used.
+#[derive(Default)]
+pub struct Scratch(Option<[u8; MAX_CODED]>);
 
 /// A string as it is stored. Two are equal if their spellings are.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,10 +61,13 @@ pub struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(spelled: &'a [u8], scratch: &'a mut Scratch) -> Self {
         // Two looks turn most words away.
-        let may_code = alphabets_of(&spelled[..spelled.len().min(2)]) != 0;
+        let may_code = match *spelled {
+            [first, second, ..] => alphabets_of(&[first, second]) != 0,
+            _ => true,
+        };
         match may_code.then(|| encode(spelled, scratch)).flatten() {
             Some(coded) => Self::from_stored(coded, true),
             None => Self::from_stored(spelled, false),
@@ -96,15 +93,15 @@ impl<'a> Text<'a> {
     /// Lends out the string as it was given.
     #[inline]
     pub fn spell<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
-        let (mut digits, mut scratch);
+        let (mut digits, mut characters);
         read(if !self.is_coded {
             self.stored
         } else if let Some(integer) = self.integer() {
             digits = itoa::Buffer::new();
             digits.format(integer).as_bytes()
         } else {
-            scratch = Scratch::default();
-            decode_characters(self.stored, &mut scratch)
+            characters = [0; MAX_SPELLED];
+            decode_characters(self.stored, &mut characters)
         })
     }
 
@@ -138,14 +135,15 @@ impl fmt::Debug for Text<'_> {
     }
 }
 
-fn encode<'a>(spelled: &[u8], Scratch(coded): &'a mut Scratch) -> Option<&'a [u8]> {
+#[inline(never)]
+fn encode<'a>(spelled: &[u8], scratch: &'a mut Scratch) -> Option<&'a [u8]> {
+    let coded = scratch.0.insert([0; MAX_CODED]);
     if let Some(integer) = strict_integer(spelled) {
         let (sign, magnitude) = match integer {
             0.. => (0, integer),
             _ => (NEGATIVE, !integer),
         };
         let bits = 64 - magnitude.leading_zeros() + u32::from(integer < 0);
-        coded[0] = 0;
         coded[1..9].copy_from_slice(&magnitude.to_be_bytes());
         let coded = &mut coded[8 - bits as usize / 8..9];
         coded[0] |= sign;
@@ -172,7 +170,7 @@ fn encode<'a>(spelled: &[u8], Scratch(coded): &'a mut Scratch) -> Option<&'a [u8
     Some(&coded[..=pairs.len()])
 }
 
-fn decode_characters<'a>(coded: &[u8], Scratch(spelled): &'a mut Scratch) -> &'a [u8] {
+fn decode_characters<'a>(coded: &[u8], spelled: &'a mut [u8; MAX_SPELLED]) -> &'a [u8] {
     let (first, pairs) = (coded[0], &coded[1..]);
     let odd = usize::from(first < EVEN);
     let alphabet = ALPHABETS[usize::from(first >> (4 * odd) & 3)];

@@ -63,12 +63,12 @@ impl<'a, W: Word> OptionReader<'a, W> {
             .filter(|&count| count <= i32::MAX as usize)
             .ok_or_else(bad_count)?;
         let fields = self.rest.split_off(..count * width);
-        self.fields = Some(fields.ok_or(Error::TooFewFields)?);
+        self.fields = Some(fields.ok_or_else(|| Error::TooFewFields)?);
         Ok(())
     }
 
     /// Reads `option` into `expiry` if it is a time or is `other`, and says whether it was.
-    #[inline]
+    #[inline(always)]
     fn read_expiry(
         &mut self,
         option: &[u8],
@@ -85,7 +85,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
         *expiry = Some(match unit {
             None => meaning,
             Some(unit) => {
-                let time = self.next().ok_or(Error::TimeMissing)?;
+                let time = self.next().ok_or_else(|| Error::TimeMissing)?;
                 Expiry::At(unit.deadline(self.args[0], time, now)?)
             }
         });
@@ -94,7 +94,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
 
     #[inline]
     fn finish(self) -> Result<&'a [W]> {
-        self.fields.ok_or(Error::NoFields)
+        self.fields.ok_or_else(|| Error::NoFields)
     }
 }
 

@@ -19,19 +19,31 @@ pub use crate::text::strict_integer;
 /// An argument.
 pub trait Word: AsRef<[u8]> + Copy {
     /// Whether it is this keyword, in any case.
-    #[inline]
+    #[inline(always)]
     fn is(&self, keyword: &str) -> bool {
-        self.as_ref().eq_ignore_ascii_case(keyword.as_bytes())
+        let (word, keyword) = (self.as_ref(), keyword.as_bytes());
+        // For a keyword that is known here, this comes to a mask and a comparison.
+        let differences = word.iter().zip(keyword).map(|(byte, wanted)| {
+            let case = if wanted.is_ascii_alphabetic() {
+                0x20
+            } else {
+                0
+            };
+            (byte ^ wanted) & !case
+        });
+        word.len() == keyword.len() && differences.fold(0, |all, bits| all | bits) == 0
     }
 
     /// What it stands for among some keywords.
-    #[inline]
+    #[inline(always)]
     fn among<T: Copy>(&self, keywords: &[(&str, T)]) -> Option<T> {
         let bytes = self.as_ref();
-        keywords
-            .iter()
-            .find(|(keyword, _)| bytes.is(keyword))
-            .map(|&(_, meaning)| meaning)
+        for &(keyword, meaning) in keywords {
+            if bytes.is(keyword) {
+                return Some(meaning);
+            }
+        }
+        None
     }
 }
 
@@ -39,7 +51,7 @@ impl<W: AsRef<[u8]> + Copy> Word for W {}
 
 #[inline]
 pub fn integer(word: impl Word) -> Result<i64> {
-    strict_integer(word.as_ref()).ok_or(Error::NotInteger)
+    strict_integer(word.as_ref()).ok_or_else(|| Error::NotInteger)
 }
 
 #[inline]

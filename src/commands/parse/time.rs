@@ -29,7 +29,7 @@ impl TimeUnit {
         from_now: false,
     };
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn named(word: impl Word) -> Option<Self> {
         word.among(&[
             ("EX", Self::EX),

@@ -89,7 +89,7 @@ struct Dates<'a> {
 }
 
 impl<'a> Dates<'a> {
-    #[inline]
+    #[inline(always)]
     fn get(self, rank: usize) -> Deadline {
         let earliest = self.summary.earliest;
         Deadline::from_stored(match self.summary.dating {
@@ -228,8 +228,10 @@ impl Block {
     #[inline(always)]
     pub(super) fn deadline(&self, index: usize) -> Option<Deadline> {
         let rows = self.rows();
-        self.is_dated(rows, index)
-            .then(|| self.dates(rows).get(self.rank(rows, index)))
+        if !self.is_dated(rows, index) {
+            return None;
+        }
+        Some(self.dates(rows).get(self.rank(rows, index)))
     }
 
     /// Changes a deadline and returns the old one, if that changes nothing else in the block.
@@ -239,18 +241,21 @@ impl Block {
         index: usize,
         new: Option<Deadline>,
     ) -> Option<Option<Deadline>> {
-        let old = self.deadline(index);
-        if old == new {
-            return Some(old);
-        }
-        let (rows, summary) = (self.rows(), self.summary());
+        let (rows, summary, old) = (self.rows(), self.summary(), self.deadline(index));
         let is_near = |deadline: Deadline| {
             Dating::for_spread(deadline.millis().wrapping_sub(summary.earliest)) == Dating::Near
         };
-        let new = new.filter(|&new| summary.dating == Dating::Near && is_near(new))?;
-        old.filter(|&old| is_near(old))?;
-        let rank = self.rank(rows, index);
-        summary.write_deadline(&mut self.0.data_mut()[rows.deadlines()], rank, new);
+        match (old, new, rows.dating) {
+            _ if old == new => {}
+            (Some(old), Some(new), Dating::Near) if is_near(old) && is_near(new) => {
+                let rank = self.rank(rows, index);
+                summary.write_deadline(&mut self.0.data_mut()[rows.deadlines()], rank, new);
+            }
+            (Some(_), Some(new), Dating::Shared) if rows.dated == 1 => {
+                Summary::of([new]).write(rows, self.0.data_mut());
+            }
+            _ => return None,
+        }
         Some(old)
     }
 

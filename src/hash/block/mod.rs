@@ -83,17 +83,17 @@ impl Tally {
 }
 
 impl<'a> Found<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn name(self) -> Text<'a> {
         self.block.record(self.place).name()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn deadline(self) -> Option<Deadline> {
         self.block.deadline(self.place.index)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn field(self) -> Field<'a> {
         Field::of(self.block.record(self.place), self.deadline())
     }

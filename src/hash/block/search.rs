@@ -10,7 +10,11 @@ const HIGH: u64 = ONES * DATED as u64;
 impl Block {
     #[inline(always)]
     pub fn find(&self, hash: u32, name: Text) -> Option<Found<'_>> {
-        self.find_by(hash, |found| found.name() == name)
+        self.find_by(
+            hash,
+            #[inline(always)]
+            |found| found.name() == name,
+        )
     }
 
     /// The first field that `is_it` accepts, of those whose names may have this hash.
@@ -20,18 +24,27 @@ impl Block {
         hash: u32,
         mut is_it: impl FnMut(Found<'a>) -> bool,
     ) -> Option<Found<'a>> {
-        let (header, data) = (self.header(), self.0.data());
+        let (header, mut data) = (self.header(), self.0.data());
         let (count, marks_at) = (header.count(), header.dating().summary_len());
-        let (wanted, mut first, mut before) = (ONES * u64::from(mark(hash)), 0, 0);
-        while first < count {
-            let [marks, lengths] = words(data, marks_at + first, count);
+        let padded = count.next_multiple_of(LANES);
+        let tiny;
+        if data.len() < marks_at + count + padded {
+            tiny = pad(data);
+            data = &tiny;
+        }
+        let words = |at: usize| {
+            let words = data[at..at + padded].as_chunks().0.iter();
+            words.map(|&word| u64::from_le_bytes(word))
+        };
+        let (wanted, mut before) = (ONES * u64::from(mark(hash)), 0);
+        for (word, (marks, lengths)) in words(marks_at).zip(words(marks_at + count)).enumerate() {
             // A lane that differs in its low seven bits carries into its high one.
             let mut hits = !(((marks ^ wanted) & !HIGH) + !HIGH) & HIGH;
             while hits != 0 {
                 let shift = hits.trailing_zeros() - 7;
                 let place = Place {
-                    index: first + shift as usize / 8,
-                    before: before + sum(lengths & !(u64::MAX << shift)),
+                    index: word * LANES + shift as usize / 8,
+                    before: total(before + pair_sums(lengths & !(u64::MAX << shift))),
                     len: usize::from((lengths >> shift) as u8),
                 };
                 if place.index >= count {
@@ -43,7 +56,7 @@ impl Block {
                 }
                 hits &= hits - 1;
             }
-            (first, before) = (first + LANES, before + sum(lengths));
+            before += pair_sums(lengths);
         }
         None
     }
@@ -59,24 +72,22 @@ impl Block {
     }
 }
 
-/// The eight bytes from `at`, and those `apart` further on. Any beyond the end are 0.
+/// A block too short to be read by words has under seven bytes of records, and so as few fields.
+#[cold]
+fn pad(data: &[u8]) -> [u8; 32] {
+    let mut padded = [0; 32];
+    padded[..data.len()].copy_from_slice(data);
+    padded
+}
+
+/// Adds eight lanes of a byte into four of two bytes, which hold all the lengths of a block.
 #[inline(always)]
-fn words(data: &[u8], at: usize, apart: usize) -> [u64; 2] {
-    #[cold]
-    fn near_the_end(bytes: &[u8]) -> u64 {
-        let bytes = bytes.iter().take(LANES).rev();
-        bytes.fold(0, |word, &byte| word << 8 | u64::from(byte))
-    }
-    match data.get(at..at + apart + LANES) {
-        Some(both) => [&both[..LANES], &both[apart..]]
-            .map(|word| u64::from_le_bytes(word.try_into().expect("a whole word"))),
-        None => [near_the_end(&data[at..]), near_the_end(&data[at + apart..])],
-    }
+fn pair_sums(lanes: u64) -> u64 {
+    const EVEN: u64 = 0x00FF_00FF_00FF_00FF;
+    (lanes & EVEN) + (lanes >> 8 & EVEN)
 }
 
 #[inline(always)]
-fn sum(lanes: u64) -> usize {
-    const EVEN: u64 = 0x00FF_00FF_00FF_00FF;
-    let pairs = (lanes & EVEN) + (lanes >> 8 & EVEN);
-    (pairs.wrapping_mul(0x0001_0001_0001_0001) >> 48) as usize
+fn total(pair_sums: u64) -> usize {
+    (pair_sums.wrapping_mul(0x0001_0001_0001_0001) >> 48) as usize
 }

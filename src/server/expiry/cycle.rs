@@ -132,7 +132,7 @@ fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -
         return 0;
     }
     let key = ctx.string(&entry.key);
-    match HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now) {
+    match HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now) {
         Ok(mut write) => {
             write.was_scheduled_for(entry.deadline);
             reclaim(write, iter::empty(), TURN, way)

@@ -81,7 +81,7 @@ pub fn for_write<'a>(
     mut named: impl Iterator<Item = Str<'a>>,
 ) -> Result<HashWrite<'a>, Refusal> {
     let (ctx, key, flags, now) = (write.ctx(), write.key(), write.flags(), write.live().now());
-    let reopen = || HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now);
+    let reopen = || HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now);
     let extra = if !flags.is_primary() {
         // A writable replica drops what its local write needs gone, as the host does with keys.
         0
@@ -121,7 +121,7 @@ pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
         stream::is_out_of_reach(ctx, flags, &key).then_some(Refusal::Resharding)
     };
     let batch = |ctx: &Ctx| {
-        let write = HashWrite::open(ctx, key, ctx.open_quietly(key), flags, now)?;
+        let write = HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now)?;
         if let Some(refusal) = refusal.filter(|_| write.hash().has_lapsed_fields(now)) {
             return Err(refusal);
         }

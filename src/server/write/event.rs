@@ -63,3 +63,40 @@ impl Event {
         ctx.notify(class, name, key);
     }
 }
+
+/// The events of one write, each once, in the order in which they were first named.
+#[derive(Clone, Copy)]
+pub struct Events {
+    /// A bit for each.
+    named: u32,
+    len: u8,
+    /// No command names more than four.
+    order: [Event; 7],
+}
+
+impl Events {
+    pub const NONE: Self = Self {
+        named: 0,
+        len: 0,
+        order: [Event::Del; 7],
+    };
+
+    #[inline]
+    pub fn add(&mut self, event: Event) {
+        if !self.contains(event) {
+            self.order[usize::from(self.len)] = event;
+            self.len += 1;
+            self.named |= 1 << event as u32;
+        }
+    }
+
+    #[inline]
+    pub fn contains(&self, event: Event) -> bool {
+        self.named >> event as u32 & 1 != 0
+    }
+
+    #[inline]
+    pub fn as_slice(&self) -> &[Event] {
+        &self.order[..usize::from(self.len)]
+    }
+}

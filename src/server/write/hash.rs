@@ -24,7 +24,8 @@ pub enum Refusal {
 
 pub struct HashWrite<'a> {
     write: Write<'a, Hash>,
-    flags: Flags,
+    /// Asked for only when something has lapsed or is past.
+    flags: Option<Flags>,
     now: Now,
     policy: Policy,
     /// The earliest deadline as the schedule has it.
@@ -50,11 +51,8 @@ impl<'a> HashWrite<'a> {
         named: impl Iterator<Item = Str<'a>>,
         change: impl FnOnce(&mut Self) -> Result<R, E>,
     ) -> Result<R, E> {
-        let flags = ctx.flags();
-        // Only a primary decides that a field has lapsed, and it sends the deletion when it does.
-        let now = if flags.is_replay() { Now::EPOCH } else { now };
-        let mut write = Self::open(ctx, key, ctx.open_to_write(key), flags, now)?;
-        if write.hash().has_lapsed_fields(now) {
+        let mut write = Self::open(ctx, key, ctx.open_to_write(key), None, now)?;
+        if write.hash().has_lapsed_fields(now) && !write.is_replay() {
             write = reclaim::for_write(write, named)?;
         }
         let result = change(&mut write);
@@ -62,12 +60,12 @@ impl<'a> HashWrite<'a> {
         result
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::server) fn open(
         ctx: &'a Ctx,
         name: Str<'a>,
         key: Key<'a>,
-        flags: Flags,
+        flags: Option<Flags>,
         now: Now,
     ) -> Result<Self, Refusal> {
         let write =
@@ -97,10 +95,20 @@ impl<'a> HashWrite<'a> {
 
     /// Whether a field that is given this deadline must be deleted instead.
     #[inline]
-    pub fn is_past(&self, deadline: Deadline) -> bool {
+    pub fn is_past(&mut self, deadline: Deadline) -> bool {
         deadline.millis() <= self.now.millis()
-            && !self.flags.is_replay()
-            && !self.flags.is_import_mode()
+            && !self.is_replay()
+            && !self.flags().is_import_mode()
+    }
+
+    /// Only a primary decides that a field has lapsed, and it sends the deletion when it does. So to
+    /// a command that is replayed nothing has, from the moment at which that would show.
+    fn is_replay(&mut self) -> bool {
+        let is_replay = self.flags().is_replay();
+        if is_replay {
+            self.now = Now::EPOCH;
+        }
+        is_replay
     }
 
     /// Replicates the command as it came, which is cheaper. Every copy must come to the same
@@ -289,8 +297,8 @@ impl<'a> HashWrite<'a> {
         self.subkeys.is_some()
     }
 
-    pub(in crate::server) fn flags(&self) -> Flags {
-        self.flags
+    pub(in crate::server) fn flags(&mut self) -> Flags {
+        *self.flags.get_or_insert_with(|| self.write.ctx().flags())
     }
 
     /// Says that the schedule has the hash down for `deadline`, whatever its earliest is.
@@ -298,17 +306,18 @@ impl<'a> HashWrite<'a> {
         self.scheduled = Some(deadline);
     }
 
-    #[inline]
+    #[inline(always)]
     fn record<const N: usize>(&mut self, change: Change, args: [Str<'a>; N]) {
         if let Some(journal) = &mut self.journal {
             journal.record(self.write.ctx(), self.write.name(), change, args);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn announce(&mut self, event: Event, name: Str<'a>) {
         self.write.changed(event);
         if let Some(subkeys) = &mut self.subkeys {
+            std::hint::cold_path();
             subkeys.push((event, name));
         }
     }

@@ -7,13 +7,12 @@ mod subkeys;
 
 use std::ops::Deref;
 
-use smallvec::SmallVec;
-
 pub use event::Event;
 pub use hash::{HashWrite, Refusal};
 
 use crate::host::{Ctx, Key, Str, Value, WriteKey, WrongType};
 use crate::schedule::DbId;
+use event::Events;
 
 /// One key, open for a change. A missing key is an empty value.
 ///
@@ -24,7 +23,7 @@ pub struct Write<'a, T: Value> {
     ctx: &'a Ctx,
     name: Str<'a>,
     key: WriteKey<'a, T>,
-    events: SmallVec<[Event; 8]>,
+    events: Events,
 }
 
 impl<'a, T: Value> Write<'a, T> {
@@ -39,7 +38,7 @@ impl<'a, T: Value> Write<'a, T> {
             ctx,
             name,
             key: key.write()?,
-            events: SmallVec::new(),
+            events: Events::NONE,
         })
     }
 
@@ -65,14 +64,12 @@ impl<'a, T: Value> Write<'a, T> {
     /// Each event is published once, in the order in which it was first named.
     #[inline]
     pub fn changed(&mut self, event: Event) {
-        if !self.events.contains(&event) {
-            self.events.push(event);
-        }
+        self.events.add(event);
     }
 
     #[inline]
     pub fn has_changed(&self) -> bool {
-        !self.events.is_empty()
+        !self.events.as_slice().is_empty()
     }
 
     /// Stores the value or deletes a key left empty, and then tells watchers and listeners.
@@ -87,7 +84,7 @@ impl<'a, T: Value> Write<'a, T> {
     }
 
     /// The first half of [`Self::finish`]. With `unlink` the key goes, whatever it holds.
-    #[inline]
+    #[inline(always)]
     pub fn close(self, unlink: bool) -> Closed<'a> {
         let Self {
             ctx,
@@ -116,7 +113,7 @@ impl<'a, T: Value> Write<'a, T> {
 pub struct Closed<'a> {
     ctx: &'a Ctx,
     name: Str<'a>,
-    events: SmallVec<[Event; 8]>,
+    events: Events,
     deleted: bool,
 }
 
@@ -129,14 +126,14 @@ impl Closed<'_> {
     /// `notify` sends each event that was named.
     #[inline]
     fn announce_with(self, notify: impl Fn(Event, &Ctx, Str)) {
-        if self.events.is_empty() {
+        if self.events.as_slice().is_empty() {
             return;
         }
         self.ctx.signal_modified(self.name);
-        for &event in &self.events {
+        for &event in self.events.as_slice() {
             notify(event, self.ctx, self.name);
         }
-        if self.deleted && !self.events.contains(&Event::Del) {
+        if self.deleted && !self.events.contains(Event::Del) {
             Event::Del.notify(self.ctx, self.name);
         }
     }
