@@ -34,7 +34,7 @@ impl Unit {
 /// The most that ebb may measure.
 #[derive(Clone, Copy)]
 pub enum Target {
-    /// A ratio to Redis 8.2 in the same run.
+    /// A ratio to Redis 8.10 in the same run.
     Ratio(f64),
     /// A figure in the row's unit.
     Figure(f64),

@@ -5,9 +5,9 @@ use std::ops::{Index, IndexMut};
 /// A server and the commands that it is measured through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
-    /// The module's commands, loaded into Redis 8.2.
+    /// The module's commands, loaded into Redis 8.10.
     Ebb,
-    /// The native commands of a Redis 8.2 without the module. Ratios are to this side.
+    /// The native commands of a Redis 8.10 without the module. Ratios are to this side.
     Redis,
     /// The native commands of Valkey 9.
     Valkey,
@@ -28,7 +28,7 @@ impl Side {
     pub fn title(self) -> &'static str {
         match self {
             Self::Ebb => "ebb",
-            Self::Redis => "Redis 8.2",
+            Self::Redis => "Redis 8.10",
             Self::Valkey => "Valkey 9",
         }
     }

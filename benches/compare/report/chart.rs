@@ -84,7 +84,7 @@ impl Display for Chart<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let bottom = HEADER + ROW * self.lines.len() as f64 + 6.0;
         let height = bottom + FOOTER;
-        let title = "Cost as a ratio to Redis 8.2’s native commands: shorter is better";
+        let title = "Cost as a ratio to Redis 8.10’s native commands: shorter is better";
         writeln!(
             f,
             r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" height="{height}" role="img">"#
@@ -116,7 +116,7 @@ fn legend(f: &mut Formatter<'_>, baseline: f64) -> fmt::Result {
         text(f, "", (x + 24.0, baseline), side.title())?;
     }
     for (class, label, x) in [
-        ("redis", "Redis 8.2", 196.0),
+        ("redis", "Redis 8.10", 196.0),
         ("target", "ebb’s target", 286.0),
     ] {
         rule(f, class, x, (top - 2.0, baseline + 2.0))?;
