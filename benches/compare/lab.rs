@@ -85,8 +85,8 @@ impl Lab {
             .map(medians_of)
     }
 
-    /// As [`Lab::medians`], for work that takes a peer many seconds and whose target is not a
-    /// ratio. To keep a run short, the peers have one round unless `ROUNDS=` says otherwise.
+    /// As [`Lab::medians`], for work that takes a peer many seconds. To keep a run short, the
+    /// peers have one round unless `ROUNDS=` says otherwise.
     pub fn slow_medians<const N: usize>(
         &self,
         mut measure: impl FnMut(Side) -> Result<[f64; N]>,

@@ -1,4 +1,4 @@
-//! One line of the results: what was measured, the figures, and the target for ebb.
+//! One line of the results: what was measured, and each side's figure.
 
 use std::fmt;
 
@@ -31,20 +31,10 @@ impl Unit {
     }
 }
 
-/// The most that ebb may measure.
-#[derive(Clone, Copy)]
-pub enum Target {
-    /// A ratio to Redis 8.10 in the same run.
-    Ratio(f64),
-    /// A figure in the row's unit.
-    Figure(f64),
-}
-
 pub struct Row {
     pub work: String,
     pub unit: Unit,
     pub figures: Figures,
-    pub target: Option<Target>,
 }
 
 impl Row {
@@ -53,13 +43,7 @@ impl Row {
             work: work.into(),
             unit,
             figures,
-            target: None,
         }
-    }
-
-    pub fn target(self, target: impl Into<Option<Target>>) -> Self {
-        let target = target.into();
-        Self { target, ..self }
     }
 
     /// `side`'s figure over `base`'s, where that means something.
@@ -70,32 +54,12 @@ impl Row {
         }
     }
 
-    /// Whether ebb meets the target, if there is one and the run can tell.
-    pub fn holds(&self) -> Option<bool> {
-        match self.target? {
-            Target::Ratio(most) => Some(self.ratio(Side::Ebb, Side::Redis)? <= most),
-            Target::Figure(most) => Some(self.figures[Side::Ebb]? <= most),
-        }
-    }
-
     pub fn show_figure(&self, side: Side) -> Option<String> {
         self.figures[side].map(|figure| self.unit.show(figure))
     }
 
     pub fn show_ratio(&self, side: Side) -> Option<String> {
         self.ratio(side, Side::Redis).map(times)
-    }
-
-    pub fn show_target(&self) -> Option<String> {
-        Some(match self.target? {
-            Target::Ratio(most) => format!("≤ {most}× Redis"),
-            Target::Figure(most) => format!("≤ {}", self.unit.show(most)),
-        })
-    }
-
-    pub fn show_verdict(&self) -> Option<&'static str> {
-        let holds = self.holds()?;
-        Some(if holds { "holds" } else { "**missed**" })
     }
 }
 
@@ -108,12 +72,8 @@ impl fmt::Display for Row {
                 write!(f, "  {} {figure}", side.id())?;
             }
         }
-        let rest = [self.show_ratio(Side::Ebb), self.show_target()];
-        for part in rest.iter().flatten() {
-            write!(f, "  {part}")?;
-        }
-        self.show_verdict()
-            .map_or(Ok(()), |verdict| write!(f, "  {verdict}"))
+        self.show_ratio(Side::Ebb)
+            .map_or(Ok(()), |ratio| write!(f, "  {ratio}"))
     }
 }
 

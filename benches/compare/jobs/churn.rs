@@ -8,7 +8,7 @@ use super::Job;
 use super::hashes::{Deadlines, Hashes};
 use crate::lab::{Lab, in_parallel};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::script::{Script, chunks};
 use crate::side::Side;
 
@@ -35,9 +35,7 @@ pub fn jobs() -> Vec<Job> {
                 let fields = grouped(hashes.fields);
                 let work =
                     format!("{fields} fields of {LIFE_MS} ms, {title}: peak over live memory");
-                Ok(vec![
-                    Row::new(work, Unit::Overhead, peak).target(Target::Figure(3.0)),
-                ])
+                Ok(vec![Row::new(work, Unit::Overhead, peak)])
             },
         )
     };

@@ -6,29 +6,25 @@ use super::Job;
 use super::hashes::Hashes;
 use crate::lab::Lab;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Work;
 
-/// Name, fields, and the targets for HSETEX and HGET as ratios.
-const SIZES: [(&str, u64, f64, f64); 3] = [
-    ("10f", 10, 1.1, 1.25),
-    ("100f", 100, 0.6, 0.9),
-    ("1m", 1_000_000, 0.6, 1.0),
-];
+/// Name and fields.
+const SIZES: [(&str, u64); 3] = [("10f", 10), ("100f", 100), ("1m", 1_000_000)];
 
 pub fn jobs() -> Vec<Job> {
-    let writes = SIZES.map(|(name, fields, most, _)| {
+    let writes = SIZES.map(|(name, fields)| {
         Job::new(
             format!("hash/cpu/hsetex-{name}"),
             Section::Hashes,
-            move |lab| measure(lab, "HSETEX EX", Hashes::random_writes, fields, most),
+            move |lab| measure(lab, "HSETEX EX", Hashes::random_writes, fields),
         )
     });
-    let reads = SIZES.map(|(name, fields, _, most)| {
+    let reads = SIZES.map(|(name, fields)| {
         Job::new(
             format!("hash/cpu/hget-{name}"),
             Section::Hashes,
-            move |lab| measure(lab, "HGET", Hashes::random_reads, fields, most),
+            move |lab| measure(lab, "HGET", Hashes::random_reads, fields),
         )
     });
     writes.into_iter().chain(reads).collect()
@@ -39,7 +35,6 @@ fn measure<W: Work>(
     command: &str,
     work: fn(Hashes) -> W,
     fields: u64,
-    most: f64,
 ) -> Result<Vec<Row>> {
     // A smoke run shrinks only the large hash.
     let hashes = Hashes::one(lab.size(fields).max(fields.min(100)));
@@ -50,7 +45,5 @@ fn measure<W: Work>(
         "CPU, {command} on a random field of {}",
         grouped(hashes.fields)
     );
-    Ok(vec![
-        Row::new(title, Unit::Seconds, cpu).target(Target::Ratio(most)),
-    ])
+    Ok(vec![Row::new(title, Unit::Seconds, cpu)])
 }

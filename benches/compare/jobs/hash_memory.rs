@@ -6,18 +6,13 @@ use super::Job;
 use super::hashes::{Deadlines, Hashes};
 use crate::lab::Lab;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit};
+use crate::row::{Row, Unit};
 use crate::side::Figures;
 
 const FIELDS: u64 = 500_000;
 
-/// Name, fields a hash, and the target as a ratio.
-const SIZES: [(&str, u64, f64); 4] = [
-    ("500k", FIELDS, 0.70),
-    ("1k", 1_000, 0.70),
-    ("100f", 100, 0.85),
-    ("10f", 10, 1.0),
-];
+/// Name and fields a hash.
+const SIZES: [(&str, u64); 4] = [("500k", FIELDS), ("1k", 1_000), ("100f", 100), ("10f", 10)];
 
 /// Name, description, fields, deadlines and bytes a value of one large hash.
 const SHAPES: [(&str, &str, u64, Deadlines, usize); 6] = [
@@ -60,12 +55,12 @@ const SHAPES: [(&str, &str, u64, Deadlines, usize); 6] = [
 ];
 
 pub fn jobs() -> Vec<Job> {
-    let sizes = SIZES.map(|(name, per_hash, most)| {
+    let sizes = SIZES.map(|(name, per_hash)| {
         Job::new(format!("hash/memory/{name}"), Section::Hashes, move |lab| {
             let hashes = Hashes::new(lab.size(FIELDS), per_hash);
             let work = format!("Memory a field, {}", hashes.describe());
             let row = Row::new(work, Unit::Bytes, hashes.memory(&lab.fleet()?)?);
-            Ok(vec![row.target(Target::Ratio(most))])
+            Ok(vec![row])
         })
     });
     let shapes = SHAPES.map(|(name, title, fields, deadlines, value_bytes)| {

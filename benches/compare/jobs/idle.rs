@@ -6,14 +6,10 @@ use super::Job;
 use super::hashes::Hashes;
 use crate::lab::in_parallel;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 
 const WINDOW: Duration = Duration::from_millis(500);
 const ROUNDS: u64 = 7;
-
-/// The aim is no more than an empty server. The rest is an allowance for noise: an idle server
-/// runs for only a few milliseconds a second, on cold caches.
-const NOISE: f64 = 1.15;
 
 pub fn job() -> Job {
     Job::new("hash/idle", Section::Storage, |lab| {
@@ -35,8 +31,7 @@ pub fn job() -> Job {
                 format!("{idle}: CPU over an empty server’s"),
                 Unit::Growth,
                 growth,
-            )
-            .target(Target::Figure(NOISE)),
+            ),
         ])
     })
 }

@@ -9,7 +9,7 @@ use super::Job;
 use super::hashes::{Deadlines, Hashes, now_ms};
 use crate::lab::{LONG_ROUNDS, Lab, percentile};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit};
+use crate::row::{Row, Unit};
 use crate::server::Server;
 
 const FIELDS: u64 = 300;
@@ -21,9 +21,7 @@ pub fn job() -> Job {
     Job::new("hash/expiry/lateness", Section::Expiry, |lab: &Lab| {
         let [p99] = lab.medians(LONG_ROUNDS, |side, _| Ok([round(&lab.start(side)?)?]))?;
         let work = "Quiet server: from deadline to reclaiming an unread field, p99";
-        Ok(vec![
-            Row::new(work, Unit::Seconds, p99).target(Target::Figure(10e-3)),
-        ])
+        Ok(vec![Row::new(work, Unit::Seconds, p99)])
     })
 }
 

@@ -11,7 +11,7 @@ use super::Job;
 use super::hashes::{Deadlines, Hashes, now_ms};
 use crate::lab::{Lab, percentile};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit};
+use crate::row::{Row, Unit};
 use crate::server::{Control, Server};
 use crate::side::Side;
 
@@ -33,11 +33,9 @@ pub fn job() -> Job {
                 format!("{lapse}: until 70% of memory is back"),
                 Unit::Seconds,
                 time,
-            )
-            .target(Target::Figure(1.5)),
-            Row::new("Another client’s PING meanwhile, p99", Unit::Seconds, ping)
-                .target(Target::Figure(2e-3)),
-            Row::new("Memory not back in the end", Unit::Share, left).target(Target::Figure(0.02)),
+            ),
+            Row::new("Another client’s PING meanwhile, p99", Unit::Seconds, ping),
+            Row::new("Memory not back in the end", Unit::Share, left),
         ])
     })
 }

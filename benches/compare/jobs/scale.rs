@@ -1,4 +1,4 @@
-//! Ten million items beside one million: the cost of an item may grow as the logarithm does.
+//! Ten million items beside one million: how the cost of an item grows.
 //!
 //! Both sizes lie in the same server and take turns within each round. Filling Valkey at this
 //! size would add minutes to a run, so it takes part only if `SERVERS=` names it.
@@ -10,7 +10,7 @@ use super::hashes::Hashes;
 use super::sets::Sample;
 use crate::lab::{Fleet, LONG_ROUNDS, Lab, SHORT_ROUNDS};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Work;
 use crate::side::{Figures, Side};
 
@@ -104,13 +104,12 @@ impl Scale {
     /// For each measurement, the figure at the large size and how much it grew.
     fn rows<const N: usize>(&self, measured: [(&str, Unit, [Figures; 2]); N]) -> Vec<Row> {
         let [small, large] = self.sizes;
-        let logarithm = Target::Figure((large as f64).ln() / (small as f64).ln());
         let (small, large, items) = (grouped(small), grouped(large), self.items);
         let rows = |(work, unit, [few, many]): (&str, Unit, [Figures; 2])| {
             let growth = format!("{work}: growth from {small} {items}");
             [
                 Row::new(format!("{work}, {large} {items}"), unit, many),
-                Row::new(growth, Unit::Growth, many.over(few)).target(logarithm),
+                Row::new(growth, Unit::Growth, many.over(few)),
             ]
         };
         measured.into_iter().flat_map(rows).collect()

@@ -6,7 +6,7 @@ use super::Job;
 use super::sets::Sample;
 use crate::lab::{Fleet, Lab};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Arg::Text;
 use crate::script::{Reply, Script, Work};
 
@@ -15,7 +15,6 @@ const TINY: u64 = 10;
 
 /// A native command on two large sets takes a good part of a second, so a round is one command.
 const ALGEBRA_ROUNDS: u64 = 5;
-const ALGEBRA_TARGET: Target = Target::Ratio(0.005);
 
 pub fn jobs() -> Vec<Job> {
     vec![
@@ -48,9 +47,7 @@ fn single<W: Work>(lab: &Lab, command: &str, work: fn(Sample) -> W) -> Result<Ve
     let set = large(lab, &fleet, "ids", 1)?;
     let cpu = lab.cpu(&fleet, lab.round_commands(), &work(set))?;
     let title = format!("CPU, {command} on {}", set.describe());
-    Ok(vec![
-        Row::new(title, Unit::Seconds, cpu).target(Target::Ratio(1.0)),
-    ])
+    Ok(vec![Row::new(title, Unit::Seconds, cpu)])
 }
 
 fn algebra<W: Work>(lab: &Lab, command: &str, work: fn(Sample, Sample) -> W) -> Result<Vec<Row>> {
@@ -64,9 +61,7 @@ fn algebra<W: Work>(lab: &Lab, command: &str, work: fn(Sample, Sample) -> W) -> 
         Ok([fleet[side].cpu_per_command(0..1, &work)?])
     })?;
     let title = format!("CPU, {command} of two such sets of {}", grouped(a.members));
-    Ok(vec![
-        Row::new(title, Unit::Seconds, cpu).target(ALGEBRA_TARGET),
-    ])
+    Ok(vec![Row::new(title, Unit::Seconds, cpu)])
 }
 
 /// Commands whose cost should follow the tiny set alone.

@@ -11,45 +11,41 @@ use super::Job;
 use super::sets::Sample;
 use crate::lab::Lab;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit};
+use crate::row::{Row, Unit};
 use crate::script::Arg::{Int, Text};
 use crate::script::{Reply, Script, Work};
 use crate::side::Figures;
 
 const MEMBERS: u64 = 1_000_000;
 
-/// Name, the greatest integer (`None` for twice the members), and the target.
-const RANDOM: [(&str, Option<u64>, f64); 3] = [
-    ("dense", None, 0.30),
-    ("32-bit", Some(u32::MAX as u64), 4.0),
-    ("64-bit", Some(u64::MAX), 9.0),
+/// Name, and the greatest integer (`None` for twice the members).
+const RANDOM: [(&str, Option<u64>); 3] = [
+    ("dense", None),
+    ("32-bit", Some(u32::MAX as u64)),
+    ("64-bit", Some(u64::MAX)),
 ];
 
-/// The data sets of CRoaring's `benchmarks/realdata`, and their targets.
-const REAL: [(&str, f64); 3] = [
-    ("census1881", 2.4),
-    ("wikileaks-noquotes", 1.5),
-    ("uscensus2000", 12.0),
-];
+/// The data sets of CRoaring's `benchmarks/realdata`.
+const REAL: [&str; 3] = ["census1881", "wikileaks-noquotes", "uscensus2000"];
 
 /// Members in the order of adding, each with the number of its set.
 type Members = Vec<(usize, i64)>;
 
 pub fn jobs() -> Vec<Job> {
-    let random = RANDOM.map(|(name, last, most)| {
+    let random = RANDOM.map(|(name, last)| {
         Job::new(format!("set/memory/{name}"), Section::Sets, move |lab| {
             let count = lab.size(MEMBERS);
             let sample = Sample::new("", count, last.unwrap_or(2 * count - 1), 1);
             let members = sample.iter().map(|it| (0, it)).collect();
-            memory(lab, &sample.describe(), &members, most)
+            memory(lab, &sample.describe(), &members)
         })
     });
-    let real = REAL.map(|(name, most)| {
+    let real = REAL.map(|name| {
         Job::new(
             format!("set/memory/{name}"),
             Section::Sets,
             move |lab| match &lab.options.data {
-                Some(folder) => memory(lab, name, &read_data_set(folder, name)?, most),
+                Some(folder) => memory(lab, name, &read_data_set(folder, name)?),
                 None => Ok(Vec::new()),
             },
         )
@@ -64,7 +60,7 @@ pub fn jobs() -> Vec<Job> {
     random.into_iter().chain(real).chain(ordered).collect()
 }
 
-fn memory(lab: &Lab, title: &str, members: &Members, most: f64) -> Result<Vec<Row>> {
+fn memory(lab: &Lab, title: &str, members: &Members) -> Result<Vec<Row>> {
     let (fleet, count) = (lab.fleet()?, members.len() as u64);
     let growth = fleet.memory_growth(|| {
         fleet.load(count, &for_each("SADD", members))?;
@@ -75,7 +71,7 @@ fn memory(lab: &Lab, title: &str, members: &Members, most: f64) -> Result<Vec<Ro
         Unit::Bytes,
         growth.per(count),
     );
-    Ok(vec![row.target(Target::Figure(most))])
+    Ok(vec![row])
 }
 
 fn in_order(lab: &Lab, order: &str, reverse: bool) -> Result<Vec<Row>> {

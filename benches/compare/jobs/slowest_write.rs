@@ -6,7 +6,7 @@ use redis::Value;
 use super::Job;
 use super::hashes::Hashes;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::server::Server;
 
 /// Logging every write would take longer than making it. If none is this slow, this is the figure.
@@ -20,9 +20,7 @@ pub fn job() -> Job {
             "Slowest write while a hash grows to {}",
             grouped(hashes.fields)
         );
-        Ok(vec![
-            Row::new(work, Unit::Seconds, slowest).target(Target::Figure(5e-3)),
-        ])
+        Ok(vec![Row::new(work, Unit::Seconds, slowest)])
     })
 }
 

@@ -6,7 +6,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::{Report, Section};
-use crate::row::{Row, Target, times};
+use crate::row::{Row, times};
 use crate::side::Side;
 
 const SECTIONS: [Section; 3] = [Section::Hashes, Section::Expiry, Section::Sets];
@@ -38,7 +38,6 @@ text { font: 13px system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-s
 .page { fill: #fff; stroke: #d1d9e0 }
 .grid { stroke: #e4e8ec }
 .redis { stroke: #cf222e; stroke-width: 1.5 }
-.target { stroke: #1f2328; stroke-width: 2 }
 .ebb { fill: #0969da }
 .valkey { fill: #b6bec8 }
 text.valkey { fill: #59636e }
@@ -48,7 +47,6 @@ text.valkey { fill: #59636e }
   .page { fill: #0d1117; stroke: #3d444d }
   .grid { stroke: #262c36 }
   .redis { stroke: #f85149 }
-  .target { stroke: #e6edf3 }
   .ebb { fill: #4493f8 }
   .valkey { fill: #59636e }
   text.valkey { fill: #9198a1 }
@@ -115,14 +113,9 @@ fn legend(f: &mut Formatter<'_>, baseline: f64) -> fmt::Result {
         rect(f, side.id(), (x, top), (18.0, BAR))?;
         text(f, "", (x + 24.0, baseline), side.title())?;
     }
-    for (class, label, x) in [
-        ("redis", "Redis 8.10", 196.0),
-        ("target", "ebb’s target", 286.0),
-    ] {
-        rule(f, class, x, (top - 2.0, baseline + 2.0))?;
-        text(f, "", (x + 8.0, baseline), label)?;
-    }
-    Ok(())
+    let x = MARGIN + 176.0;
+    rule(f, "redis", x, (top - 2.0, baseline + 2.0))?;
+    text(f, "", (x + 8.0, baseline), Side::Redis.title())
 }
 
 fn axis(f: &mut Formatter<'_>, bottom: f64) -> fmt::Result {
@@ -142,11 +135,6 @@ fn axis(f: &mut Formatter<'_>, bottom: f64) -> fmt::Result {
 
 fn bars(f: &mut Formatter<'_>, row: &Row, top: f64) -> fmt::Result {
     text(f, "", (MARGIN + 12.0, top + 18.0), &row.work)?;
-    let target = row.target.and_then(|target| match target {
-        Target::Ratio(most) => Some(most),
-        Target::Figure(most) => Some(most / row.figures[Side::Redis]?),
-    });
-    let mark = target.filter(|&ratio| ratio <= LONGEST).map(position);
     for (side, offset, column) in BARS {
         let Some(ratio) = row.ratio(side, Side::Redis) else {
             continue;
@@ -156,7 +144,7 @@ fn bars(f: &mut Formatter<'_>, row: &Row, top: f64) -> fmt::Result {
         let class = format!("{} end", side.id());
         text(f, &class, (column, top + 18.0), &times(ratio))?;
     }
-    mark.map_or(Ok(()), |x| rule(f, "target", x, (top + 1.0, top + 15.0)))
+    Ok(())
 }
 
 fn position(ratio: f64) -> f64 {

@@ -1,6 +1,7 @@
 //! Collects the rows of a run, and writes them as Markdown tables and a chart.
 
 mod chart;
+mod losses;
 mod machine;
 mod table;
 
@@ -59,11 +60,8 @@ impl Section {
                 "CPU is the mean over adding, reading or deleting every field once."
             }
             Self::SetShapes => "CPU of SADD is the mean over the whole fill.",
-            Self::Scale => "The target for growth is that of the logarithm of the size.",
-            Self::Storage => {
-                "Times are on the clock; saving includes the sync to disk. The idle target has \
-                 an allowance for noise."
-            }
+            Self::Scale => "Growth is a server’s figure over its own at a tenth of the size.",
+            Self::Storage => "Times are on the clock; saving includes the sync to disk.",
         }
     }
 }
@@ -107,14 +105,11 @@ impl Report {
     pub fn publish(&self, folder: &Path) -> Result<()> {
         let tables = table::Tables(self).to_string();
         println!("\n{tables}");
+        losses::print(self);
         fs::create_dir_all(folder)?;
         fs::write(folder.join(TABLES), tables)?;
         fs::write(folder.join(CHART), chart::Chart::new(self).to_string())?;
         eprintln!("Wrote {TABLES} and {CHART} in {}.", folder.display());
         Ok(())
-    }
-
-    fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.sections.values().flatten()
     }
 }

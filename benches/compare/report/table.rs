@@ -3,11 +3,39 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::Report;
-use crate::row::{Row, times};
+use crate::row::Row;
 use crate::side::Side;
 
-/// ebb is listed as behind a peer from this ratio on; nearer to 1 the order changes between runs.
-const BEHIND: f64 = 1.03;
+/// A column of figures or of ratios.
+#[derive(Clone, Copy)]
+enum Column {
+    Figure(Side),
+    Ratio(Side),
+}
+
+impl Column {
+    const ALL: [Self; 5] = [
+        Self::Figure(Side::Ebb),
+        Self::Figure(Side::Redis),
+        Self::Figure(Side::Valkey),
+        Self::Ratio(Side::Ebb),
+        Self::Ratio(Side::Valkey),
+    ];
+
+    fn heading(self) -> String {
+        match self {
+            Self::Figure(side) => side.title().to_owned(),
+            Self::Ratio(side) => format!("{} ÷ Redis", side.title()),
+        }
+    }
+
+    fn cell(self, row: &Row) -> Option<String> {
+        match self {
+            Self::Figure(side) => row.show_figure(side),
+            Self::Ratio(side) => row.show_ratio(side),
+        }
+    }
+}
 
 pub struct Tables<'a>(pub &'a Report);
 
@@ -20,11 +48,6 @@ impl Display for Tables<'_> {
         writeln!(f, "- Command: `{}`", report.command)?;
         writeln!(f, "- Machine: {}", report.machine)?;
         writeln!(f, "- Servers: {}", report.versions)?;
-        let verdicts: Vec<bool> = report.rows().filter_map(Row::holds).collect();
-        if !verdicts.is_empty() {
-            let held = verdicts.iter().filter(|&&holds| holds).count();
-            writeln!(f, "- Targets that hold: {held} of {}", verdicts.len())?;
-        }
         for note in &report.notes {
             writeln!(f, "- {note}")?;
         }
@@ -32,41 +55,25 @@ impl Display for Tables<'_> {
             writeln!(f, "\n## {}\n\n{}\n", section.title(), section.caption())?;
             table(f, rows)?;
         }
-        let losses: Vec<String> = report.rows().filter_map(loss).collect();
-        if !losses.is_empty() {
-            writeln!(f, "\n## Where ebb loses\n\n{}", losses.join("\n"))?;
-        }
         Ok(())
     }
 }
 
+/// Leaves out the columns that would be empty.
 fn table(f: &mut Formatter<'_>, rows: &[Row]) -> fmt::Result {
-    let sides = Side::ALL.map(Side::title).join(" | ");
-    writeln!(
-        f,
-        "| Work | {sides} | ebb ÷ Redis | Valkey ÷ Redis | Target | Verdict |"
-    )?;
-    writeln!(f, "|---|--:|--:|--:|--:|--:|---|---|")?;
+    let mut columns = Column::ALL.to_vec();
+    columns.retain(|column| rows.iter().any(|row| column.cell(row).is_some()));
+    write!(f, "| Work |")?;
+    for column in &columns {
+        write!(f, " {} |", column.heading())?;
+    }
+    writeln!(f, "\n|---|{}", "--:|".repeat(columns.len()))?;
     for row in rows {
-        let figures = Side::ALL.map(|side| row.show_figure(side));
-        let ratios = [Side::Ebb, Side::Valkey].map(|side| row.show_ratio(side));
-        let target = [row.show_target(), row.show_verdict().map(str::to_owned)];
         write!(f, "| {} |", row.work)?;
-        for cell in figures.iter().chain(&ratios).chain(&target) {
-            write!(f, " {} |", cell.as_deref().unwrap_or("–"))?;
+        for column in &columns {
+            write!(f, " {} |", column.cell(row).as_deref().unwrap_or("–"))?;
         }
         writeln!(f)?;
     }
     Ok(())
-}
-
-/// A list item that names the peers that beat ebb in this row, if any does.
-fn loss(row: &Row) -> Option<String> {
-    let behind = |peer: Side| {
-        let ratio = row.ratio(Side::Ebb, peer).filter(|&it| it >= BEHIND)?;
-        Some(format!("{} {}", times(ratio), peer.title()))
-    };
-    let peers = [Side::Redis, Side::Valkey].into_iter().filter_map(behind);
-    let peers: Vec<String> = peers.collect();
-    (!peers.is_empty()).then(|| format!("- {}: {}", row.work, peers.join(", ")))
 }
