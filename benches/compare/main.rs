@@ -5,6 +5,7 @@
 mod jobs;
 mod lab;
 mod options;
+mod pinning;
 mod random;
 mod report;
 mod row;

@@ -13,6 +13,7 @@ use redis::{Connection, FromRedisValue, InfoDict};
 use tempfile::TempDir;
 
 use crate::options::Options;
+use crate::pinning::Pinned;
 use crate::script::{PIPELINE, Script, Work, chunks};
 use crate::side::Side;
 
@@ -127,11 +128,14 @@ impl Server {
     }
 
     /// Runs the commands `range` of `work`, and returns the server's CPU seconds a command.
+    ///
+    /// It is pinned only meanwhile, so that untimed work can use every core.
     pub fn cpu_per_command(&self, range: Range<u64>, work: &impl Work) -> Result<f64> {
         let count = range.end - range.start;
         let script = Script::new(self.side, range, PIPELINE, work);
         let mut socket = self.socket()?;
         let mut control = self.control()?;
+        let _pinned = Pinned::new(self.pid())?;
         let before = control.cpu_seconds()?;
         script.play(&mut socket)?;
         Ok((control.cpu_seconds()? - before) / count as f64)

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Job;
 use super::hashes::Hashes;
 use crate::lab::in_parallel;
+use crate::pinning::Pinned;
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
 
@@ -21,7 +22,10 @@ pub fn job() -> Job {
         full.announce();
         let [cpu, growth] = lab.medians(ROUNDS, |side, _| {
             let servers = [&full[side], &empty[side]];
-            let shares = in_parallel(servers, |server| server.control()?.cpu_share(WINDOW))?;
+            let shares = in_parallel(servers, |server| {
+                let _pinned = Pinned::new(server.pid())?;
+                server.control()?.cpu_share(WINDOW)
+            })?;
             Ok([shares[0], shares[0] / shares[1]])
         })?;
         let idle = format!("Idle with {} far deadlines", grouped(hashes.fields));
