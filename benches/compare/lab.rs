@@ -13,6 +13,9 @@ use crate::side::{BySide, Figures, Side};
 /// `QUICK=1` divides sizes by this.
 pub const QUICK_DIVISOR: u64 = 50;
 
+/// `QUICK=1` leaves a hash of fewer fields as it is, so that it keeps its encoding.
+const LARGE_HASH: u64 = 100_000;
+
 /// Rounds for work that takes tens of milliseconds.
 pub const SHORT_ROUNDS: u64 = 15;
 
@@ -46,6 +49,15 @@ impl Lab {
             full / QUICK_DIVISOR
         } else {
             full
+        }
+    }
+
+    /// The fields to give one hash. A smoke run shrinks only those that take long to fill.
+    pub fn hash_size(&self, full: u64) -> u64 {
+        if full < LARGE_HASH {
+            full
+        } else {
+            self.size(full)
         }
     }
 

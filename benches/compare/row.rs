@@ -11,7 +11,7 @@ pub enum Unit {
     Seconds,
     /// Memory, as a multiple of what the data needs.
     Overhead,
-    /// A figure over the same side's figure for smaller work.
+    /// A figure over the same side's figure for other work.
     Growth,
     /// A part of a whole, from 0 to 1.
     Share,

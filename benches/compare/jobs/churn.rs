@@ -5,7 +5,8 @@ use std::time::Instant;
 use anyhow::Result;
 
 use super::Job;
-use super::hashes::{Deadlines, Hashes};
+use super::fields::Deadlines;
+use super::hashes::Hashes;
 use crate::lab::{Lab, in_parallel};
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};

@@ -16,14 +16,14 @@ pub fn jobs() -> Vec<Job> {
     let writes = SIZES.map(|(name, fields)| {
         Job::new(
             format!("hash/cpu/hsetex-{name}"),
-            Section::Hashes,
+            Section::HashCpu,
             move |lab| measure(lab, "HSETEX EX", Hashes::random_writes, fields),
         )
     });
     let reads = SIZES.map(|(name, fields)| {
         Job::new(
             format!("hash/cpu/hget-{name}"),
-            Section::Hashes,
+            Section::HashCpu,
             move |lab| measure(lab, "HGET", Hashes::random_reads, fields),
         )
     });

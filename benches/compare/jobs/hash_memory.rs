@@ -1,105 +1,71 @@
-//! Memory a field, and for less usual shapes also the CPU to fill, read and empty them.
+//! Memory a field, for each shape of hash.
 
 use anyhow::Result;
 
 use super::Job;
-use super::hashes::{Deadlines, Hashes};
+use super::fields::{Place, now_ms};
+use super::shapes::{COMMON, FURTHER, Shape};
 use crate::lab::Lab;
+use crate::random::Shuffle;
 use crate::report::Section;
-use crate::row::{Row, Unit};
-use crate::side::Figures;
+use crate::row::{Row, Unit, grouped};
+use crate::script::Script;
 
-const FIELDS: u64 = 500_000;
+/// About so many fields to a shape: megabytes, beside the kilobytes that a server allocates once.
+const FIELDS: u64 = 120_000;
 
-/// Name and fields a hash.
-const SIZES: [(&str, u64); 4] = [("500k", FIELDS), ("1k", 1_000), ("100f", 100), ("10f", 10)];
-
-/// Name, description, fields, deadlines and bytes a value of one large hash.
-const SHAPES: [(&str, &str, u64, Deadlines, usize); 6] = [
-    (
-        "one-deadline",
-        "One deadline for all",
-        125_000,
-        Deadlines::Stepped(0),
-        16,
-    ),
-    (
-        "rising",
-        "Rising deadlines",
-        125_000,
-        Deadlines::Stepped(1),
-        16,
-    ),
-    (
-        "falling",
-        "Falling deadlines",
-        125_000,
-        Deadlines::Stepped(-1),
-        16,
-    ),
-    ("no-deadlines", "No deadlines", 125_000, Deadlines::None, 16),
-    (
-        "values-270",
-        "Values of 270 bytes",
-        60_000,
-        Deadlines::Far,
-        270,
-    ),
-    (
-        "values-10k",
-        "Values of 10 KB",
-        7_500,
-        Deadlines::Far,
-        10_000,
-    ),
-];
+/// The seed of the order of sizes.
+const SIZES: u64 = 21;
 
 pub fn jobs() -> Vec<Job> {
-    let sizes = SIZES.map(|(name, per_hash)| {
-        Job::new(format!("hash/memory/{name}"), Section::Hashes, move |lab| {
-            let hashes = Hashes::new(lab.size(FIELDS), per_hash);
-            let work = format!("Memory a field, {}", hashes.describe());
-            let row = Row::new(work, Unit::Bytes, hashes.memory(&lab.fleet()?)?);
-            Ok(vec![row])
-        })
-    });
-    let shapes = SHAPES.map(|(name, title, fields, deadlines, value_bytes)| {
+    let job = |family, section, shape: Shape| {
         Job::new(
-            format!("hash/shape/{name}"),
-            Section::HashShapes,
-            move |lab| {
-                let hashes = Hashes::one(lab.size(fields)).with_deadlines(deadlines);
-                life_cycle(lab, title, hashes.with_values_of(value_bytes))
-            },
+            format!("hash/{family}/{}", shape.name),
+            section,
+            move |lab| measure(lab, &shape),
         )
-    });
-    let singles = Job::new("hash/shape/one-field", Section::HashShapes, |lab| {
-        life_cycle(
-            lab,
-            "A key for each field",
-            Hashes::new(lab.size(1_000_000), 1),
-        )
-    });
-    sizes.into_iter().chain(shapes).chain([singles]).collect()
+    };
+    let common = COMMON.map(|shape| job("memory", Section::HashMemory, shape));
+    let further = FURTHER.map(|shape| job("further", Section::FurtherHashes, shape));
+    common.into_iter().chain(further).collect()
 }
 
-fn life_cycle(lab: &Lab, title: &str, hashes: Hashes) -> Result<Vec<Row>> {
-    let fleet = lab.fleet()?;
-    let (mut fill, mut read) = (Figures::default(), Figures::default());
-    let memory = fleet.memory_growth(|| {
-        fleet.announce();
-        fill = lab.cpu_once(&fleet, hashes.fields, &hashes.fill())?;
-        read = lab.cpu_once(&fleet, hashes.fields, &hashes.read_each())?;
-        Ok(())
+fn measure(lab: &Lab, shape: &Shape) -> Result<Vec<Row>> {
+    let [least, most] = [shape.fields.start(), shape.fields.end()].map(|&it| lab.hash_size(it));
+    let places = places(keys(lab.size(FIELDS), (least + most) / 2), least, most);
+    let (fleet, fields) = (lab.fleet()?, places.len() as u64);
+    let (contents, epoch) = (shape.contents, now_ms() as i64);
+    let add = |script: &mut Script, index| contents.add(script, places[index as usize], epoch);
+    let get = |script: &mut Script, index| contents.get(script, places[index as usize]);
+    let growth = fleet.memory_growth(|| {
+        fleet.load(fields, &add)?;
+        // This checks each field, and lets a table that rehashes on access finish.
+        fleet.load(fields, &get)
     })?;
-    let remove = lab.cpu_once(&fleet, hashes.fields, &hashes.remove_each())?;
 
-    let work = format!("{title}: memory a field, {}", hashes.describe());
-    let cpu = |work, figures| Row::new(format!("{title}: CPU, {work}"), Unit::Seconds, figures);
-    Ok(vec![
-        Row::new(work, Unit::Bytes, memory.per(hashes.fields)),
-        cpu("adding a field", fill),
-        cpu("HGET", read),
-        cpu("HDEL of all in random order", remove),
-    ])
+    let range = match (least, most) {
+        (1, 1) => "1 field".to_owned(),
+        _ if least == most => format!("{} fields", grouped(most)),
+        _ => format!("{} to {} fields", grouped(least), grouped(most)),
+    };
+    let work = format!("{range}: {}", shape.title);
+    Ok(vec![Row::new(work, Unit::Bytes, growth.per(fields))])
+}
+
+/// How many hashes of `mean` fields to make, for about `fields` in all.
+///
+/// Redis's table of keys has a power of two of slots, so a key's share of it doubles each time the
+/// table does. Three quarters full is half-way between the best case and the worst.
+fn keys(fields: u64, mean: u64) -> u64 {
+    ((fields / mean).next_power_of_two() * 3 / 4).max(1)
+}
+
+/// The fields of `keys` hashes. Their sizes lie at even steps from `least` to `most`, in random
+/// order, so that a few hashes cover the range as well as many do.
+fn places(keys: u64, least: u64, most: u64) -> Vec<Place> {
+    let order = Shuffle::below(keys, SIZES);
+    let size = |hash| least + (most - least + 1) * (2 * order.at(hash) + 1) / (2 * keys);
+    let slots = (0..keys).flat_map(|hash| (0..size(hash)).map(move |slot| (hash, slot)));
+    let place = |((hash, slot), number)| Place { hash, slot, number };
+    slots.zip(0..).map(place).collect()
 }

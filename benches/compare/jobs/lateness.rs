@@ -6,7 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::Job;
-use super::hashes::{Deadlines, Hashes, now_ms};
+use super::fields::{Deadlines, now_ms};
+use super::hashes::Hashes;
 use crate::lab::{LONG_ROUNDS, Lab, percentile};
 use crate::report::Section;
 use crate::row::{Row, Unit};

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Job;
-use super::hashes::{Deadlines, Hashes, now_ms};
+use super::fields::{Deadlines, now_ms};
+use super::hashes::Hashes;
 use crate::lab::{Lab, percentile};
 use crate::report::Section;
 use crate::row::{Row, Unit};

@@ -1,7 +1,9 @@
 //! The list of jobs. A job starts its own servers and yields one or more rows.
 
 mod churn;
+mod fields;
 mod hash_cpu;
+mod hash_life;
 mod hash_memory;
 mod hashes;
 mod idle;
@@ -11,7 +13,10 @@ mod scale;
 mod set_cpu;
 mod set_memory;
 mod sets;
+mod shapes;
+mod shrinking;
 mod slowest_write;
+mod spelling;
 mod storage;
 
 use anyhow::{Result, ensure};
@@ -52,7 +57,9 @@ impl Job {
 pub fn all() -> Vec<Job> {
     let families = [
         hash_memory::jobs(),
+        shrinking::jobs(),
         hash_cpu::jobs(),
+        hash_life::jobs(),
         vec![mass_expiry::job()],
         churn::jobs(),
         vec![lateness::job(), slowest_write::job()],

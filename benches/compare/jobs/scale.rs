@@ -6,8 +6,10 @@
 use anyhow::Result;
 
 use super::Job;
+use super::fields::Contents;
 use super::hashes::Hashes;
 use super::sets::Sample;
+use super::spelling::Spelling;
 use crate::lab::{Fleet, LONG_ROUNDS, Lab, SHORT_ROUNDS};
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
@@ -23,8 +25,9 @@ pub fn jobs() -> Vec<Job> {
 
 fn hashes(lab: &Lab) -> Result<Vec<Row>> {
     let scale = Scale::new(lab, "fields")?;
-    let pair =
-        [(0, "small"), (1, "large")].map(|(it, key)| Hashes::one(scale.sizes[it]).with_prefix(key));
+    let pair = [(0, "small"), (1, "large")].map(|(it, key)| {
+        Hashes::one(scale.sizes[it]).holding(Contents::TEXT.with_keys(Spelling::Fixed(key)))
+    });
     let memory = [pair[0].memory(&scale.fleet)?, pair[1].memory(&scale.fleet)?];
     let reads = scale.cpu(pair.map(Hashes::random_reads))?;
     let writes = scale.cpu(pair.map(Hashes::random_writes))?;

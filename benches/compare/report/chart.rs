@@ -9,7 +9,12 @@ use super::{Report, Section};
 use crate::row::{Row, times};
 use crate::side::Side;
 
-const SECTIONS: [Section; 3] = [Section::Hashes, Section::Expiry, Section::Sets];
+const SECTIONS: [Section; 4] = [
+    Section::HashMemory,
+    Section::HashCpu,
+    Section::Expiry,
+    Section::Sets,
+];
 
 /// The sides that get a bar, how far below the top of its row it lies, and where the column with
 /// its ratio ends.

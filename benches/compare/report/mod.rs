@@ -20,10 +20,12 @@ const CHART: &str = "benchmark.svg";
 /// The tables of the report, in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Section {
-    Hashes,
+    HashMemory,
+    FurtherHashes,
+    HashCpu,
     Expiry,
     Sets,
-    HashShapes,
+    HashLife,
     SetShapes,
     Scale,
     Storage,
@@ -32,10 +34,12 @@ pub enum Section {
 impl Section {
     fn title(self) -> &'static str {
         match self {
-            Self::Hashes => "Hashes",
+            Self::HashMemory => "Memory of hashes",
+            Self::FurtherHashes => "Memory of further shapes",
+            Self::HashCpu => "CPU of hash commands",
             Self::Expiry => "Expiry and latency",
             Self::Sets => "Integer sets",
-            Self::HashShapes => "Other shapes of hashes",
+            Self::HashLife => "Filling and emptying hashes",
             Self::SetShapes => "Other shapes of sets",
             Self::Scale => "Ten times the size",
             Self::Storage => "Saving, loading and idling",
@@ -45,9 +49,16 @@ impl Section {
     /// What a reader must know that the rows do not say.
     fn caption(self) -> &'static str {
         match self {
-            Self::Hashes => {
-                "Fields of 12 bytes and values of 16, each with its own deadline one to two \
-                 hours away."
+            Self::HashMemory => {
+                "Bytes a field, with its share of the key. Keys are like `user:0001234`, and their \
+                 numbers of fields are spread evenly over the range. Each field has its own \
+                 deadline, one to two hours away. Text is a name of 12 letters and a value of 16, \
+                 neither of them a number or hex."
+            }
+            Self::FurtherHashes => "As above, except for what the row says.",
+            Self::HashCpu => {
+                "CPU a command. Fields are text unless the row says otherwise, and each has its \
+                 own deadline."
             }
             Self::Expiry => {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
@@ -56,8 +67,9 @@ impl Section {
             Self::Sets => {
                 "Memory is measured after adding one member to a command, with no optimise step."
             }
-            Self::HashShapes => {
-                "CPU is the mean over adding, reading or deleting every field once."
+            Self::HashLife => {
+                "Mean CPU a command, over adding every field of text, then reading and deleting \
+                 each in random order."
             }
             Self::SetShapes => "CPU of SADD is the mean over the whole fill.",
             Self::Scale => "Growth is a server’s figure over its own at a tenth of the size.",
