@@ -1,13 +1,15 @@
 //! The method that all jobs share: fresh servers, alternating rounds, medians.
 
 use std::ops::Index;
+use std::path::Path;
+use std::process::Command;
 use std::thread;
 
 use anyhow::{Context, Result};
 
 use crate::options::Options;
 use crate::script::Work;
-use crate::server::Server;
+use crate::server::{Launcher, Server};
 use crate::side::{BySide, Figures, Side};
 
 /// `QUICK=1` divides sizes by this.
@@ -76,12 +78,17 @@ impl Lab {
     }
 
     pub fn start(&self, side: Side) -> Result<Server> {
-        Server::start(side, &self.options)
+        Server::start(side, &self.options, directly)
     }
 
     /// Starts a server for each side.
     pub fn fleet(&self) -> Result<Fleet> {
-        let servers = self.options.sides.iter().map(|&side| self.start(side));
+        self.fleet_under(directly)
+    }
+
+    pub fn fleet_under(&self, launcher: Launcher) -> Result<Fleet> {
+        let start = |&side| Server::start(side, &self.options, launcher);
+        let servers = self.options.sides.iter().map(start);
         Ok(Fleet(servers.collect::<Result<_>>()?))
     }
 
@@ -150,6 +157,10 @@ impl Lab {
         }
         Ok(samples)
     }
+}
+
+fn directly(binary: &Path) -> Command {
+    Command::new(binary)
 }
 
 /// A server for each side that takes part.

@@ -2,6 +2,7 @@
 //!
 //! `make bench` builds the module, fetches the servers and runs this program.
 
+mod callgrind;
 mod jobs;
 mod lab;
 mod options;
@@ -18,6 +19,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 
+use crate::jobs::Outcome;
 use crate::lab::Lab;
 use crate::options::Options;
 use crate::report::Report;
@@ -53,10 +55,11 @@ fn run() -> Result<()> {
         let elapsed = started.elapsed().as_secs();
         eprintln!("[{}/{}, {elapsed} s] {}", done + 1, jobs.len(), job.name);
         match job.run(&lab) {
-            Ok(rows) if rows.is_empty() => {
-                report.note(format!("`{}` was skipped: it needs `DATA=`.", job.name));
+            Ok(Outcome::Lacks(need)) => {
+                eprintln!("    skipped: it needs {need}");
+                report.note(format!("`{}` was skipped: it needs {need}.", job.name));
             }
-            Ok(rows) => {
+            Ok(Outcome::Rows(rows)) => {
                 rows.iter().for_each(|row| eprintln!("    {row}"));
                 report.add(job.section, rows);
             }

@@ -9,6 +9,7 @@ use crate::side::{Figures, Side};
 pub enum Unit {
     Bytes,
     Seconds,
+    Instructions,
     /// Memory, as a multiple of what the data needs.
     Overhead,
     /// A figure over the same side's figure for other work.
@@ -25,6 +26,7 @@ impl Unit {
             Self::Seconds if value < 1e-3 => format!("{} µs", digits(value * 1e6)),
             Self::Seconds if value < 1.0 => format!("{} ms", digits(value * 1e3)),
             Self::Seconds => format!("{} s", digits(value)),
+            Self::Instructions => digits(value),
             Self::Overhead | Self::Growth => times(value),
             Self::Share => format!("{:.2}%", value * 100.0),
         }

@@ -31,12 +31,13 @@ pub enum Arg<'a> {
 pub enum Reply<'a> {
     Int(u64),
     Text(&'a str),
+    Texts(&'a [String]),
     /// An array of so many ones.
     Ones(usize),
 }
 
 pub struct Script {
-    prefix: &'static str,
+    pub side: Side,
     requests: Vec<u8>,
     replies: Vec<u8>,
     /// Where each pipeline ends, in `requests` and in `replies`.
@@ -47,7 +48,7 @@ impl Script {
     /// Encodes the commands `range` of `work`, `depth` to a pipeline.
     pub fn new(side: Side, range: Range<u64>, depth: u64, work: &impl Work) -> Self {
         let mut script = Self {
-            prefix: side.prefix(),
+            side,
             requests: Vec::new(),
             replies: Vec::new(),
             ends: Vec::new(),
@@ -63,7 +64,7 @@ impl Script {
     /// Adds the hash or set command `name`, as this script's side spells it.
     pub fn push(&mut self, name: &str, args: &[Arg], reply: Reply) {
         line(&mut self.requests, b'*', args.len() + 1);
-        bulk(&mut self.requests, &[self.prefix, name]);
+        bulk(&mut self.requests, &[self.side.prefix(), name]);
         for arg in args {
             match *arg {
                 Arg::Text(text) => bulk(&mut self.requests, &[text]),
@@ -73,6 +74,12 @@ impl Script {
         match reply {
             Reply::Int(int) => line(&mut self.replies, b':', int),
             Reply::Text(text) => bulk(&mut self.replies, &[text]),
+            Reply::Texts(texts) => {
+                line(&mut self.replies, b'*', texts.len());
+                texts
+                    .iter()
+                    .for_each(|text| bulk(&mut self.replies, &[text]));
+            }
             Reply::Ones(count) => {
                 line(&mut self.replies, b'*', count);
                 (0..count).for_each(|_| line(&mut self.replies, b':', 1));

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -48,6 +48,9 @@ const QUIET_SHARE: f64 = 0.006;
 /// Memory is read after so many windows even if the server is still at work.
 const QUIET_WINDOWS: u32 = 20;
 
+/// Makes the command that runs a server's binary.
+pub type Launcher = fn(&Path) -> Command;
+
 /// A running server. Dropping it ends the process and removes its files.
 pub struct Server {
     pub side: Side,
@@ -56,14 +59,14 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn start(side: Side, options: &Options) -> Result<Self> {
+    pub fn start(side: Side, options: &Options, launcher: Launcher) -> Result<Self> {
         let binary = match side {
             Side::Ebb | Side::Redis => &options.redis,
             Side::Valkey => &options.valkey,
         };
         let folder = TempDir::with_prefix("ebb-bench-")?;
         let log = File::create(folder.path().join(LOG))?;
-        let mut command = Command::new(binary);
+        let mut command = launcher(binary);
         command.current_dir(&folder).args(["--unixsocket", SOCKET]);
         command.stderr(log.try_clone()?).stdout(log);
         for (name, value) in SETTINGS {

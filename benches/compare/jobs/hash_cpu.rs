@@ -1,49 +1,34 @@
-//! CPU a command, for writing and reading a random field of one hash.
+//! CPU a command, on hashes.
 
 use anyhow::Result;
 
 use super::Job;
-use super::hashes::Hashes;
+use super::workloads::{Scene, Workload};
 use crate::lab::Lab;
 use crate::report::Section;
-use crate::row::{Row, Unit, grouped};
-use crate::script::Work;
+use crate::row::{Row, Unit};
 
-/// Name and fields.
-const SIZES: [(&str, u64); 3] = [("10f", 10), ("100f", 100), ("1m", 1_000_000)];
+const LARGE: Scene = Scene::Text(1_000_000);
 
 pub fn jobs() -> Vec<Job> {
-    let writes = SIZES.map(|(name, fields)| {
+    let mut scenes = Scene::SMALL.to_vec();
+    scenes.push(LARGE);
+    scenes.sort();
+    let job = |scene: Scene| {
         Job::new(
-            format!("hash/cpu/hsetex-{name}"),
+            format!("hash/cpu/{}", scene.name()),
             Section::HashCpu,
-            move |lab| measure(lab, "HSETEX EX", Hashes::random_writes, fields),
+            move |lab| measure(lab, scene),
         )
-    });
-    let reads = SIZES.map(|(name, fields)| {
-        Job::new(
-            format!("hash/cpu/hget-{name}"),
-            Section::HashCpu,
-            move |lab| measure(lab, "HGET", Hashes::random_reads, fields),
-        )
-    });
-    writes.into_iter().chain(reads).collect()
+    };
+    scenes.into_iter().map(job).collect()
 }
 
-fn measure<W: Work>(
-    lab: &Lab,
-    command: &str,
-    work: fn(Hashes) -> W,
-    fields: u64,
-) -> Result<Vec<Row>> {
-    // A smoke run shrinks only the large hash.
-    let hashes = Hashes::one(lab.size(fields).max(fields.min(100)));
+fn measure(lab: &Lab, scene: Scene) -> Result<Vec<Row>> {
     let fleet = lab.fleet()?;
-    fleet.load(hashes.fields, &hashes.fill())?;
-    let cpu = lab.cpu(&fleet, lab.round_commands(), &work(hashes))?;
-    let title = format!(
-        "CPU, {command} on a random field of {}",
-        grouped(hashes.fields)
-    );
-    Ok(vec![Row::new(title, Unit::Seconds, cpu)])
+    let row = |Workload { title, work }| {
+        let cpu = lab.cpu(&fleet, lab.round_commands(), &work)?;
+        Ok(Row::new(title, Unit::Seconds, cpu))
+    };
+    scene.prepare(lab, &fleet)?.into_iter().map(row).collect()
 }

@@ -7,6 +7,7 @@ mod hash_life;
 mod hash_memory;
 mod hashes;
 mod idle;
+mod instructions;
 mod lateness;
 mod mass_expiry;
 mod scale;
@@ -18,6 +19,7 @@ mod shrinking;
 mod slowest_write;
 mod spelling;
 mod storage;
+mod workloads;
 
 use anyhow::{Result, ensure};
 
@@ -25,7 +27,19 @@ use crate::lab::Lab;
 use crate::report::Section;
 use crate::row::Row;
 
-type Measure = dyn Fn(&Lab) -> Result<Vec<Row>>;
+pub enum Outcome {
+    Rows(Vec<Row>),
+    /// The job was skipped for want of this.
+    Lacks(&'static str),
+}
+
+impl From<Vec<Row>> for Outcome {
+    fn from(rows: Vec<Row>) -> Self {
+        Self::Rows(rows)
+    }
+}
+
+type Measure = dyn Fn(&Lab) -> Result<Outcome>;
 
 pub struct Job {
     /// What `ONLY=` is matched against.
@@ -35,20 +49,19 @@ pub struct Job {
 }
 
 impl Job {
-    fn new(
+    fn new<T: Into<Outcome>>(
         name: impl Into<String>,
         section: Section,
-        measure: impl Fn(&Lab) -> Result<Vec<Row>> + 'static,
+        measure: impl Fn(&Lab) -> Result<T> + 'static,
     ) -> Self {
         Self {
             name: name.into(),
             section,
-            measure: Box::new(measure),
+            measure: Box::new(move |lab| measure(lab).map(T::into)),
         }
     }
 
-    /// Yields no rows if the job needs a data set and the run has none.
-    pub fn run(&self, lab: &Lab) -> Result<Vec<Row>> {
+    pub fn run(&self, lab: &Lab) -> Result<Outcome> {
         (self.measure)(lab)
     }
 }
@@ -59,6 +72,7 @@ pub fn all() -> Vec<Job> {
         hash_memory::jobs(),
         shrinking::jobs(),
         hash_cpu::jobs(),
+        vec![instructions::job()],
         hash_life::jobs(),
         vec![mass_expiry::job()],
         churn::jobs(),

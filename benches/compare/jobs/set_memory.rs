@@ -7,8 +7,8 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
-use super::Job;
 use super::sets::Sample;
+use super::{Job, Outcome};
 use crate::lab::Lab;
 use crate::report::Section;
 use crate::row::{Row, Unit};
@@ -45,8 +45,8 @@ pub fn jobs() -> Vec<Job> {
             format!("set/memory/{name}"),
             Section::Sets,
             move |lab| match &lab.options.data {
-                Some(folder) => memory(lab, name, &read_data_set(folder, name)?),
-                None => Ok(Vec::new()),
+                Some(folder) => memory(lab, name, &read_data_set(folder, name)?).map(Outcome::Rows),
+                None => Ok(Outcome::Lacks("`DATA=`")),
             },
         )
     });

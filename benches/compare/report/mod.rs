@@ -23,6 +23,7 @@ pub enum Section {
     HashMemory,
     FurtherHashes,
     HashCpu,
+    Instructions,
     Expiry,
     Sets,
     HashLife,
@@ -37,6 +38,7 @@ impl Section {
             Self::HashMemory => "Memory of hashes",
             Self::FurtherHashes => "Memory of further shapes",
             Self::HashCpu => "CPU of hash commands",
+            Self::Instructions => "Instructions of hash commands",
             Self::Expiry => "Expiry and latency",
             Self::Sets => "Integer sets",
             Self::HashLife => "Filling and emptying hashes",
@@ -59,6 +61,9 @@ impl Section {
             Self::HashCpu => {
                 "CPU a command. Fields are text unless the row says otherwise, and each has its \
                  own deadline."
+            }
+            Self::Instructions => {
+                "Instructions a command, of the whole server, as callgrind counts them."
             }
             Self::Expiry => {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
