@@ -1,4 +1,4 @@
-//! Ten million items beside one million: how the cost of an item grows.
+//! Five million items beside half a million: how the cost of an item grows.
 //!
 //! Both sizes lie in the same server and take turns within each round. Filling Valkey at this
 //! size would add minutes to a run, so it takes part only if `SERVERS=` names it.
@@ -81,7 +81,7 @@ impl Scale {
         Ok(Self {
             fleet: lab.fleet()?,
             items,
-            sizes: [1_000_000, 10_000_000].map(|size| lab.size(size)),
+            sizes: [500_000, 5_000_000].map(|size| lab.size(size)),
             lab,
         })
     }

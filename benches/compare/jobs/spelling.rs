@@ -7,7 +7,7 @@ use crate::random::{Shuffle, rng};
 /// No digit, hex digit or punctuation, so that no server can store a word of these as a number.
 const LETTERS: &[u8; 32] = b"ghijklmnopqrstuvwxyzGHIJKLMNOPQR";
 
-/// A kind of string. Those called distinct never repeat within a hash, and so can be names.
+/// A kind of string. Those called distinct never repeat among siblings, as keys and names must not.
 #[derive(Clone, Copy)]
 pub enum Spelling {
     /// Twelve letters that look random, since counted names would flatter a compressed file.
