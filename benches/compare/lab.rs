@@ -1,17 +1,22 @@
 //! The method that all jobs share: fresh servers, alternating rounds, medians.
 
 use std::ops::Index;
+use std::path::Path;
+use std::process::Command;
 use std::thread;
 
 use anyhow::{Context, Result};
 
 use crate::options::Options;
 use crate::script::Work;
-use crate::server::Server;
+use crate::server::{Launcher, Server};
 use crate::side::{BySide, Figures, Side};
 
 /// `QUICK=1` divides sizes by this.
 pub const QUICK_DIVISOR: u64 = 50;
+
+/// `QUICK=1` leaves a hash of fewer fields as it is, so that it keeps its encoding.
+const LARGE_HASH: u64 = 100_000;
 
 /// Rounds for work that takes tens of milliseconds.
 pub const SHORT_ROUNDS: u64 = 15;
@@ -49,6 +54,15 @@ impl Lab {
         }
     }
 
+    /// The fields to give one hash. A smoke run shrinks only those that take long to fill.
+    pub fn hash_size(&self, full: u64) -> u64 {
+        if full < LARGE_HASH {
+            full
+        } else {
+            self.size(full)
+        }
+    }
+
     /// Commands in a short round.
     pub fn round_commands(&self) -> u64 {
         self.size(ROUND_COMMANDS)
@@ -64,12 +78,17 @@ impl Lab {
     }
 
     pub fn start(&self, side: Side) -> Result<Server> {
-        Server::start(side, &self.options)
+        Server::start(side, &self.options, directly)
     }
 
     /// Starts a server for each side.
     pub fn fleet(&self) -> Result<Fleet> {
-        let servers = self.options.sides.iter().map(|&side| self.start(side));
+        self.fleet_under(directly)
+    }
+
+    pub fn fleet_under(&self, launcher: Launcher) -> Result<Fleet> {
+        let start = |&side| Server::start(side, &self.options, launcher);
+        let servers = self.options.sides.iter().map(start);
         Ok(Fleet(servers.collect::<Result<_>>()?))
     }
 
@@ -85,8 +104,8 @@ impl Lab {
             .map(medians_of)
     }
 
-    /// As [`Lab::medians`], for work that takes a peer many seconds and whose target is not a
-    /// ratio. To keep a run short, the peers have one round unless `ROUNDS=` says otherwise.
+    /// As [`Lab::medians`], for work that takes a peer many seconds. To keep a run short, the
+    /// peers have one round unless `ROUNDS=` says otherwise.
     pub fn slow_medians<const N: usize>(
         &self,
         mut measure: impl FnMut(Side) -> Result<[f64; N]>,
@@ -138,6 +157,10 @@ impl Lab {
         }
         Ok(samples)
     }
+}
+
+fn directly(binary: &Path) -> Command {
+    Command::new(binary)
 }
 
 /// A server for each side that takes part.

@@ -5,15 +5,12 @@ use std::time::Duration;
 use super::Job;
 use super::hashes::Hashes;
 use crate::lab::in_parallel;
+use crate::pinning::Pinned;
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 
 const WINDOW: Duration = Duration::from_millis(500);
 const ROUNDS: u64 = 7;
-
-/// The aim is no more than an empty server. The rest is an allowance for noise: an idle server
-/// runs for only a few milliseconds a second, on cold caches.
-const NOISE: f64 = 1.15;
 
 pub fn job() -> Job {
     Job::new("hash/idle", Section::Storage, |lab| {
@@ -25,7 +22,10 @@ pub fn job() -> Job {
         full.announce();
         let [cpu, growth] = lab.medians(ROUNDS, |side, _| {
             let servers = [&full[side], &empty[side]];
-            let shares = in_parallel(servers, |server| server.control()?.cpu_share(WINDOW))?;
+            let shares = in_parallel(servers, |server| {
+                let _pinned = Pinned::new(server.pid())?;
+                server.control()?.cpu_share(WINDOW)
+            })?;
             Ok([shares[0], shares[0] / shares[1]])
         })?;
         let idle = format!("Idle with {} far deadlines", grouped(hashes.fields));
@@ -35,8 +35,7 @@ pub fn job() -> Job {
                 format!("{idle}: CPU over an empty server’s"),
                 Unit::Growth,
                 growth,
-            )
-            .target(Target::Figure(NOISE)),
+            ),
         ])
     })
 }

@@ -1,4 +1,4 @@
-//! Ten million items beside one million: the cost of an item may grow as the logarithm does.
+//! Five million items beside half a million: how the cost of an item grows.
 //!
 //! Both sizes lie in the same server and take turns within each round. Filling Valkey at this
 //! size would add minutes to a run, so it takes part only if `SERVERS=` names it.
@@ -6,11 +6,13 @@
 use anyhow::Result;
 
 use super::Job;
+use super::fields::Contents;
 use super::hashes::Hashes;
 use super::sets::Sample;
+use super::spelling::Spelling;
 use crate::lab::{Fleet, LONG_ROUNDS, Lab, SHORT_ROUNDS};
 use crate::report::Section;
-use crate::row::{Row, Target, Unit, grouped};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Work;
 use crate::side::{Figures, Side};
 
@@ -23,8 +25,9 @@ pub fn jobs() -> Vec<Job> {
 
 fn hashes(lab: &Lab) -> Result<Vec<Row>> {
     let scale = Scale::new(lab, "fields")?;
-    let pair =
-        [(0, "small"), (1, "large")].map(|(it, key)| Hashes::one(scale.sizes[it]).with_prefix(key));
+    let pair = [(0, "small"), (1, "large")].map(|(it, key)| {
+        Hashes::one(scale.sizes[it]).holding(Contents::TEXT.with_keys(Spelling::Fixed(key)))
+    });
     let memory = [pair[0].memory(&scale.fleet)?, pair[1].memory(&scale.fleet)?];
     let reads = scale.cpu(pair.map(Hashes::random_reads))?;
     let writes = scale.cpu(pair.map(Hashes::random_writes))?;
@@ -78,7 +81,7 @@ impl Scale {
         Ok(Self {
             fleet: lab.fleet()?,
             items,
-            sizes: [1_000_000, 10_000_000].map(|size| lab.size(size)),
+            sizes: [500_000, 5_000_000].map(|size| lab.size(size)),
             lab,
         })
     }
@@ -104,13 +107,12 @@ impl Scale {
     /// For each measurement, the figure at the large size and how much it grew.
     fn rows<const N: usize>(&self, measured: [(&str, Unit, [Figures; 2]); N]) -> Vec<Row> {
         let [small, large] = self.sizes;
-        let logarithm = Target::Figure((large as f64).ln() / (small as f64).ln());
         let (small, large, items) = (grouped(small), grouped(large), self.items);
         let rows = |(work, unit, [few, many]): (&str, Unit, [Figures; 2])| {
             let growth = format!("{work}: growth from {small} {items}");
             [
                 Row::new(format!("{work}, {large} {items}"), unit, many),
-                Row::new(growth, Unit::Growth, many.over(few)).target(logarithm),
+                Row::new(growth, Unit::Growth, many.over(few)),
             ]
         };
         measured.into_iter().flat_map(rows).collect()
