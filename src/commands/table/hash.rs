@@ -9,13 +9,13 @@ use crate::host::{Access, Command, Family, Speed};
 
 pub static COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hset" -4 "key field value [field value ...]" => write::hset,
-        Grow Fast UPDATE, c"O(M), or O(M log N) if the fields had deadlines",
+        Grow Fast UPDATE, c"O(M log N)",
         c"Sets fields, and clears their deadlines.";
     c"ebb.hmset" -4 "key field value [field value ...]" => write::hmset,
-        Grow Fast UPDATE, c"O(M), or O(M log N) if the fields had deadlines",
+        Grow Fast UPDATE, c"O(M log N)",
         c"Sets fields, and clears their deadlines.";
     c"ebb.hsetnx" 4 "key field value" => write::hsetnx,
-        Grow Fast INSERT, c"O(1)",
+        Grow Fast INSERT, c"O(log N)",
         c"Sets a field if it is missing.";
     c"ebb.hsetex" -6 "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
@@ -49,19 +49,19 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         c"Adds to a field within bounds, and sets its deadline.";
 
     c"ebb.hget" 3 "key field" => read::hget,
-        Read Fast READ, c"O(1)",
+        Read Fast READ, c"O(log N)",
         c"Returns the value of a field.";
     c"ebb.hmget" -3 "key field [field ...]" => read::hmget,
-        Read Fast READ, c"O(M)",
+        Read Fast READ, c"O(M log N)",
         c"Returns the values of fields.";
     c"ebb.hlen" 2 "key" => read::hlen,
         Read Fast PROBE, c"O(log N)",
         c"Counts the live fields.";
     c"ebb.hexists" 3 "key field" => read::hexists,
-        Read Fast PROBE, c"O(1)",
+        Read Fast PROBE, c"O(log N)",
         c"Tells whether a field exists.";
     c"ebb.hstrlen" 3 "key field" => read::hstrlen,
-        Read Fast PROBE, c"O(1)",
+        Read Fast PROBE, c"O(log N)",
         c"Returns the length of a field's value.";
     c"ebb.hgetall" 2 "key" => read::hgetall,
         Read Slow READ ANY_ORDER, c"O(N)",
@@ -76,7 +76,7 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         Read Slow READ ANY_OUTPUT, c"O(M log N)",
         c"Returns live fields, picked uniformly at random.";
     c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan,
-        Read Slow READ ANY_OUTPUT, c"O(count) a call",
+        Read Slow READ ANY_OUTPUT, c"O(count + log N) a call",
         c"Walks the fields a few at a time.";
 
     c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
@@ -105,19 +105,19 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         c"Returns the values of fields, and sets or clears their deadlines.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| expire::httl(ctx, args, TimeUnit::EX),
-        Read Fast READ ANY_OUTPUT, c"O(M)",
+        Read Fast READ ANY_OUTPUT, c"O(M log N)",
         c"Returns the seconds that fields have left.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| expire::httl(ctx, args, TimeUnit::PX),
-        Read Fast READ ANY_OUTPUT, c"O(M)",
+        Read Fast READ ANY_OUTPUT, c"O(M log N)",
         c"Returns the milliseconds that fields have left.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| expire::httl(ctx, args, TimeUnit::EXAT),
-        Read Fast READ, c"O(M)",
+        Read Fast READ, c"O(M log N)",
         c"Returns the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| expire::httl(ctx, args, TimeUnit::PXAT),
-        Read Fast READ, c"O(M)",
+        Read Fast READ, c"O(M log N)",
         c"Returns the deadlines of fields, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
         Read Slow READ, c"O(log N + M)",

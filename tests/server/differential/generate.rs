@@ -62,7 +62,7 @@ const KEY_TEMPLATES: &[&str] = &[
     "SET string x",
 ];
 
-const FIELDS: &str = "a|b|c|d|e|f|0|12||FIELDS|a\0b|\u{e9}";
+const FIELDS: &str = "a|b|c|d|0|12|012|\x0c|abc|ABC||FIELDS|a\0b|\u{e9}";
 const INTEGERS: &str = "0|1|-1|7|-40|1000000|9223372036854775807|-9223372036854775808";
 const FLOATS: &str =
     "0.1|-0.25|3.0e3|1e-7|1e17|5.|.5|-0|0x10|+2|1e-30|1.1e4932|1e5000|inf|-inf|nan";
@@ -198,7 +198,10 @@ impl Generator {
             }
             "<fields>" => return self.several("<field>"),
             "<sets>" => return self.several("<set>"),
-            "<pairs>" if self.one_in(40) => return self.many("f", 150, 2),
+            "<pairs>" if self.one_in(40) => {
+                let count = self.0.choice([150, 150, 520]).unwrap();
+                return self.many("f", count, 2);
+            }
             "<pairs>" => return self.several("<field> <value>"),
             "<members>" if self.one_in(20) => return self.many("", 600, 1),
             "<members>" => return self.several("<member>"),

@@ -1,6 +1,10 @@
 //! Encodings, and the memory that the host sees.
 
-use crate::support::{Client, Setup, each_host, each_setup, wait_until};
+use std::ops::RangeInclusive;
+
+use fastrand::Rng;
+
+use crate::support::{Client, Host, Setup, each_host, each_of, each_setup, wait_until};
 
 /// What a server's own buffers and tables may add, in bytes.
 const NOISE: i64 = 300_000;
@@ -15,10 +19,6 @@ fn quiet(setup: Setup) -> Setup {
 fn populate(c: &mut Client, keys: usize, fields: usize, options: &str) {
     let write = |n| format!("EBB.HSETEX k{} {options} FIELDS 1 f{n} {n:0100}", n % keys);
     c.run_all((0..keys * fields).map(write));
-}
-
-fn wait_for_encoding(c: &mut Client, encoding: &str) {
-    wait_until(encoding, || c.about("k", "encoding").text() == encoding);
 }
 
 #[test]
@@ -42,6 +42,64 @@ fn used_memory_and_memory_usage_agree_on_what_hashes_cost() {
 }
 
 #[test]
+fn memory_usage_follows_the_allocator_for_values_just_past_a_size_class() {
+    each_host(|setup| {
+        let server = quiet(setup).start();
+        let mut c = server.client();
+        for (keys, len) in [(1, 4100), (500, 2100)] {
+            c.run("FLUSHALL SYNC");
+            let (before, value) = (c.used_memory(), "v".repeat(len));
+            for n in 0..3000 {
+                c.run(format!("EBB.HSET k{} f{n} {value}", n % keys));
+            }
+            let growth = c.used_memory() - before;
+            let usages = c.pipeline((0..keys).map(|n| format!("MEMORY USAGE k{n}")));
+            let usage: i64 = usages.iter().map(|reply| reply.int()).sum();
+            assert!((growth - usage).abs() < growth / 20, "{growth}, {usage}");
+        }
+    });
+}
+
+/// A field's name and value.
+type Spell = fn(&mut Rng) -> String;
+
+/// The memory that these hashes take on the newest Redis, through the commands with this prefix.
+fn weigh(prefix: &str, keys: usize, fields: RangeInclusive<usize>, spell: Spell) -> i64 {
+    let server = quiet(Setup::new(Host::ORACLE)).start();
+    // A new connection has no buffers that have grown.
+    let used = || server.client().used_memory();
+    let (before, mut rng, mut c) = (used(), Rng::with_seed(1), server.client());
+    let sizes: Vec<_> = (0..keys).map(|_| rng.usize(fields.clone())).collect();
+    let owners = (0..keys).flat_map(|key| std::iter::repeat_n(key, sizes[key]));
+    c.run_all(owners.map(|key| {
+        let (millis, field) = (rng.u32(3_600_000..7_200_000), spell(&mut rng));
+        format!("{prefix}HSETEX user:{key:07} PX {millis} FIELDS 1 {field}")
+    }));
+    drop(c);
+    used() - before
+}
+
+#[test]
+fn ordinary_hashes_take_no_more_than_their_share_of_what_those_of_redis_do() {
+    let text: Spell = |rng| format!("n{:011x} v{:015x}", rng.u64(..1 << 44), rng.u64(..1 << 60));
+    let code: Spell = |rng| format!("code {}", rng.u32(..1_000_000));
+    let count: Spell = |rng| format!("{} {}", rng.i32(-999_999_999..999_999_999), rng.u8(..100));
+    let token: Spell = |rng| format!("{:032x} {:032X}", rng.u128(..), rng.u128(..));
+    let shapes = [
+        (1, 50_000..=50_000, text, 70),
+        (150, 129..=512, text, 88),
+        (6000, 5..=15, text, 92),
+        (48_000, 1..=1, code, 105),
+        (1500, 5..=100, count, 76),
+        (1, 50_000..=50_000, token, 55),
+    ];
+    each_of(shapes, |(keys, fields, spell, percent)| {
+        let [ours, theirs] = ["EBB.", ""].map(|prefix| weigh(prefix, keys, fields.clone(), spell));
+        assert!(ours * 100 <= theirs * percent, "{ours} and {theirs} bytes");
+    });
+}
+
+#[test]
 fn the_memory_of_unread_fields_comes_back() {
     each_setup(|setup| {
         let server = quiet(setup).start();
@@ -58,25 +116,18 @@ fn the_memory_of_unread_fields_comes_back() {
 }
 
 #[test]
-fn a_hash_is_a_table_past_the_limit_on_fields_and_packed_again_well_below_it() {
+fn a_hash_is_a_table_past_the_limit_on_fields_and_packed_again_within_it() {
     each_host(|setup| {
         let server = setup.config("ebb.packed-max-fields 20").start();
         let mut c = server.client();
         c.fill("k", "EX 1000", 0..20);
         assert_eq!(c.about("k", "encoding").text(), "packed");
-        let mut contents = c.contents("k");
+        let contents = c.contents("k");
 
         c.run("EBB.HSET k extra v");
         assert_eq!(c.about("k", "encoding").text(), "table");
         c.run("EBB.HDEL k extra");
-        assert_eq!(c.about("k", "encoding").text(), "table");
-        assert_eq!(c.contents("k"), contents);
-
-        for n in 3..20 {
-            c.run(format!("EBB.HDEL k f{n}"));
-            contents.remove(format!("f{n}").as_bytes());
-        }
-        wait_for_encoding(&mut c, "packed");
+        assert_eq!(c.about("k", "encoding").text(), "packed");
         assert_eq!(c.contents("k"), contents);
     });
 }
@@ -94,16 +145,19 @@ fn a_hash_is_a_table_past_the_limit_on_bytes() {
 }
 
 #[test]
-fn a_hash_that_expiry_shrinks_ends_as_small_as_a_fresh_one() {
+fn a_hash_that_expiry_shrinks_ends_about_as_small_as_a_fresh_one() {
     each_host(|setup| {
         let server = setup.start();
         let mut c = server.client();
-        c.fill("j", "", 0..10);
-        c.fill("k", "", 0..10);
-        c.fill("k", "PX 20", 10..20_000);
-        wait_for_encoding(&mut c, "packed");
-        wait_until("it is small", || {
-            c.run("MEMORY USAGE k").int() <= c.run("MEMORY USAGE j").int() * 5 / 4
-        });
+        for kept in [10, 100, 600, 5000] {
+            c.run("FLUSHALL");
+            c.fill("j", "", 0..kept);
+            c.fill("k", "", 0..kept);
+            c.fill("k", "PX 20", kept..30_000);
+            c.wait_for("EBB.HLEN k", kept);
+            wait_until("it is small", || {
+                c.run("MEMORY USAGE k").int() <= c.run("MEMORY USAGE j").int() * 5 / 4
+            });
+        }
     });
 }

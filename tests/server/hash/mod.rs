@@ -14,6 +14,7 @@ mod lapsed;
 mod maxlen;
 mod propagation;
 mod scan;
+mod spellings;
 mod storage;
 mod subkeys;
 

@@ -41,17 +41,17 @@ fn a_time_to_live_is_replicated_as_a_deadline() {
 }
 
 #[test]
-fn conditions_and_arithmetic_are_replicated_as_their_outcome() {
+fn conditions_and_floats_are_replicated_as_their_outcome() {
     each_setup(|setup| {
         let server = setup.start();
         let (mut c, mut stream) = (server.client(), server.replication_stream());
         for (command, outcome) in [
             ("HSET k a 1 b 2 c 3 d 4 e 5", "HSET k a 1 b 2 c 3 d 4 e 5"),
             ("HSETNX k f 6", "HSET k f 6"),
-            ("HINCRBY k a 10", "HSET k a 11"),
+            ("HINCRBY k a 10", "HINCRBY k a 10"),
             ("HINCRBYFLOAT k a 0.1", "HSET k a 11.1"),
             ("HPEXPIREAT k @ NX FIELDS 1 b", "HPEXPIREAT k @ FIELDS 1 b"),
-            ("HINCRBY k b 1", "HSETEX k PXAT @ FIELDS 1 b 3"),
+            ("HINCRBYFLOAT k b 1", "HSETEX k PXAT @ FIELDS 1 b 3"),
             ("HGETEX k PERSIST FIELDS 2 a b", "HPERSIST k FIELDS 1 b"),
             ("HGETDEL k FIELDS 2 b missing", "HDEL k b"),
             ("HEXPIRE k 0 FIELDS 1 c", "HDEL k c"),
@@ -91,7 +91,7 @@ fn what_a_write_reclaims_is_replicated_first_and_in_the_same_transaction() {
         c.fill_lapsed("k", 0..1);
         let mut stream = server.replication_stream();
         c.check("EBB.HINCRBY k f0 1", 1);
-        stream.check(&["MULTI", "EBB.HDEL k f0", "EBB.HSET k f0 1", "EXEC"]);
+        stream.check(&["MULTI", "EBB.HDEL k f0", "EBB.HINCRBY k f0 1", "EXEC"]);
     });
 }
 

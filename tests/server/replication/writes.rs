@@ -236,7 +236,7 @@ impl Writes {
             "$set" => format!("{tag}set{few}"),
             "$key" => self.expand("$hash|$hash|$set"),
             "$two-keys" => self.expand("$hash_$hash|$hash_$hash|$set_$set"),
-            "$field" => format!("f{}", self.rng.u8(..6)),
+            "$field" => self.expand("f0|f1|f2|7|007|c0ffee"),
             "$value" if self.rng.u8(..40) == 0 => "long".repeat(100),
             "$value" => few.to_string(),
             "$member" => self.expand("0|1|2|3|-4|5|40000|-3000000000|9223372036854775807"),
@@ -246,7 +246,7 @@ impl Writes {
             "$counted-fields" => format!("{few} {}", self.repeat("$field", few)),
             "$counted-pairs" => format!("{few} {}", self.repeat("$field $value", few)),
             // Enough to leave the encodings for small values, and for a hash to be unlinked whole.
-            "$many-pairs" => (0..140).fold("140".into(), |all, n| format!("{all} f{n} 1")),
+            "$many-pairs" => (0..520).fold("520".into(), |all, n| format!("{all} f{n} 1")),
             "$many-members" => {
                 let stride = self.rng.choice([1, 3, 1000, 1_i64 << 33]).unwrap();
                 (0..1200).map(|n| format!("{} ", n * stride)).collect()

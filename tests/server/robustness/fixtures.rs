@@ -114,6 +114,7 @@ fn the_stored_dumps_restore() {
 /// One of each command that ebb propagates, which together leave the data as it was.
 const DETOURS: &[&str] = &[
     "EBB.HSETEX hash-plain EX 2000000000 FIELDS 1 extra v",
+    "EBB.HINCRBY hash-plain number 1",
     "EBB.HINCRBYFLOAT hash-plain number 1.5",
     "EBB.HDEL hash-plain extra number",
     "EBB.HEXPIRE hash-plain 2000000000 FIELDS 1 f0",
@@ -138,6 +139,7 @@ fn write_fixtures() {
     );
     fs::create_dir(folder()).expect("stored fixtures are never replaced");
     let setup = Setup::new(Host::Redis70).config("appendonly yes");
+    let setup = setup.config("ebb.packed-max-fields 128");
     let mut server = setup.config("aof-use-rdb-preamble no").start();
     let mut c = server.client();
     for (key, encoding, contents) in hashes() {

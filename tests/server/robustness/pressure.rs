@@ -1,8 +1,8 @@
-//! `maxmemory`, the host's view of which keys are in use, and copy-on-write.
+//! `maxmemory`, and the host's view of which keys are in use.
 
 use super::samples::{GROWING, NOT_GROWING, READS, reset};
 use super::{dump, restore, scheduled};
-use crate::support::{Client, each_host, each_setup, wait_until};
+use crate::support::{each_host, each_setup, wait_until};
 
 #[test]
 fn over_maxmemory_writes_that_grow_are_refused_whole_and_the_rest_goes_on() {
@@ -116,39 +116,5 @@ fn a_command_counts_as_one_use_of_each_of_its_keys() {
                 "{command}"
             );
         }
-    });
-}
-
-/// Runs `work` while a save is forked, and returns the size of the hash `k` at its end.
-fn bytes_after_while_forked(c: &mut Client, work: impl FnOnce(&mut Client)) -> i64 {
-    let is_forked = |c: &mut Client| c.info("persistence").int("aof_rewrite_in_progress") == 1;
-    c.run("CONFIG SET rdb-key-save-delay 60000000");
-    c.run("CONFIG SET appendonly yes");
-    wait_until("the save is forked", || is_forked(c));
-    work(c);
-    let bytes = c.about("k", "bytes").int();
-    assert!(is_forked(c));
-    c.run("CONFIG SET appendonly no");
-    bytes
-}
-
-#[test]
-fn rehashing_waits_for_a_forked_save_and_then_catches_up_unasked() {
-    each_host(|setup| {
-        let server = setup.start();
-        let mut c = server.client();
-        c.fill("k", "", 0..10_000);
-
-        // Split buckets take more room than the chains that stood in for them, or less.
-        let chained = bytes_after_while_forked(&mut c, |c| c.fill("k", "", 10_000..30_000));
-        wait_until("the table grows", || c.about("k", "bytes").int() != chained);
-
-        let sparse = bytes_after_while_forked(&mut c, |c| {
-            c.run_all((1000..30_000).map(|n| format!("EBB.HDEL k f{n}")));
-        });
-        wait_until("the table shrinks", || {
-            c.about("k", "bytes").int() < sparse / 2
-        });
-        assert_eq!(c.contents("k").len(), 1000);
     });
 }
