@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use super::{FULL, Page};
-use crate::mem::{Mover, footprint, relocate_vec, reserve_snug, trim};
+use super::{FULL, Page, Totals};
+use crate::mem::{Mover, footprint, prefetch, relocate_vec, reserve_snug, trim};
 
 /// The most children. Three levels then reach four million items.
 const FANOUT: usize = 64;
@@ -40,6 +40,34 @@ pub struct Branch<P: Page<Bound: Clone>> {
 pub enum Below<P: Page<Bound: Clone>> {
     Pages(Vec<P>),
     Branches(Vec<Branch<P>>),
+}
+
+/// A search that has one step left. In a large tree, that is the one that waits for memory.
+pub struct Twig<'a, P: Page<Bound: Clone>> {
+    branch: &'a Branch<P>,
+    pages: &'a [P],
+    /// The digits so far, and how many bits they take.
+    path: u64,
+    shift: u32,
+}
+
+impl<'a, P: Page<Bound: Clone>> Twig<'a, P> {
+    /// Asks for all that the last step reads, in a branch of usual width.
+    #[inline(always)]
+    pub fn prefetch(&self, with_counts: bool) {
+        const USUAL: usize = FANOUT * 7 / 8;
+        prefetch(self.branch.bounds.as_ptr(), USUAL * size_of::<P::Bound>());
+        prefetch(self.pages.as_ptr(), USUAL * size_of::<P>());
+        if with_counts {
+            prefetch(self.branch.counts.as_ptr(), USUAL * size_of::<u32>());
+        }
+    }
+
+    #[inline(always)]
+    pub fn page(&self, reaches: &impl Fn(&P::Bound) -> bool) -> (&'a P, Path) {
+        let at = self.branch.route(reaches);
+        (&self.pages[at], Path(self.path | (at as u64) << self.shift))
+    }
 }
 
 impl<P: Page<Bound: Clone>> Branch<P> {
@@ -80,16 +108,36 @@ impl<P: Page<Bound: Clone>> Branch<P> {
         }
     }
 
-    /// The key's page, and the way to it.
+    /// Searches as far as the branch right above the key's page.
     #[inline(always)]
-    pub fn page_mut(&mut self, reaches: impl Fn(&P::Bound) -> bool) -> (&mut P, Path) {
+    pub fn twig(&self, reaches: &impl Fn(&P::Bound) -> bool) -> Twig<'_, P> {
         let (mut branch, mut path, mut shift) = (self, 0, 0);
         loop {
-            let at = branch.route(&reaches);
-            (path, shift) = (path | (at as u64) << shift, shift + DIGIT_BITS);
+            match &branch.below {
+                Below::Pages(pages) => {
+                    return Twig {
+                        branch,
+                        pages,
+                        path,
+                        shift,
+                    };
+                }
+                Below::Branches(branches) => {
+                    let at = branch.route(reaches);
+                    (path, shift) = (path | (at as u64) << shift, shift + DIGIT_BITS);
+                    branch = &branches[at];
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn page_mut(&mut self, mut path: Path) -> &mut P {
+        let mut branch = self;
+        loop {
             match &mut branch.below {
-                Below::Pages(pages) => return (&mut pages[at], Path(path)),
-                Below::Branches(branches) => branch = &mut branches[at],
+                Below::Pages(pages) => return &mut pages[path.next()],
+                Below::Branches(branches) => branch = &mut branches[path.next()],
             }
         }
     }
@@ -109,13 +157,13 @@ impl<P: Page<Bound: Clone>> Branch<P> {
     }
 
     /// Splits the page at `path` if it is heavy, or else tries to join it to a neighbour.
-    pub fn rebalance(&mut self, mut path: Path, page_bytes: &mut usize) {
+    pub fn rebalance(&mut self, mut path: Path, totals: &mut Totals) {
         let at = path.next();
         match &mut self.below {
-            Below::Pages(pages) if pages[at].weight() > FULL => self.split_page(at, page_bytes),
-            Below::Pages(_) => self.join_page(at, page_bytes),
+            Below::Pages(pages) if pages[at].weight() > FULL => self.split_page(at, totals),
+            Below::Pages(_) => self.join_page(at, totals),
             Below::Branches(branches) => {
-                branches[at].rebalance(path, page_bytes);
+                branches[at].rebalance(path, totals);
                 if !(MIN_FANOUT..=FANOUT).contains(&branches[at].counts.len()) {
                     self.regroup(at);
                 }
@@ -182,22 +230,23 @@ impl<P: Page<Bound: Clone>> Branch<P> {
     }
 
     #[cold]
-    fn split_page(&mut self, at: usize, page_bytes: &mut usize) {
+    fn split_page(&mut self, at: usize, totals: &mut Totals) {
         let Below::Pages(pages) = &mut self.below else {
             unreachable!("a page has changed")
         };
         let before = pages[at].bytes();
         let halves = pages[at].split();
-        *page_bytes = *page_bytes + pages[at].bytes() - before;
+        totals.bytes = totals.bytes + pages[at].bytes() - before;
         if let Some((bound, upper)) = halves {
-            *page_bytes += upper.bytes();
+            totals.bytes += upper.bytes();
+            totals.pages += 1;
             let count = upper.count();
             insert(pages, at + 1, upper);
             self.note_split(at, bound, count);
         }
     }
 
-    fn join_page(&mut self, at: usize, page_bytes: &mut usize) {
+    fn join_page(&mut self, at: usize, totals: &mut Totals) {
         let Below::Pages(pages) = &mut self.below else {
             unreachable!("a page has changed")
         };
@@ -211,11 +260,12 @@ impl<P: Page<Bound: Clone>> Branch<P> {
         };
         let lower = at.min(other);
         let gone = remove(pages, if weight == 0 { at } else { lower + 1 });
-        *page_bytes -= gone.bytes() + pages[lower].bytes();
+        totals.bytes -= gone.bytes() + pages[lower].bytes();
         if weight > 0 {
             pages[lower].append(gone);
         }
-        *page_bytes += pages[lower].bytes();
+        totals.bytes += pages[lower].bytes();
+        totals.pages -= 1;
         self.note_join(lower);
     }
 

@@ -116,15 +116,16 @@ impl Column {
         let (at, end) = (WORD + index * width, WORD + len * width);
         self.0.data_mut().copy_within(at + width..end, at);
         self.0.header_mut()[0] -= 1;
-        if Bytes::snug_len(end - width) < self.0.data().len() {
-            self.0.resize(Bytes::snug_len(end - width));
+        // Room for a few stays, so that a length that wanders seldom reallocates.
+        let kept = Bytes::snug_len(end + 2 * width);
+        if kept < self.0.data().len() {
+            self.0.resize(kept);
         }
     }
 
-    /// Asks for as many bytes as a column of usual length and width has.
     #[inline]
-    pub fn prefetch(&self) {
-        self.0.prefetch(6 * 64);
+    pub fn prefetch(&self, bytes: usize) {
+        self.0.prefetch(bytes);
     }
 
     /// The memory held.

@@ -18,6 +18,7 @@ mod column;
 #[cfg(test)]
 mod tests;
 
+use std::array;
 use std::ops::ControlFlow;
 
 pub use column::Column;
@@ -33,6 +34,8 @@ pub const FULL: usize = 4096;
 pub const ITEM: usize = FULL / 64;
 /// A page that falls below this weight looks for a neighbour to join. A split leaves half.
 const LIGHT: usize = FULL / 3;
+/// Fewer bytes than this stay in a second-level cache, and gain nothing from a prefetch.
+const COLD_FROM: usize = 512 << 10;
 
 pub trait Page: Default {
     /// What separates two pages.
@@ -47,6 +50,9 @@ pub trait Page: Default {
     /// The memory held.
     fn bytes(&self) -> usize;
 
+    /// Asks for the page's memory, as if it were of so many bytes. To learn its size would be to wait.
+    fn prefetch(&self, bytes: usize);
+
     /// Cuts off the upper half and returns it with its lower bound, unless all items share one key.
     fn split(&mut self) -> Option<(Self::Bound, Self)>;
 
@@ -59,7 +65,14 @@ pub trait Page: Default {
 pub struct BTree<P: Page<Bound: Clone>> {
     root: Branch<P>,
     count: usize,
-    page_bytes: usize,
+    totals: Totals,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Totals {
+    pages: usize,
+    /// The memory that they hold.
+    bytes: usize,
 }
 
 /// A page, and the bounds of its keys.
@@ -78,12 +91,15 @@ impl<P: Page<Bound: Clone>> Default for BTree<P> {
 impl<P: Page<Bound: Clone>> BTree<P> {
     /// For a few pages, in order, and the bounds between them.
     pub fn from_pages(pages: Vec<P>, bounds: Vec<P::Bound>) -> Self {
-        let page_bytes = pages.iter().map(P::bytes).sum();
+        let totals = Totals {
+            pages: pages.len(),
+            bytes: pages.iter().map(P::bytes).sum(),
+        };
         let root = Branch::over_pages(pages, bounds);
         Self {
             count: root.count(),
             root,
-            page_bytes,
+            totals,
         }
     }
 
@@ -96,9 +112,13 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         self.count
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn page(&self, reaches: impl Fn(&P::Bound) -> bool) -> &P {
-        self.descend(|branch| branch.route(&reaches))
+        if self.is_cold() {
+            self.find_cold(&[reaches], false)[0].0
+        } else {
+            self.descend(|branch| branch.route(&reaches))
+        }
     }
 
     #[inline]
@@ -168,25 +188,41 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         reaches: impl Fn(&P::Bound) -> bool,
         change: impl FnOnce(&mut P) -> R,
     ) -> R {
-        let (page, path) = self.root.page_mut(reaches);
-        let (count, weight, bytes) = (page.count(), page.weight(), page.bytes());
-        let result = change(page);
-        let (added, new_weight) = (page.count() as i32 - count as i32, page.weight());
-        self.page_bytes = self.page_bytes + page.bytes() - bytes;
-        if added != 0 {
-            self.count = self.count.wrapping_add_signed(added as isize);
-            self.root.add_count(path, added);
-        }
-        if new_weight > FULL || new_weight < weight.min(LIGHT) {
-            self.root.rebalance(path, &mut self.page_bytes);
-            self.root.settle_as_root();
+        let [path] = self.paths(&[reaches], false);
+        let (result, is_balanced) = self.apply(path, change);
+        if !is_balanced {
+            self.rebalance(path);
         }
         result
     }
 
+    /// As [`Self::edit`] for each key in turn, whose index `change` is told. In a large tree it is
+    /// quicker.
+    #[inline(always)]
+    pub fn edit_each<const N: usize>(
+        &mut self,
+        keys: [impl Fn(&P::Bound) -> bool; N],
+        mut change: impl FnMut(usize, &mut P),
+    ) {
+        let paths = self.paths(&keys, true);
+        let mut are_balanced = true;
+        for (key, path) in paths.into_iter().enumerate() {
+            are_balanced &= self.apply(path, |page| change(key, page)).1;
+        }
+        if !are_balanced {
+            // Each of these may change the way to the others.
+            for reaches in &keys {
+                let (page, path) = self.root.twig(reaches).page(reaches);
+                if !(LIGHT..=FULL).contains(&page.weight()) {
+                    self.rebalance(path);
+                }
+            }
+        }
+    }
+
     /// The memory held. It visits the branches, but no page.
     pub fn bytes(&self) -> usize {
-        self.root.bytes() + self.page_bytes
+        self.root.bytes() + self.totals.bytes
     }
 
     /// Offers `mover` the branches, and has `relocate` offer it each page, until it asks to stop.
@@ -198,6 +234,64 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         relocate: fn(&mut P, &mut dyn Mover),
     ) -> ControlFlow<u64> {
         self.root.defrag(Path(cursor), mover, relocate)
+    }
+
+    #[inline]
+    fn is_cold(&self) -> bool {
+        self.totals.bytes >= COLD_FROM
+    }
+
+    #[inline(always)]
+    fn paths<const N: usize>(
+        &self,
+        keys: &[impl Fn(&P::Bound) -> bool; N],
+        will_count: bool,
+    ) -> [Path; N] {
+        if self.is_cold() {
+            return self.find_cold(keys, will_count).map(|(_, path)| path);
+        }
+        let mut paths = [Path(0); N];
+        for key in 0..N {
+            paths[key] = self.root.twig(&keys[key]).page(&keys[key]).1;
+        }
+        paths
+    }
+
+    /// The searches go in step, so that they wait for memory together.
+    #[inline(never)]
+    fn find_cold<const N: usize>(
+        &self,
+        keys: &[impl Fn(&P::Bound) -> bool; N],
+        will_count: bool,
+    ) -> [(&P, Path); N] {
+        let usual = self.totals.bytes / self.totals.pages;
+        let twigs = keys.each_ref().map(|reaches| self.root.twig(reaches));
+        twigs.iter().for_each(|twig| twig.prefetch(will_count));
+        let found: [_; N] = array::from_fn(|key| twigs[key].page(&keys[key]));
+        for (page, _) in found {
+            page.prefetch(usual + usual / 8);
+        }
+        found
+    }
+
+    /// Also returns whether the page can stay as it is.
+    #[inline(always)]
+    fn apply<R>(&mut self, path: Path, change: impl FnOnce(&mut P) -> R) -> (R, bool) {
+        let page = self.root.page_mut(path);
+        let (count, weight, bytes) = (page.count(), page.weight(), page.bytes());
+        let result = change(page);
+        let (added, new_weight) = (page.count() as i32 - count as i32, page.weight());
+        self.totals.bytes = self.totals.bytes + page.bytes() - bytes;
+        if added != 0 {
+            self.count = self.count.wrapping_add_signed(added as isize);
+            self.root.add_count(path, added);
+        }
+        (result, (weight.min(LIGHT)..=FULL).contains(&new_weight))
+    }
+
+    fn rebalance(&mut self, path: Path) {
+        self.root.rebalance(path, &mut self.totals);
+        self.root.settle_as_root();
     }
 
     #[inline]
@@ -220,14 +314,15 @@ impl<P: Page<Bound: Clone>> BTree<P> {
     ) -> Result<(), &'static str> {
         use crate::ensure;
 
-        let mut bytes = 0;
+        let mut totals = Totals::default();
         self.root.validate(None, None, &mut |bounded| {
             let is_alone = bounded.start.is_none() && bounded.end.is_none();
             ensure(is_alone || bounded.page.weight() > 0, "a page is empty")?;
-            bytes += bounded.page.bytes();
+            totals.pages += 1;
+            totals.bytes += bounded.page.bytes();
             check(bounded)
         })?;
-        ensure(bytes == self.page_bytes, "the pages' bytes are wrong")?;
+        ensure(totals == self.totals, "the pages' totals are wrong")?;
         ensure(self.count == self.root.count(), "the count is wrong")
     }
 }

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::*;
 use crate::mem::MoveEverything;
 
-/// At most four numbers, so that few make a deep tree.
+/// At most four numbers, so that few make a deep tree, and a cold one.
 #[derive(Clone, Default)]
 struct Few {
     numbers: Vec<u32>,
@@ -24,8 +24,10 @@ impl Page for Few {
     }
 
     fn bytes(&self) -> usize {
-        7 + self.numbers.len()
+        200 + self.numbers.len()
     }
+
+    fn prefetch(&self, _: usize) {}
 
     fn split(&mut self) -> Option<(u32, Self)> {
         let mut upper = Self::default();
@@ -38,12 +40,21 @@ impl Page for Few {
     }
 }
 
+impl Few {
+    fn toggle(&mut self, number: u32) {
+        match self.numbers.binary_search(&number) {
+            Ok(at) => _ = self.numbers.remove(at),
+            Err(at) => self.numbers.insert(at, number),
+        }
+    }
+}
+
+fn reaches(number: u32) -> impl Fn(&u32) -> bool {
+    move |&bound| bound <= number
+}
+
 fn toggle(tree: &mut BTree<Few>, number: u32) {
-    let change = |Few { numbers, .. }: &mut Few| match numbers.binary_search(&number) {
-        Ok(at) => _ = numbers.remove(at),
-        Err(at) => numbers.insert(at, number),
-    };
-    tree.edit(|&bound| bound <= number, change);
+    tree.edit(reaches(number), |page| page.toggle(number));
 }
 
 fn check(tree: &BTree<Few>, model: &BTreeSet<u32>, probe: u32) {
@@ -57,15 +68,16 @@ fn check(tree: &BTree<Few>, model: &BTreeSet<u32>, probe: u32) {
     assert_eq!(tree.first().numbers.first(), model.first());
     assert_eq!(tree.last().numbers.last(), model.last());
 
-    let (page, before) = tree.page_and_rank(|&bound| bound <= probe);
+    let (page, before) = tree.page_and_rank(reaches(probe));
     let rank = before + page.numbers.partition_point(|&number| number < probe);
     assert_eq!(rank, model.range(..probe).count());
     let rest = tree
         .pages_from(rank)
         .flat_map(|(page, skip)| &page.numbers[skip..]);
     assert!(rest.eq(model.range(probe..)));
-    let Bounded { page, start, end } = tree.bounded_page(|&bound| bound <= probe);
+    let Bounded { page, start, end } = tree.bounded_page(reaches(probe));
     let range = *start.unwrap_or(&0)..*end.unwrap_or(&u32::MAX);
+    assert!(std::ptr::eq(page, tree.page(reaches(probe))));
     assert!(range.contains(&probe) && page.numbers.iter().eq(model.range(range)));
 }
 
@@ -78,14 +90,22 @@ fn a_deep_tree_filled_and_emptied_in_any_order_agrees_with_a_sorted_set() {
     rng.shuffle(&mut random);
     for (filling, emptying) in [(&rising, &random), (&random, &falling), (&falling, &rising)] {
         let (mut tree, mut model) = (BTree::default(), BTreeSet::new());
-        for (step, &number) in filling.iter().chain(emptying).enumerate() {
-            toggle(&mut tree, number);
-            _ = model.remove(&number) || model.insert(number);
-            if step % 199 == 0 || model.len() < 100 {
+        let pairs = [filling, emptying].map(|numbers| numbers.as_chunks().0);
+        for (step, pair @ [one, other]) in pairs.concat().into_iter().enumerate() {
+            if rng.bool() {
+                tree.edit_each(pair.map(reaches), |key, page| page.toggle(pair[key]));
+            } else {
+                toggle(&mut tree, one);
+                toggle(&mut tree, other);
+            }
+            for number in pair {
+                _ = model.remove(&number) || model.insert(number);
+            }
+            if step % 99 == 0 || model.len() < 100 {
                 check(&tree, &model, rng.u32(..LEN));
             }
         }
-        assert!(tree.bytes() <= 128, "{}", tree.bytes());
+        assert!(tree.bytes() <= 320, "{}", tree.bytes());
     }
 }
 
@@ -99,7 +119,7 @@ fn defragmenting_in_steps_moves_each_branch_and_page_once() {
         cursor = tree.defrag(at, &mut mover, |page, _| page.relocations += 1);
         steps += 1;
     }
-    assert_eq!(mover.bytes + tree.page_bytes, tree.bytes());
+    assert_eq!(mover.bytes + tree.totals.bytes, tree.bytes());
     let pages = tree.into_pages();
     assert!(pages.iter().all(|page| page.relocations == 1));
     assert_eq!(steps, pages.len());

@@ -26,10 +26,6 @@ pub use time::{Deadline, Now};
 use crate::btree::{BTree, Column, ITEM, Page};
 use crate::mem::Mover;
 
-/// Fewer items than this fit in a second-level cache with their records, and gain nothing from a
-/// prefetch.
-const COLD_FROM: usize = 16_384;
-
 /// A deadline and the id of what it belongs to, ordered by the first and then the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, packed(4))]
@@ -61,6 +57,21 @@ impl Item {
 #[derive(Clone, Default)]
 struct Segment(Column);
 
+impl Segment {
+    #[inline(always)]
+    fn add(&mut self, item: Item) {
+        self.0
+            .insert(self.0.count_below(item.number()), item.number());
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, item: Item) {
+        let at = self.0.count_below(item.number());
+        assert!(self.0.get(at) == Some(item.number()), "an item is missing");
+        self.0.remove(at);
+    }
+}
+
 impl Page for Segment {
     type Bound = Item;
 
@@ -77,6 +88,11 @@ impl Page for Segment {
     #[inline]
     fn bytes(&self) -> usize {
         self.0.bytes()
+    }
+
+    #[inline]
+    fn prefetch(&self, bytes: usize) {
+        self.0.prefetch(bytes);
     }
 
     fn split(&mut self) -> Option<(Item, Self)> {
@@ -109,39 +125,42 @@ impl Ebuckets {
     }
 
     pub fn add(&mut self, item: Item) {
-        self.segments.edit(item.reaches(), |Segment(items)| {
-            items.prefetch();
-            items.insert(items.count_below(item.number()), item.number());
-        });
-        let deadline = item.deadline;
-        self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
+        self.segments
+            .edit_each([item.reaches()], |_, segment| segment.add(item));
+        self.note_added(item);
     }
 
     /// Removes an item that is there.
     pub fn remove(&mut self, item: Item) {
-        self.segments.edit(item.reaches(), |Segment(items)| {
-            items.prefetch();
-            let at = items.count_below(item.number());
-            assert!(items.get(at) == Some(item.number()), "an item is missing");
-            items.remove(at);
-        });
-        if self.earliest == Some(item.deadline) {
+        self.segments
+            .edit_each([item.reaches()], |_, segment| segment.remove(item));
+        self.note_removed(item);
+    }
+
+    /// As [`Self::remove`] and [`Self::add`], and quicker.
+    pub fn replace(&mut self, old: Item, new: Item) {
+        self.segments.edit_each(
+            [old, new].map(Item::reaches),
+            #[inline(always)]
+            |key, segment| match key {
+                0 => segment.remove(old),
+                _ => segment.add(new),
+            },
+        );
+        self.note_removed(old);
+        self.note_added(new);
+    }
+
+    #[inline]
+    fn note_added(&mut self, Item { deadline, .. }: Item) {
+        self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
+    }
+
+    #[inline]
+    fn note_removed(&mut self, Item { deadline, .. }: Item) {
+        if self.earliest == Some(deadline) {
             self.earliest = self.soonest(0).map(|item| item.deadline);
         }
-    }
-
-    /// Starts to load the segment of `item`, so that the wait overlaps with other work.
-    #[inline]
-    pub fn prefetch(&self, item: Item) {
-        if self.is_cold() {
-            self.segments.page(item.reaches()).0.prefetch();
-        }
-    }
-
-    /// Whether there are too many items for them and what they belong to to stay in the cache.
-    #[inline]
-    pub fn is_cold(&self) -> bool {
-        self.len() >= COLD_FROM
     }
 
     #[inline]

@@ -21,11 +21,16 @@ fn follows_the_model(seed: u64, deadlines: std::ops::Range<u64>) {
         let millis = rng.u64(deadlines.clone());
         let fresh = item(millis, rng.u32(..));
         let near = model.partition_point(|other| other.number() < fresh.number());
-        let adding = if step < 3000 { 8 } else { 1 };
+        let adding = if step < 3000 { 9 } else { 1 };
         match (rng.u8(..10), model.get(near)) {
             (0, Some(&copy)) => {
                 index.add(copy);
                 model.insert(near, copy);
+            }
+            (1, _) if !model.is_empty() => {
+                model.insert(near, fresh);
+                let old = model.remove((near + rng.usize(1..model.len())) % model.len());
+                index.replace(old, fresh);
             }
             (roll, _) if roll < adding => {
                 index.add(fresh);

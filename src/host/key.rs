@@ -210,14 +210,19 @@ impl<T: Value> WriteKey<'_, T> {
         self.key.db()
     }
 
-    /// Deletes the key with all that it holds, and closes it.
-    pub fn unlink(self) {
+    /// Closes the key, which with `unlink` goes with all that it holds. Breaks WATCH and invalidates
+    /// client-side caches, without the second look-up that [`Ctx::signal_modified`] can cost.
+    #[inline]
+    pub fn close_modified(self, ctx: &Ctx, unlink: bool) {
         let mut this = ManuallyDrop::new(self);
+        let delete = unlink || this.is_empty();
         // SAFETY: `this` is never dropped, so its value and its key are each given up once.
         unsafe {
-            this.close(true);
+            this.close(delete);
+            ctx.set_closing_signals(true);
             ptr::drop_in_place(&raw mut this.key);
         }
+        ctx.set_closing_signals(false);
     }
 
     /// # Safety

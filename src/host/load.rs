@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 use std::fmt::Display;
 use std::ptr;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use libc::c_int;
 use redis_module::raw::{self, RedisModuleCtx};
@@ -12,6 +13,9 @@ use super::{Ctx, ERR, OK, quirks};
 use crate::mem;
 
 const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
+
+/// The module's options that never change.
+static OPTIONS: AtomicU32 = AtomicU32::new(0);
 
 /// Why the module could not load.
 pub struct LoadError(pub String);
@@ -80,17 +84,32 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
         ));
     }
     mem::set_has_size_classes(has_size_classes());
+    let migration = if quirks::announces_slot_imports() {
+        HANDLE_ATOMIC_SLOT_MIGRATION
+    } else {
+        0
+    };
     let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
-        | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
         | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
-        | if quirks::announces_slot_imports() {
-            HANDLE_ATOMIC_SLOT_MIGRATION
-        } else {
-            0
-        };
-    // SAFETY: the context is live.
-    unsafe { api!(RedisModule_SetModuleOptions)(ctx.raw, options as c_int) };
+        | migration;
+    OPTIONS.store(options, Relaxed);
+    ctx.set_closing_signals(false);
     Ok(())
+}
+
+impl Ctx {
+    /// Says whether the host takes a key that was open for writing to be modified when it closes.
+    #[inline]
+    pub(super) fn set_closing_signals(&self, signals: bool) {
+        let quiet = if signals {
+            0
+        } else {
+            raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
+        };
+        let options = OPTIONS.load(Relaxed) | quiet;
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_SetModuleOptions)(self.raw, options as c_int) };
+    }
 }
 
 /// Whether the host's allocator has jemalloc's size classes, and so rounds an awkward size far up.

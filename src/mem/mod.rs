@@ -66,17 +66,17 @@ pub const fn snug_capacity<T>(len: usize) -> usize {
     size_class(len * size_of::<T>()) / size_of::<T>()
 }
 
-/// Asks the processor to start loading the cache line at `address`.
+/// Asks the processor to start loading so many bytes at `address`, which need not be valid.
 #[inline(always)]
-pub fn prefetch<T>(address: *const T) {
+pub fn prefetch<T>(address: *const T, bytes: usize) {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
-    unsafe {
+    for offset in (0..bytes).step_by(64) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+        // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast::<i8>().wrapping_add(offset)) };
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
+    let _ = (address, bytes);
 }
 
 #[cfg(test)]

@@ -92,9 +92,7 @@ impl<H: Pod> Thin<H> {
     /// Asks for the first `bytes` of the allocation without waiting to learn its length.
     #[inline]
     pub fn prefetch(&self, bytes: usize) {
-        for offset in (0..bytes).step_by(64) {
-            super::prefetch(self.0.cast::<u8>().as_ptr().wrapping_add(offset));
-        }
+        super::prefetch(self.0.as_ptr(), bytes);
     }
 
     /// The memory held.

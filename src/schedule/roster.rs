@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 use super::KeyName;
 use crate::btree::{Column, ITEM, Page};
 use crate::ebuckets::Deadline;
-use crate::mem::{reserve_snug, trim};
+use crate::mem::{prefetch, reserve_snug, trim};
 use crate::text::{Scratch, Text};
 
 /// Longer than most prefixes, and under a byte for each name of a page.
@@ -138,7 +138,6 @@ impl Roster {
     /// The entry's index and where its bytes begin, or else where it belongs.
     #[inline]
     fn search(&self, deadline: Deadline, entry: &[u8]) -> Result<(usize, usize), (usize, usize)> {
-        self.deadlines.prefetch();
         let first = self.count_before(deadline.millis());
         let start = self.start_of(first);
         if self.deadline(first) == Some(deadline) {
@@ -219,6 +218,12 @@ impl Page for Roster {
     #[inline]
     fn bytes(&self) -> usize {
         self.deadlines.bytes() + self.names.capacity()
+    }
+
+    #[inline]
+    fn prefetch(&self, bytes: usize) {
+        self.deadlines.prefetch(3 * 64);
+        prefetch(self.names.as_ptr(), bytes.saturating_sub(2 * 64));
     }
 
     fn split(&mut self) -> Option<(Divide, Self)> {

@@ -210,10 +210,9 @@ impl Block {
         Some(tally)
     }
 
-    /// Asks for the rows of a block of usual length, so that their misses overlap.
     #[inline]
-    pub fn prefetch(&self) {
-        self.0.prefetch(5 * 64);
+    pub fn prefetch(&self, bytes: usize) {
+        self.0.prefetch(bytes);
     }
 
     /// The memory held, without that of spills.

@@ -42,6 +42,11 @@ impl Page for Block {
         self.bytes()
     }
 
+    #[inline]
+    fn prefetch(&self, bytes: usize) {
+        self.prefetch(bytes);
+    }
+
     fn split(&mut self) -> Option<(u32, Self)> {
         Self::dissolve(vec![std::mem::take(self)], |mut fields| {
             sort_by_hash(&mut fields);

@@ -153,7 +153,6 @@ impl Table {
     /// Returns whether the field is new.
     pub fn set(&mut self, field: Field) -> bool {
         let id = hash(field.name);
-        self.warm(id, field.deadline);
         let (new, old) = self.blocks.edit(reaches(id), |block| block.set(id, field));
         self.account(id, old, Some(new));
         old.is_none()
@@ -161,7 +160,6 @@ impl Table {
 
     pub fn set_deadline(&mut self, name: Text, deadline: Option<Deadline>) {
         let id = hash(name);
-        self.warm(id, deadline);
         let change = |block: &mut Block| block.set_deadline(id, name, deadline);
         if let Some(old) = self.blocks.edit(reaches(id), change) {
             self.redate(id, old, deadline);
@@ -171,7 +169,6 @@ impl Table {
     /// Returns whether there was such a field, which `visit` has then seen.
     pub fn remove(&mut self, name: Text, visit: impl FnOnce(Field)) -> bool {
         let id = hash(name);
-        self.warm(id, None);
         let change = |block: &mut Block| block.remove(|block| block.find(id, name), visit);
         let old = self.blocks.edit(reaches(id), change);
         self.account(id, old, None);
@@ -185,7 +182,7 @@ impl Table {
         };
         // Fields expire in runs, and lie anywhere.
         if let Some(following) = self.deadlines.soonest(2) {
-            self.warm(following.id, None);
+            self.block(following.id);
         }
         let change =
             |block: &mut Block| block.remove(|block| Some(owner(block, item, || 0)), visit);
@@ -210,23 +207,9 @@ impl Table {
             .map_break(|cursor| IN_DEADLINES + cursor)
     }
 
-    #[inline]
+    #[inline(always)]
     fn block(&self, hash: u32) -> &Block {
-        let block = self.blocks.page(reaches(hash));
-        block.prefetch();
-        block
-    }
-
-    /// In a large table the block and the new deadline's segment are both cold. Asked for together,
-    /// their misses overlap.
-    #[inline]
-    fn warm(&self, id: u32, deadline: Option<Deadline>) {
-        if self.deadlines.is_cold() {
-            self.block(id);
-        }
-        if let Some(deadline) = deadline {
-            self.deadlines.prefetch(Item { deadline, id });
-        }
+        self.blocks.page(reaches(hash))
     }
 
     /// Notes that a field with this hash has come, changed or gone.
@@ -247,10 +230,12 @@ impl Table {
 
     #[inline]
     fn redate(&mut self, id: u32, old: Option<Deadline>, new: Option<Deadline>) {
-        if old != new {
-            let item = |deadline| Item { deadline, id };
-            new.inspect(|&new| self.deadlines.add(item(new)));
-            old.inspect(|&old| self.deadlines.remove(item(old)));
+        let item = |deadline| Item { deadline, id };
+        match (old.map(item), new.map(item)) {
+            (Some(old), Some(new)) if old != new => self.deadlines.replace(old, new),
+            (Some(old), None) => self.deadlines.remove(old),
+            (None, Some(new)) => self.deadlines.add(new),
+            _ => {}
         }
     }
 

@@ -74,7 +74,7 @@ impl<'a> LowBytes<'a> {
         let guess = ((share * self.len as f32) as usize).clamp(reach, self.len - 1 - reach);
         let (low, high) = (guess - reach, guess + reach);
         for index in [guess - reach / 2, guess, guess + reach / 2] {
-            prefetch(&self.bytes[index * self.width]);
+            prefetch(&self.bytes[index * self.width], 1);
         }
         match (self.at(low) < point, self.at(high) < point) {
             (false, _) => (0, low.max(1)),

@@ -93,10 +93,8 @@ impl<'a, T: Value> Write<'a, T> {
             events,
         } = self;
         let deleted = unlink || key.is_empty();
-        if unlink {
-            key.unlink()
-        } else {
-            drop(key)
+        if unlink || !events.as_slice().is_empty() {
+            key.close_modified(ctx, unlink);
         }
         Closed {
             ctx,
@@ -107,7 +105,7 @@ impl<'a, T: Value> Write<'a, T> {
     }
 }
 
-/// A write that is done, and of which nobody has been told. Other modules may change any key when
+/// A write that is done, and of which no listener has been told. Other modules may change any key when
 /// they are, so a command that changes two keys closes both first.
 #[must_use]
 pub struct Closed<'a> {
@@ -129,7 +127,6 @@ impl Closed<'_> {
         if self.events.as_slice().is_empty() {
             return;
         }
-        self.ctx.signal_modified(self.name);
         for &event in self.events.as_slice() {
             notify(event, self.ctx, self.name);
         }
