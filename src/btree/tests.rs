@@ -93,7 +93,9 @@ fn a_deep_tree_filled_and_emptied_in_any_order_agrees_with_a_sorted_set() {
         let pairs = [filling, emptying].map(|numbers| numbers.as_chunks().0);
         for (step, pair @ [one, other]) in pairs.concat().into_iter().enumerate() {
             if rng.bool() {
-                tree.edit_each(pair.map(reaches), |key, page| page.toggle(pair[key]));
+                tree.edit_each(pair.map(reaches), |key, page: &mut Few| {
+                    page.toggle(pair[key])
+                });
             } else {
                 toggle(&mut tree, one);
                 toggle(&mut tree, other);
