@@ -62,8 +62,10 @@ impl<'a, W: Word> OptionReader<'a, W> {
         let count = count
             .filter(|&count| count <= i32::MAX as usize)
             .ok_or_else(bad_count)?;
-        let fields = self.rest.split_off(..count * width);
-        self.fields = Some(fields.ok_or_else(|| Error::TooFewFields)?);
+        self.fields = self.rest.split_off(..count * width);
+        if self.fields.is_none() {
+            return Err(Error::TooFewFields);
+        }
         Ok(())
     }
 
@@ -85,7 +87,9 @@ impl<'a, W: Word> OptionReader<'a, W> {
         *expiry = Some(match unit {
             None => meaning,
             Some(unit) => {
-                let time = self.next().ok_or_else(|| Error::TimeMissing)?;
+                let Some(time) = self.next() else {
+                    return Err(Error::TimeMissing);
+                };
                 Expiry::At(unit.deadline(self.args[0], time, now)?)
             }
         });
@@ -94,7 +98,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
 
     #[inline]
     fn finish(self) -> Result<&'a [W]> {
-        self.fields.ok_or_else(|| Error::NoFields)
+        self.fields.ok_or(Error::NoFields)
     }
 }
 

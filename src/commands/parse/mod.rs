@@ -51,7 +51,7 @@ impl<W: AsRef<[u8]> + Copy> Word for W {}
 
 #[inline]
 pub fn integer(word: impl Word) -> Result<i64> {
-    strict_integer(word.as_ref()).ok_or_else(|| Error::NotInteger)
+    strict_integer(word.as_ref()).ok_or(Error::NotInteger)
 }
 
 #[inline]

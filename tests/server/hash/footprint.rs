@@ -17,7 +17,7 @@ fn quiet(setup: Setup) -> Setup {
 
 /// Gives `keys` hashes `fields` fields of 100 bytes each, in commands that need no large buffer.
 fn populate(c: &mut Client, keys: usize, fields: usize, options: &str) {
-    let write = |n| format!("EBB.HSETEX k{} {options} FIELDS 1 f{n} {n:0100}", n % keys);
+    let write = |n| format!("EBB.HSETEX k{} {options} FIELDS 1 f{n} v{n:099}", n % keys);
     c.run_all((0..keys * fields).map(write));
 }
 

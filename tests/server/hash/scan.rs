@@ -57,14 +57,14 @@ fn match_filters_by_the_field_and_not_the_value() {
 #[test]
 fn a_scan_misses_nothing_while_the_hash_grows() {
     with_client(|c| {
-        c.fill("k", "", 0..500);
+        c.fill("k", "", 0..600);
         let found = scan(c, "COUNT 10", |c, page| {
             if page < 100 {
-                c.fill("k", "EX 1000", 500 + page * 100..600 + page * 100);
+                c.fill("k", "EX 1000", 600 + page * 100..700 + page * 100);
             }
         });
         assert!(c.run("EBB.HLEN k").int() > 5000);
-        assert!(found.is_superset(&names(0..500)));
+        assert!(found.is_superset(&names(0..600)));
     });
 }
 
