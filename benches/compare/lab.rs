@@ -45,6 +45,13 @@ impl Lab {
         Self { options }
     }
 
+    /// A lab that leaves out every side but this.
+    pub fn only(&self, side: Side) -> Self {
+        let mut options = self.options.clone();
+        options.sides.retain(|&other| other == side);
+        Self { options }
+    }
+
     /// The size to use where a full run uses `full`.
     pub fn size(&self, full: u64) -> u64 {
         if self.options.quick {

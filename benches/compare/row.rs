@@ -28,7 +28,7 @@ impl Unit {
             Self::Seconds => format!("{} s", digits(value)),
             Self::Instructions => digits(value),
             Self::Overhead | Self::Growth => times(value),
-            Self::Share => format!("{:.2}%", value * 100.0),
+            Self::Share => format!("{:.0}%", value * 100.0),
         }
     }
 }

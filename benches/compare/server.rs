@@ -1,6 +1,7 @@
 //! A real server on a Unix socket, and the meters that read its memory and CPU time.
 
 use std::fs::File;
+use std::net::TcpListener;
 use std::ops::Range;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
@@ -8,7 +9,7 @@ use std::process::{Child, Command};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use redis::{Connection, FromRedisValue, InfoDict};
 use tempfile::TempDir;
 
@@ -18,8 +19,10 @@ use crate::script::{PIPELINE, Script, Work, chunks};
 use crate::side::Side;
 
 /// Every side runs with these, and otherwise with its defaults.
-const SETTINGS: [(&str, &str); 7] = [
+const SETTINGS: [(&str, &str); 9] = [
     ("port", "0"),
+    ("bind", "127.0.0.1"),
+    ("repl-diskless-sync-delay", "0"),
     ("save", ""),
     // The histograms and the slow log would show in `used_memory`.
     ("latency-tracking", "no"),
@@ -121,6 +124,25 @@ impl Server {
         let connection = redis::Client::open(address)?.get_connection()?;
         connection.set_read_timeout(Some(PATIENCE))?;
         Ok(Control(connection))
+    }
+
+    /// Makes this a replica of `primary`, over loopback.
+    pub fn follow(&self, primary: &Self) -> Result<()> {
+        let free = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+        let port = &free.port().to_string();
+        primary.control()?.run(&["CONFIG", "SET", "port", port])?;
+        self.control()?.run(&["REPLICAOF", "127.0.0.1", port])?;
+        primary.await_replica()
+    }
+
+    /// Waits until a replica has all that has been written.
+    pub fn await_replica(&self) -> Result<()> {
+        let mut control = self.control()?;
+        // WAIT covers what this connection has sent.
+        control.run(&["PUBLISH", "bench", ""])?;
+        let replicas: u64 = control.ask(&["WAIT", "1", "60000"])?;
+        ensure!(replicas == 1, "the replica did not catch up");
+        Ok(())
     }
 
     /// Runs the commands `0..count` of `work`, untimed.

@@ -1,103 +1,222 @@
-//! A million unread fields lapse within one second: how soon the memory is back, and what another
-//! client feels meanwhile.
+//! A million unread fields lapse within one second: how soon their memory is back, and what other
+//! clients feel meanwhile. A field stays in each hash, so that none can simply be dropped whole.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
 use super::Job;
-use super::fields::{Deadlines, now_ms};
+use super::fields::{Contents, Deadlines, now_ms};
 use super::hashes::Hashes;
-use crate::lab::{Lab, percentile};
+use super::spelling::Spelling;
+use crate::lab::{Lab, in_parallel, percentile};
 use crate::report::Section;
 use crate::row::{Row, Unit};
+use crate::script::{PIPELINE, Script};
 use crate::server::{Control, Server};
 use crate::side::Side;
+
+const FIELDS: u64 = 1_000_000;
+/// Name, and lapsing fields to a hash.
+const SHAPES: [(&str, u64); 3] = [("one", FIELDS), ("1000", 1_000), ("100k", 10)];
 
 const SPAN_MS: i64 = 1_000;
 const PING_EVERY: Duration = Duration::from_millis(1);
 const POLL_EVERY: Duration = Duration::from_millis(10);
-
-/// A server that has not given 70% back by then fails the job. What it still holds then is what
-/// it holds "in the end".
+/// A server that has not given 70% back by then fails the job.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-pub fn job() -> Job {
-    Job::new("hash/expiry/mass", Section::Expiry, |lab| {
-        let hashes = Hashes::new(lab.size(1_000_000), 1_000);
-        let [time, left, ping] = lab.slow_medians(|side| round(lab, side, hashes))?;
-        let lapse = format!("{} lapse in 1 s", hashes.describe());
-        Ok(vec![
-            Row::new(
-                format!("{lapse}: until 70% of memory is back"),
-                Unit::Seconds,
-                time,
-            ),
-            Row::new("Another client’s PING meanwhile, p99", Unit::Seconds, ping),
-            Row::new("Memory not back in the end", Unit::Share, left),
-        ])
+/// Enough for one always to have a pipeline waiting.
+const READERS: u64 = 4;
+/// How long they read before the first deadline, to show their usual pace.
+const WARM_UP: Duration = Duration::from_millis(500);
+
+/// What else the server is doing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Beside {
+    Nothing,
+    Replica,
+    Stream,
+    Reads,
+}
+
+pub fn jobs() -> Vec<Job> {
+    let settings = [
+        ("alone", Section::Reclaiming, Beside::Nothing),
+        ("replica", Section::BusyReclaiming, Beside::Replica),
+        ("stream", Section::BusyReclaiming, Beside::Stream),
+        ("reads", Section::BusyReclaiming, Beside::Reads),
+    ];
+    let job = |(setting, section, beside), (shape, per_hash)| {
+        let name = format!("hash/expiry/mass-{setting}-{shape}");
+        Job::new(name, section, move |lab| {
+            measure(lab, Hashes::new(lab.size(FIELDS), per_hash), beside)
+        })
+    };
+    let jobs = settings.map(|setting| SHAPES.map(|shape| job(setting, shape)));
+    jobs.into_iter().flatten().collect()
+}
+
+fn measure(lab: &Lab, hashes: Hashes, beside: Beside) -> Result<Vec<Row>> {
+    let round = |side| Trial::fill(lab, side, hashes, beside)?.watch();
+    let [time, ping, lost] = match beside {
+        Beside::Nothing => lab.slow_medians(round)?,
+        // The peers have no such stream.
+        Beside::Stream => lab.only(Side::Ebb).medians(1, |side, _| round(side))?,
+        _ => lab.medians(1, |side, _| round(side))?,
+    };
+    let shape = hashes.describe();
+    let row = |work: &str, unit, figures| Row::new(format!("{work}, {shape}"), unit, figures);
+    Ok(match beside {
+        Beside::Nothing => vec![
+            row("Until 70% is back", Unit::Seconds, time),
+            row("PING meanwhile, p99", Unit::Seconds, ping),
+        ],
+        Beside::Replica => vec![row("With a replica", Unit::Seconds, time)],
+        Beside::Stream => vec![row("With the expired stream", Unit::Seconds, time)],
+        Beside::Reads => vec![
+            row("Beside saturating reads", Unit::Seconds, time),
+            row("Reads lost meanwhile", Unit::Share, lost),
+        ],
     })
 }
 
-/// The seconds until 70% is back, the share never given back, and the p99 of PING.
-fn round(lab: &Lab, side: Side, hashes: Hashes) -> Result<[f64; 3]> {
-    let (server, empty, first) = fill(lab, side, hashes)?;
-    let (mut meter, pinger) = (server.control()?, server.control()?);
-    let full = meter.used_memory()?;
-    let share_left = |memory| (memory - empty) / (full - empty);
-    sleep(first.saturating_duration_since(Instant::now()));
-
-    let done = AtomicBool::new(false);
-    let (time, pings) = thread::scope(|scope| {
-        let pings = scope.spawn(|| ping_until(pinger, &done));
-        let time = poll(first, || Ok(share_left(meter.used_memory()?) <= 0.3));
-        done.store(true, Ordering::Relaxed);
-        (time, pings.join().expect("a client panicked"))
-    });
-    let time = time?.context("70% of the memory never came back")?;
-    let ping = percentile(pings?, 99).context("no PING was sent")?;
-
-    poll(first, || Ok(meter.ask::<u64>(&["DBSIZE"])? == 0))?;
-    drop(meter);
-    let left = share_left(server.memory_at_rest()?).max(0.0);
-    Ok([time.as_secs_f64(), left, ping])
+/// A server whose fields are about to lapse.
+struct Trial {
+    server: Server,
+    replica: Option<Server>,
+    beside: Beside,
+    /// The field that stays in each hash.
+    staying: Hashes,
+    /// The memory with only those.
+    empty: f64,
+    first_deadline: Instant,
 }
 
-/// Returns a filled server, its memory when it was empty, and the first deadline.
-///
-/// Deadlines are absolute, so the time that filling takes must be guessed beforehand: from a
-/// trial with a tenth of the fields, and more generously whenever the guess falls short.
-fn fill(lab: &Lab, side: Side, hashes: Hashes) -> Result<(Server, f64, Instant)> {
-    let lapsing_after = |lead: Duration| {
-        hashes.with_deadlines(Deadlines::Window {
+impl Trial {
+    /// Deadlines are absolute, so the time that filling takes must be guessed beforehand: from a
+    /// try with a tenth of the fields, and more generously whenever the guess falls short.
+    fn fill(lab: &Lab, side: Side, hashes: Hashes, beside: Beside) -> Result<Self> {
+        let tenth = Hashes::new(hashes.fields / 10, hashes.per_hash);
+        let (_, time) = Self::fill_within(lab, side, tenth, beside, PATIENCE)?;
+        let guess = time * 13 + WARM_UP * 2;
+        for lead in [guess, guess * 2, guess * 4] {
+            let (trial, time) = Self::fill_within(lab, side, hashes, beside, lead)?;
+            if time + WARM_UP < lead {
+                return Ok(trial);
+            }
+        }
+        bail!("filling never ended before the first deadline");
+    }
+
+    /// Also returns how much of `lead` the filling took.
+    fn fill_within(
+        lab: &Lab,
+        side: Side,
+        hashes: Hashes,
+        beside: Beside,
+        lead: Duration,
+    ) -> Result<(Self, Duration)> {
+        let server = lab.start(side)?;
+        let mut control = server.control()?;
+        let replica = (beside == Beside::Replica).then(|| lab.start(side));
+        let replica = replica.transpose()?;
+        if let Some(replica) = &replica {
+            replica.follow(&server)?;
+        } else if beside == Beside::Stream {
+            control.run(&["CONFIG", "SET", "ebb.expired-stream", "expired"])?;
+            // A longer stream would take the memory that the fields give back.
+            control.run(&["CONFIG", "SET", "ebb.expired-stream-maxlen", "1000"])?;
+        }
+        let stays = Contents::of(Spelling::Fixed("stays"), Contents::TEXT.values);
+        let staying = Hashes::new(hashes.keys(), 1).holding(stays.with_deadlines(Deadlines::None));
+        server.load(staying.fields, &staying.fill())?;
+        let (empty, started) = (data_memory(&mut control)?, Instant::now());
+        let lapsing = hashes.with_deadlines(Deadlines::Window {
             first: now_ms() as i64 + lead.as_millis() as i64,
             span: SPAN_MS,
-        })
-    };
-    let trial = lab.start(side)?;
-    let started = Instant::now();
-    trial.load(hashes.fields / 10, &lapsing_after(PATIENCE).fill())?;
-    let guess = started.elapsed() * 13 + Duration::from_millis(200);
-    drop(trial);
-
-    for lead in [guess, guess * 2, guess * 4] {
-        let server = lab.start(side)?;
-        let empty = server.memory_at_rest()?;
-        let first = Instant::now() + lead;
-        let filled = server.load(hashes.fields, &lapsing_after(lead).fill());
-        if Instant::now() + 5 * POLL_EVERY < first {
-            filled?;
-            let keys: u64 = server.control()?.ask(&["DBSIZE"])?;
-            ensure!(
-                keys * hashes.per_hash == hashes.fields,
-                "hashes are missing"
-            );
-            return Ok((server, empty, first));
+        });
+        server.load(hashes.fields, &lapsing.fill())?;
+        if replica.is_some() {
+            server.await_replica()?;
         }
+        let trial = Self {
+            server,
+            replica,
+            beside,
+            staying,
+            empty,
+            first_deadline: started + lead,
+        };
+        Ok((trial, started.elapsed()))
     }
-    bail!("filling never ended before the first deadline");
+
+    /// The seconds until 70% is back, the p99 of PING, and the share of reads that were lost.
+    fn watch(self) -> Result<[f64; 3]> {
+        let (mut meter, pinger) = (self.server.control()?, self.server.control()?);
+        let full = data_memory(&mut meter)?;
+        let goal = self.empty + 0.3 * (full - self.empty);
+        let sleep_until = |time: Instant| sleep(time.saturating_duration_since(Instant::now()));
+        let (done, reads) = (AtomicBool::new(false), AtomicU64::new(0));
+        sleep_until(self.first_deadline - WARM_UP);
+
+        thread::scope(|scope| {
+            let readers = scope.spawn(|| self.read_until(&done, &reads));
+            sleep_until(self.first_deadline - WARM_UP * 4 / 5);
+            let counted_from = Instant::now();
+            reads.store(0, Relaxed);
+            sleep_until(self.first_deadline);
+            let usual = reads.swap(0, Relaxed) as f64 / counted_from.elapsed().as_secs_f64();
+
+            let pings = scope.spawn(|| ping_until(pinger, &done));
+            let time = poll(self.first_deadline, || Ok(data_memory(&mut meter)? <= goal));
+            let reads = reads.load(Relaxed) as f64;
+            done.store(true, Relaxed);
+            readers.join().expect("a client panicked")?;
+            let pings = pings.join().expect("a client panicked")?;
+            if self.replica.is_some() {
+                self.server.await_replica()?;
+            }
+            let time = time?.context("70% of the memory never came back")?;
+            let ping = percentile(pings, 99).context("no PING was sent")?;
+            let lost = 1.0 - reads / time.as_secs_f64() / usual;
+            Ok([time.as_secs_f64(), ping, lost.max(0.0)])
+        })
+    }
+
+    /// Counts rounds of reads of the fields that stay.
+    fn read_until(&self, done: &AtomicBool, rounds: &AtomicU64) -> Result<()> {
+        let readers = if self.beside == Beside::Reads {
+            READERS
+        } else {
+            0
+        };
+        let read = |reader: u64| {
+            let commands = reader * PIPELINE..(reader + 1) * PIPELINE;
+            let script = Script::new(
+                self.server.side,
+                commands,
+                PIPELINE,
+                &self.staying.random_reads(),
+            );
+            let mut socket = self.server.socket()?;
+            while !done.load(Relaxed) {
+                script.play(&mut socket)?;
+                rounds.fetch_add(1, Relaxed);
+            }
+            Ok(())
+        };
+        in_parallel(0..readers, read).map(drop)
+    }
+}
+
+/// `used_memory`, without what waits for a replica.
+fn data_memory(control: &mut Control) -> Result<f64> {
+    let [used, waiting] =
+        control.info("memory", ["used_memory", "mem_total_replication_buffers"])?;
+    Ok(used - waiting)
 }
 
 /// The time from `start` until `condition` holds, or `None` if patience runs out.
@@ -113,7 +232,7 @@ fn poll(start: Instant, mut condition: impl FnMut() -> Result<bool>) -> Result<O
 
 fn ping_until(mut client: Control, done: &AtomicBool) -> Result<Vec<f64>> {
     let mut seconds = Vec::new();
-    while !done.load(Ordering::Relaxed) {
+    while !done.load(Relaxed) {
         let sent = Instant::now();
         client.run(&["PING"])?;
         seconds.push(sent.elapsed().as_secs_f64());

@@ -74,7 +74,7 @@ pub fn all() -> Vec<Job> {
         hash_cpu::jobs(),
         vec![instructions::job()],
         hash_life::jobs(),
-        vec![mass_expiry::job()],
+        mass_expiry::jobs(),
         churn::jobs(),
         vec![lateness::job(), slowest_write::job()],
         set_memory::jobs(),

@@ -9,7 +9,8 @@ use super::{Report, Section};
 use crate::row::{Row, times};
 use crate::side::Side;
 
-const SECTIONS: [Section; 4] = [
+const SECTIONS: [Section; 5] = [
+    Section::Reclaiming,
     Section::HashMemory,
     Section::HashCpu,
     Section::Expiry,

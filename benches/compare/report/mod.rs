@@ -20,6 +20,8 @@ const CHART: &str = "benchmark.svg";
 /// The tables of the report, in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Section {
+    Reclaiming,
+    BusyReclaiming,
     HashMemory,
     FurtherHashes,
     HashCpu,
@@ -35,6 +37,8 @@ pub enum Section {
 impl Section {
     fn title(self) -> &'static str {
         match self {
+            Self::Reclaiming => "Reclaiming a million fields",
+            Self::BusyReclaiming => "Reclaiming beside other work",
             Self::HashMemory => "Memory of hashes",
             Self::FurtherHashes => "Memory of further shapes",
             Self::HashCpu => "CPU of hash commands",
@@ -51,6 +55,15 @@ impl Section {
     /// What a reader must know that the rows do not say.
     fn caption(self) -> &'static str {
         match self {
+            Self::Reclaiming => {
+                "A million fields lapse within one second, unread. One more stays in each hash. The \
+                 time runs from the first deadline until 70% of their memory is back, so it cannot \
+                 be under 0.7 s. Another client sends PING each millisecond."
+            }
+            Self::BusyReclaiming => {
+                "The same time. The stream is trimmed to 1,000 entries. The reads are HGET from \
+                 four clients, and what they lose is counted against their pace just before."
+            }
             Self::HashMemory => {
                 "Bytes a field, with its share of the key. Keys are like `user:0001234`, and their \
                  numbers of fields are spread evenly over the range. Each field has its own \
