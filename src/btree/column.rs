@@ -7,6 +7,8 @@
 //! An offset is read as the top of the 16 bytes that end with it, for which the base leaves room.
 //! What lies below it then is too small to change a comparison.
 
+use std::ops::Range;
+
 use crate::mem::{Mover, Thin};
 
 const WORD: usize = size_of::<u128>();
@@ -111,13 +113,14 @@ impl Column {
     }
 
     #[inline(always)]
-    pub fn remove(&mut self, index: usize) {
+    pub fn remove(&mut self, Range { start, end }: Range<usize>) {
         let (len, width) = (self.len(), self.width());
-        let (at, end) = (WORD + index * width, WORD + len * width);
-        self.0.data_mut().copy_within(at + width..end, at);
-        self.0.header_mut()[0] -= 1;
+        let at = |index: usize| WORD + index * width;
+        self.0.data_mut().copy_within(at(end)..at(len), at(start));
+        let len = len - (end - start);
+        self.0.header_mut()[0] = len as u8;
         // Room for a few stays, so that a length that wanders seldom reallocates.
-        let kept = Bytes::snug_len(end + 2 * width);
+        let kept = Bytes::snug_len(at(len + 3));
         if kept < self.0.data().len() {
             self.0.resize(kept);
         }

@@ -247,7 +247,8 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         keys: &[impl Fn(&P::Bound) -> bool; N],
         will_count: bool,
     ) -> [Path; N] {
-        if self.is_cold() {
+        // Many keys at once are a sweep, to which even a small tree is cold.
+        if self.is_cold() || N > 2 {
             return self.find_cold(keys, will_count).map(|(_, path)| path);
         }
         let mut paths = [Path(0); N];

@@ -145,8 +145,9 @@ fn a_column_of_any_spread_agrees_with_a_vector() {
                 column.insert(at, number);
                 model.insert(at, number);
             } else if at < model.len() {
-                column.remove(at);
-                model.remove(at);
+                let range = at..model.len().min(at + rng.usize(..3));
+                column.remove(range.clone());
+                model.drain(range);
             }
             assert!(column.iter().eq(model.iter().copied()));
         }

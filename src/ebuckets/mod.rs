@@ -68,7 +68,7 @@ impl Segment {
     fn remove(&mut self, item: Item) {
         let at = self.0.count_below(item.number());
         assert!(self.0.get(at) == Some(item.number()), "an item is missing");
-        self.0.remove(at);
+        self.0.remove(at..at + 1);
     }
 }
 
@@ -151,6 +151,13 @@ impl Ebuckets {
         self.note_added(new);
     }
 
+    /// Removes so many of [`Self::first_due`].
+    pub fn remove_first(&mut self, count: usize) {
+        self.segments
+            .edit(|_| false, |Segment(items)| items.remove(0..count));
+        self.earliest = self.first().map(|item| item.deadline);
+    }
+
     #[inline]
     fn note_added(&mut self, Item { deadline, .. }: Item) {
         self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
@@ -159,7 +166,7 @@ impl Ebuckets {
     #[inline]
     fn note_removed(&mut self, Item { deadline, .. }: Item) {
         if self.earliest == Some(deadline) {
-            self.earliest = self.soonest(0).map(|item| item.deadline);
+            self.earliest = self.first().map(|item| item.deadline);
         }
     }
 
@@ -174,10 +181,15 @@ impl Ebuckets {
         Some(Item::from_number(last).deadline)
     }
 
-    /// The item at `rank`, if that is in the first segment. The first item always is.
+    /// The items of the first segment that have lapsed. If any item has, that is at least one.
+    pub fn first_due(&self, now: Now) -> impl Iterator<Item = Item> {
+        let items = self.segments.first().0.iter().map(Item::from_number);
+        items.take_while(move |item| { item.deadline }.has_lapsed(now))
+    }
+
     #[inline]
-    pub fn soonest(&self, rank: usize) -> Option<Item> {
-        self.segments.first().0.get(rank).map(Item::from_number)
+    fn first(&self) -> Option<Item> {
+        self.segments.first().0.get(0).map(Item::from_number)
     }
 
     /// How many items have lapsed, without visiting them.
@@ -217,7 +229,7 @@ impl Ebuckets {
     pub fn validate(&self) -> Result<(), &'static str> {
         use crate::ensure;
 
-        let earliest = self.soonest(0).map(|item| item.deadline);
+        let earliest = self.first().map(|item| item.deadline);
         ensure(self.earliest == earliest, "the earliest deadline is wrong")?;
         self.segments.validate(|bounded| {
             let start = bounded.start.map_or(0, |bound| bound.number());

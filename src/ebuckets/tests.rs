@@ -38,9 +38,16 @@ fn follows_the_model(seed: u64, deadlines: std::ops::Range<u64>) {
             }
             (..6 | 8, Some(_)) => index.remove(model.remove(near)),
             _ if model.is_empty() => {}
-            _ => index.remove(model.remove(0)),
+            _ => {
+                let due = Vec::from_iter(index.first_due(Now::from_millis(millis)));
+                let lapsed = model.partition_point(|item| item.deadline.millis() < millis);
+                assert!(model[..lapsed].starts_with(&due) && due.is_empty() == (lapsed == 0));
+                let count = due.len().min(if rng.u8(..50) == 0 { 64 } else { 1 });
+                index.remove_first(count);
+                model.drain(..count);
+            }
         }
-        assert_eq!(index.soonest(0), model.first().copied());
+        assert_eq!(index.first(), model.first().copied());
         assert_eq!(index.earliest(), model.first().map(|item| item.deadline));
         assert_eq!(index.latest(), model.last().map(|item| item.deadline));
         let due = model.partition_point(|item| item.deadline.millis() < millis);

@@ -7,6 +7,7 @@ pub struct Deadline(pub(super) u64);
 impl Deadline {
     /// In the year 4199. Redis stops here too, so every deadline can be exported to it.
     pub const MAX: Self = Self((1 << 46) - 1);
+    pub const EPOCH: Self = Self(0);
     pub const BYTES: usize = 6;
 
     pub fn from_millis(millis: u64) -> Option<Self> {

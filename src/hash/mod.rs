@@ -52,6 +52,12 @@ impl<'a> Field<'a> {
             .spell(|name| self.value.spell(|value| read(name, value)))
     }
 
+    /// The bytes of the name and the value as they are stored.
+    #[inline]
+    pub fn stored_len(&self) -> usize {
+        self.name.stored().len() + self.value.stored().len()
+    }
+
     #[inline]
     pub fn has_lapsed(&self, now: Now) -> bool {
         self.deadline
@@ -215,11 +221,11 @@ impl Hash {
         }
     }
 
-    /// As [`Self::remove`], for the field with the earliest deadline.
-    pub fn pop_earliest(&mut self, visit: &mut dyn FnMut(Field)) -> bool {
+    /// Removes lapsed fields, soonest first, until `visit` has seen one and answered false.
+    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
         match &mut self.0 {
-            Encoding::Packed(block) => block.remove(Block::find_earliest, visit).is_some(),
-            Encoding::Table(table) => table.pop_earliest(visit),
+            Encoding::Packed(block) => block.pop_lapsed(now, visit),
+            Encoding::Table(table) => table.pop_lapsed(now, visit),
         }
     }
 

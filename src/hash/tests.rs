@@ -78,9 +78,15 @@ fn typical(len: u64) -> Hash {
     hash
 }
 
+/// A time at which every deadline has lapsed.
+fn end_of_time() -> Now {
+    Now::from_millis(Deadline::MAX.millis() + 1)
+}
+
 fn shrink_to(hash: &mut Hash, len: usize) {
     while hash.len() > len {
-        assert!(hash.pop_earliest(&mut |_| ()));
+        assert!(hash.earliest().is_some());
+        hash.pop_lapsed(end_of_time(), &mut |_| false);
         hash.pack_if_small(POLICY);
     }
 }
@@ -141,13 +147,24 @@ fn follows_the_model(seed: u64, names: usize, policy: Policy) {
                 model.entry(name).and_modify(|field| field.1 = deadline);
             }
             ..8 | 17 => {
-                let earliest = model.values().filter_map(|field| field.1).min();
-                let popped = hash.pop_earliest(&mut |field| seen = Some(entry(field)));
-                assert_eq!(popped, earliest.is_some());
-                assert_eq!(seen.as_ref().and_then(|(_, rest)| rest.1), earliest);
-                if let Some((name, rest)) = seen {
+                let (now, most) = (Now::from_millis(millis(&mut rng, era)), rng.usize(1..99));
+                let most = if rng.u8(..30) == 0 {
+                    most
+                } else {
+                    1 + most % 2
+                };
+                let mut due = Vec::from_iter(model.values().filter_map(|field| field.1));
+                due.retain(|deadline| deadline.has_lapsed(now));
+                due.sort_unstable();
+                due.truncate(most);
+                let mut popped = Vec::new();
+                hash.pop_lapsed(now, &mut |field| {
+                    let (name, rest) = entry(field);
                     assert_eq!(model.remove(&name), Some(rest));
-                }
+                    popped.extend(field.deadline);
+                    popped.len() < most
+                });
+                assert_eq!(popped, due);
             }
             _ => {
                 let removed = hash.remove(&name, &mut |field| seen = Some(entry(field)));
@@ -218,10 +235,11 @@ fn names_whose_hashes_and_deadlines_agree_stay_apart() {
     let by_rank = (0..model.len()).map(|rank| entry(live.nth(rank).unwrap()));
     assert_eq!(Model::from_iter(by_rank), model);
     assert_eq!(scanned(&hash, 1), model.len());
-    while hash.pop_earliest(&mut |field| assert!(model.remove(&entry(field).0).is_some())) {
-        hash.validate().unwrap();
-    }
-    assert!(model.is_empty());
+    hash.pop_lapsed(end_of_time(), &mut |field| {
+        model.remove(&entry(field).0).is_some()
+    });
+    hash.validate().unwrap();
+    assert!(model.is_empty() && hash.is_empty());
 }
 
 #[test]

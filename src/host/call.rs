@@ -28,6 +28,13 @@ impl Ctx {
         }
     }
 
+    /// One of the host's own settings, unless CONFIG has been renamed, as it often is.
+    pub(super) fn host_setting(&self, name: &str) -> Option<Vec<u8>> {
+        let args = ["GET", name].map(|word| self.string(word.as_bytes()));
+        let pair = self.call(c"CONFIG", &args).ok()?;
+        pair.elements().nth(1).map(|value| value.bytes().into())
+    }
+
     /// Whether the host has a command under this name, which `rename-command` may have taken away.
     pub fn has_command(&self, command: &CStr) -> bool {
         let name = OwnedStr::new(command.to_bytes());

@@ -1,13 +1,14 @@
-//! Clocks and timers.
+//! Clocks.
 
 use std::ptr;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use libc::c_void;
-use redis_module::raw::{self, RedisModuleCommandFilterCtx, RedisModuleCtx};
+use redis_module::raw::RedisModuleCommandFilterCtx;
+use rustix::time::{ClockId, clock_gettime};
 
 use super::{Ctx, Flags, HostLock, Locked, quirks};
-use crate::ebuckets::Now;
+use crate::ebuckets::{Deadline, Now};
+use crate::schedule::Clocks;
 
 /// The time of the running command, transaction or script, on a host that does not offer it.
 static LATCHED: Locked<Option<Now>> = Locked::new(None);
@@ -24,7 +25,20 @@ pub fn monotonic() -> Duration {
     Duration::from_micros(unsafe { api!(RedisModule_MonotonicMicroseconds)() })
 }
 
-pub struct TimerId(raw::RedisModuleTimerID);
+/// For the main thread.
+pub fn clocks() -> Clocks {
+    let running = clock_gettime(ClockId::ThreadCPUTime).try_into();
+    Clocks {
+        elapsed: monotonic(),
+        running: running.unwrap_or_default(),
+    }
+}
+
+/// How long until `deadline` has lapsed by the real time.
+pub fn until_lapsed(deadline: Deadline) -> Duration {
+    let lapses = SystemTime::UNIX_EPOCH + Duration::from_millis(deadline.millis() + 1);
+    lapses.duration_since(SystemTime::now()).unwrap_or_default()
+}
 
 impl Ctx {
     /// The time of the running command. It stands still inside MULTI and scripts.
@@ -43,25 +57,6 @@ impl Ctx {
             // SAFETY: the context is live.
             unsafe { api!(RedisModule_RegisterCommandFilter)(self.raw, Some(unlatch), 0) };
         }
-    }
-
-    /// Calls `fire` once, after `delay` rounded up to a millisecond.
-    pub fn start_timer(&self, delay: Duration, fire: fn(&Ctx)) -> TimerId {
-        unsafe extern "C" fn on_timer(ctx: *mut RedisModuleCtx, fire: *mut c_void) {
-            // SAFETY: the host passes a live context, and the function pointer given below.
-            unsafe { std::mem::transmute::<*mut c_void, fn(&Ctx)>(fire)(&Ctx::new(ctx)) }
-        }
-        let millis = delay.as_micros().div_ceil(1000) as i64;
-        // SAFETY: the context is live.
-        TimerId(unsafe {
-            api!(RedisModule_CreateTimer)(self.raw, millis, Some(on_timer), fire as *mut c_void)
-        })
-    }
-
-    /// The timer must not have begun to fire.
-    pub fn stop_timer(&self, timer: TimerId) {
-        // SAFETY: the context is live, and the host checks the id.
-        unsafe { api!(RedisModule_StopTimer)(self.raw, timer.0, ptr::null_mut()) };
     }
 }
 

@@ -92,6 +92,8 @@ pub struct Words {
     pub pxat: Str<'static>,
     pub fields: Str<'static>,
     pub one: Str<'static>,
+    /// What an entry of the expired stream calls its parts.
+    pub expired_field: [Str<'static>; 4],
 }
 
 /// Invariant: `raw` is live and the host's lock is held. That and live [`Str`]s are all that most
@@ -144,9 +146,13 @@ impl Ctx {
     pub fn words(&self) -> Words {
         static WORDS: Locked<Option<Words>> = Locked::new(None);
         *WORDS.borrow(self.lock()).get_or_insert_with(|| {
-            let [pxat, fields, one] =
-                ["PXAT", "FIELDS", "1"].map(|word| OwnedStr::new(word.as_bytes()).leak());
-            Words { pxat, fields, one }
+            let word = |word: &str| OwnedStr::new(word.as_bytes()).leak();
+            Words {
+                pxat: word("PXAT"),
+                fields: word("FIELDS"),
+                one: word("1"),
+                expired_field: ["key", "field", "value", "deadline"].map(word),
+            }
         })
     }
 

@@ -9,7 +9,7 @@ use redis_module::raw::{
 
 use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Slots, arrivals, cluster, quirks, replicate};
+use super::{Ctx, HostLock, LoadError, OK, Slots, arrivals, cluster, latency, quirks, replicate};
 use crate::schedule::DbId;
 
 /// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
@@ -81,16 +81,14 @@ impl Ctx {
                 is_filtering || quirks::crashes_waking_readers_at_shutdown(),
             ),
             (raw::REDISMODULE_EVENT_LOADING, is_filtering),
-            (raw::REDISMODULE_EVENT_CONFIG, quirks::has_import_mode()),
+            (raw::REDISMODULE_EVENT_CONFIG, true),
             (SLOTS_EVENT, has_slots_event),
         ] {
             if is_wanted {
                 registered(subscribe(id), c"a server event")?;
             }
         }
-        if quirks::has_import_mode() {
-            self.read_import_mode();
-        }
+        self.read_import_mode();
         // SAFETY: the context is live.
         unsafe {
             if !is_filtering {
@@ -152,7 +150,10 @@ unsafe extern "C" fn on_server<L: Listener>(
             (raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD, end) => ServerEvent::SideLoadEnded {
                 swapped_in: end == raw::REDISMODULE_SUBEVENT_REPL_ASYNC_LOAD_COMPLETED,
             },
-            (raw::REDISMODULE_EVENT_CONFIG, _) => return ctx.read_import_mode(),
+            (raw::REDISMODULE_EVENT_CONFIG, _) => {
+                latency::on_config_changed(ctx.lock());
+                return ctx.read_import_mode();
+            }
             (SLOTS_EVENT, _) if quirks::announces_slot_imports() => {
                 return cluster::on_migration(ctx.lock(), subevent, data);
             }

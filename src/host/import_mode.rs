@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Ctx, Flags, Str};
+use super::{Ctx, Flags, Str, quirks};
 
 static IS_ON: AtomicBool = AtomicBool::new(false);
 
@@ -22,13 +22,16 @@ fn is_set() -> bool {
 impl Ctx {
     /// At load, and after each CONFIG SET.
     pub(super) fn read_import_mode(&self) {
-        let words = |words: [&str; 2]| words.map(|word| self.string(word.as_bytes()));
-        let is_on = match self.call(c"CONFIG", &words(["GET", "import-mode"])) {
-            Ok(pair) => pair.elements().any(|word| word.bytes() == b"yes"),
-            // CONFIG is often renamed. This is refused outside the mode, and marks no real client.
-            Err(_) => self
-                .call(c"CLIENT", &words(["IMPORT-SOURCE", "ON"]))
-                .is_ok(),
+        if !quirks::has_import_mode() {
+            return;
+        }
+        let is_on = match self.host_setting("import-mode") {
+            Some(value) => value == b"yes",
+            // This is refused outside the mode, and marks no real client.
+            None => {
+                let words = [b"IMPORT-SOURCE", &b"ON"[..]].map(|word| self.string(word));
+                self.call(c"CLIENT", &words).is_ok()
+            }
         };
         IS_ON.store(is_on, Relaxed);
     }

@@ -11,6 +11,7 @@ use std::ptr;
 
 use libc::{c_int, c_void};
 use redis_module::raw::{self, RedisModuleKey};
+use smallvec::SmallVec;
 
 use super::data_type::{view, word};
 use super::{Ctx, OK, Str, Value};
@@ -136,7 +137,7 @@ impl<'a> Key<'a> {
 
     /// Appends an entry, making the stream if need be, and returns its id as text. `None` if the
     /// key holds another type or the stream has no id left. Blocked readers wake when it closes.
-    pub fn stream_append(&mut self, fields_and_values: &[Str]) -> Option<String> {
+    pub fn stream_append(&mut self, ctx: &'a Ctx, fields_and_values: &[Str]) -> Option<Str<'a>> {
         assert!(!self.0.is_null());
         let mut id = raw::RedisModuleStreamID { ms: 0, seq: 0 };
         let flags = raw::REDISMODULE_STREAM_ADD_AUTOID as c_int;
@@ -147,7 +148,12 @@ impl<'a> Key<'a> {
         // SAFETY: the handle is open, and the host only reads the live strings.
         let status =
             unsafe { api!(RedisModule_StreamAdd)(self.0, flags, &raw mut id, argv, pairs as i64) };
-        (status == OK).then(|| format!("{}-{}", id.ms, id.seq))
+        let [mut millis, mut count] = [itoa::Buffer::new(); 2];
+        let mut text = SmallVec::<[u8; 48]>::new();
+        for part in [millis.format(id.ms), "-", count.format(id.seq)] {
+            text.extend_from_slice(part.as_bytes());
+        }
+        (status == OK).then(|| ctx.string(&text))
     }
 
     /// Trims a stream to about `len` entries. Returns its exact length if any went.

@@ -13,6 +13,7 @@ macro_rules! api {
 }
 
 mod acl;
+mod alarm;
 #[cfg(not(test))]
 mod alloc;
 mod arrivals;
@@ -28,6 +29,7 @@ mod events;
 mod import_mode;
 mod io;
 mod key;
+mod latency;
 mod load;
 mod long_double;
 mod many_keys;
@@ -41,7 +43,7 @@ mod syntax;
 
 pub use arrivals::{are_arrivals_announced, take_destinations};
 pub use call::Reply;
-pub use clock::{TimerId, monotonic, wall_clock};
+pub use clock::{clocks, monotonic, until_lapsed, wall_clock};
 pub use cluster::Slots;
 pub use command::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 pub use config::{FlagSetting, NumberSetting, TextSetting};

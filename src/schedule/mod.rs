@@ -12,7 +12,7 @@ use std::ops::RangeInclusive;
 use fastrand::Rng;
 
 pub use key_name::KeyName;
-pub use pacer::{Pace, Pacer};
+pub use pacer::{Clocks, Pace, Pacer};
 pub use queue::Queue;
 pub use roster::Entry;
 pub use slot::{Slot, hash_tag};

@@ -1,6 +1,7 @@
 //! How long a slice of reclaiming may run, and how long the rest after it is.
 //!
-//! Times are durations since any fixed moment.
+//! A rest is long enough to leave busy clients their share. But it is looked in on, and ends early
+//! if the thread has had little to do since the last look.
 
 use std::time::Duration;
 
@@ -8,16 +9,34 @@ use std::time::Duration;
 const EARNED_PER_TWO_DEADLINES: usize = 3;
 /// However much writes have earned, a slice ends after this many times its length.
 const LONGEST_OVERTIME: u32 = 25;
+/// The first look comes after a few round trips of a client on the same machine. Each later one
+/// doubles the rest, so that looking costs busy clients little.
+const FIRST_LOOK: Duration = Duration::from_micros(120);
+/// A thread that ran for under one part in this many was idle. Merely waking it takes a tenth.
+const IDLE_BELOW: u32 = 4;
 
 #[derive(Clone, Copy)]
 pub struct Pace {
     pub slice: Duration,
-    /// From 1 to 100.
+    /// The most of the thread that slices take, from 1 to 100.
     pub cpu_percent: u32,
+    /// The same, while clients want the rest.
+    pub busy_cpu_percent: u32,
+}
+
+/// Both count from any fixed moment.
+#[derive(Clone, Copy)]
+pub struct Clocks {
+    pub elapsed: Duration,
+    /// How long the thread has run.
+    pub running: Duration,
 }
 
 pub struct Pacer {
-    rested_at: Duration,
+    /// When the rest began, and when it ends at the latest.
+    rest: (Duration, Duration),
+    last_look: Clocks,
+    next_look: Duration,
     /// Deadlines set since the last slice, while fields were waiting.
     deadlines_set: usize,
 }
@@ -33,7 +52,12 @@ pub struct Budget {
 impl Pacer {
     pub const fn new() -> Self {
         Self {
-            rested_at: Duration::ZERO,
+            rest: (Duration::ZERO, Duration::ZERO),
+            last_look: Clocks {
+                elapsed: Duration::ZERO,
+                running: Duration::ZERO,
+            },
+            next_look: Duration::ZERO,
             deadlines_set: 0,
         }
     }
@@ -42,27 +66,44 @@ impl Pacer {
         self.deadlines_set = self.deadlines_set.saturating_add(deadlines);
     }
 
-    /// How long until a slice may begin.
+    /// How long until it is worth asking to begin.
     pub fn rest_left(&self, now: Duration) -> Duration {
-        self.rested_at.saturating_sub(now)
+        self.next_look.saturating_sub(now)
     }
 
-    /// `None` while resting, unless writes have paid for a slice.
-    pub fn begin(&mut self, now: Duration, pace: Pace) -> Option<Budget> {
-        let allowance =
-            std::mem::take(&mut self.deadlines_set).saturating_mul(EARNED_PER_TWO_DEADLINES) / 2;
-        (now >= self.rested_at || allowance > 0).then_some(Budget {
+    /// `None` while resting.
+    pub fn begin(&mut self, now: Clocks, pace: Pace) -> Option<Budget> {
+        if now.elapsed < self.next_look {
+            return None;
+        }
+        let ((start, end), last) = (self.rest, std::mem::replace(&mut self.last_look, now));
+        let ran = now.running.saturating_sub(last.running);
+        if now.elapsed < end && ran * IDLE_BELOW >= now.elapsed.saturating_sub(last.elapsed) {
+            self.next_look = end.min(now.elapsed + now.elapsed.saturating_sub(start));
+            return None;
+        }
+        let earned = std::mem::take(&mut self.deadlines_set);
+        Some(Budget {
             pace,
-            began: now,
-            allowance,
+            began: now.elapsed,
+            allowance: earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2,
         })
     }
 
-    /// Starts the rest that keeps reclaiming to its share. Overtime was paid for by writes.
-    pub fn end(&mut self, budget: Budget, now: Duration) {
-        let Pace { slice, cpu_percent } = budget.pace;
-        let charged = now.saturating_sub(budget.began).min(slice);
-        self.rested_at = now + charged * (100 - cpu_percent) / cpu_percent;
+    /// Starts the rest that keeps reclaiming to its share.
+    pub fn end(&mut self, budget: Budget, now: Clocks) {
+        let Budget { pace, began, .. } = budget;
+        let mut charged = now.elapsed.saturating_sub(began);
+        if budget.allowance > 0 {
+            // Overtime was paid for by writes.
+            charged = charged.min(pace.slice);
+        }
+        let rest_for = |percent: u32| charged * (100 - percent) / percent;
+        let least = rest_for(pace.cpu_percent);
+        let most = least.max(rest_for(pace.busy_cpu_percent));
+        self.rest = (now.elapsed, now.elapsed + most);
+        self.last_look = now;
+        self.next_look = now.elapsed + FIRST_LOOK.clamp(least, most);
     }
 }
 
@@ -84,31 +125,67 @@ mod tests {
     const MS: Duration = Duration::from_millis(1);
     const PACE: Pace = Pace {
         slice: MS,
-        cpu_percent: 25,
+        cpu_percent: 100,
+        busy_cpu_percent: 25,
     };
 
+    fn busy(elapsed: Duration) -> Clocks {
+        let running = elapsed;
+        Clocks { elapsed, running }
+    }
+
+    /// The percentage of the time that an endless backlog gets in slices of `slice`, if clients use
+    /// so much of each rest, and how often it asks for each slice.
+    fn share(pace: Pace, slice: Duration, clients_percent: u32) -> (u128, u32) {
+        let (mut pacer, mut now) = (Pacer::new(), busy(Duration::ZERO));
+        let (mut slices, mut asked) = (0, 0);
+        while slices < 100 {
+            asked += 1;
+            if let Some(budget) = pacer.begin(now, pace) {
+                now.elapsed += slice;
+                now.running += slice;
+                pacer.end(budget, now);
+                slices += 1;
+            }
+            let rest = pacer.rest_left(now.elapsed);
+            now.elapsed += rest;
+            now.running += rest * clients_percent / 100;
+        }
+        let percent = (slice * slices).as_micros() * 100 / now.elapsed.as_micros();
+        (percent, asked / slices)
+    }
+
     #[test]
-    fn a_slice_ends_on_time_and_rests_for_the_rest_of_its_share() {
-        let mut pacer = Pacer::new();
-        let budget = pacer.begin(MS * 10, PACE).unwrap();
-        assert!(budget.allows_more(MS * 10 + MS / 2, 1_000_000));
-        assert!(!budget.allows_more(MS * 11, 0));
-        pacer.end(budget, MS * 11);
-        assert_eq!(pacer.rest_left(MS * 11), MS * 3);
-        assert!(pacer.begin(MS * 13, PACE).is_none());
-        assert!(pacer.begin(MS * 14, PACE).is_some());
+    fn busy_clients_keep_their_share_and_idle_time_is_used() {
+        assert_eq!(share(PACE, MS, 100), (25, 5));
+        assert_eq!(share(PACE, MS, 30).0, 25);
+        assert_eq!(share(PACE, MS, 10), (89, 1));
+    }
+
+    #[test]
+    fn the_limit_holds_on_an_idle_server_and_for_slices_that_overrun() {
+        for (cpu_percent, slice) in [(10, MS), (50, MS), (10, MS * 40)] {
+            let pace = Pace {
+                cpu_percent,
+                ..PACE
+            };
+            assert_eq!(share(pace, slice, 0).0, cpu_percent.into());
+            assert_eq!(share(pace, slice, 100).0, cpu_percent.min(25).into());
+        }
     }
 
     #[test]
     fn writes_buy_bounded_overtime_once() {
         let mut pacer = Pacer::new();
         pacer.earn(100);
-        let budget = pacer.begin(MS, PACE).unwrap();
+        let budget = pacer.begin(busy(MS), PACE).unwrap();
         assert!(budget.allows_more(MS * 5, 149));
         assert!(!budget.allows_more(MS * 5, 150));
         assert!(!budget.allows_more(MS * 26, 0));
-        pacer.end(budget, MS * 5);
-        assert_eq!(pacer.rest_left(MS * 5), MS * 3);
-        assert!(!pacer.begin(MS * 8, PACE).unwrap().allows_more(MS * 9, 0));
+        pacer.end(budget, busy(MS * 5));
+        assert!(pacer.begin(busy(MS * 7), PACE).is_none());
+        let budget = pacer.begin(busy(MS * 8), PACE).unwrap();
+        assert!(budget.allows_more(MS * 8 + MS / 2, 1_000_000));
+        assert!(!budget.allows_more(MS * 9, 0));
     }
 }

@@ -104,7 +104,7 @@ impl Roster {
         let mut entry = Buffer::new();
         encode(self.stem(), name, &mut entry);
         if let Ok((index, at)) = self.search(deadline, &entry) {
-            self.deadlines.remove(index);
+            self.deadlines.remove(index..index + 1);
             self.names.drain(at..at + entry.len());
             trim(&mut self.names);
         }

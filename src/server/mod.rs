@@ -36,7 +36,8 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
 }
 
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
-    ctx.listen::<Server>()
+    ctx.listen::<Server>()?;
+    ctx.install_alarm(cycle::on_timer)
 }
 
 struct Server;

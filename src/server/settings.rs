@@ -7,11 +7,15 @@ use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, SubkeyChannels, Te
 use crate::schedule::{Pace, hash_tag};
 
 pub static ACTIVE_EXPIRE: FlagSetting = FlagSetting::new(c"active-expire", true);
-/// Half the event loop's resolution. At 1000, the slowest 1% of PINGs during a backlog came close to
+/// A command can wait for two slices. At 1000, the slowest 1% of PINGs during a backlog came close to
 /// 2 ms on a quiet machine.
 static SLICE_MICROS: NumberSetting =
     NumberSetting::new(c"active-expire-slice-us", 500, 50..=100_000);
-static CPU_PERCENT: NumberSetting = NumberSetting::new(c"active-expire-cpu-percent", 50, 1..=100);
+static CPU_PERCENT: NumberSetting = NumberSetting::new(c"active-expire-cpu-percent", 100, 1..=100);
+/// Clients also pay for sending what a slice has replicated, and for caches that it has emptied. This
+/// leaves them half after that.
+static BUSY_CPU_PERCENT: NumberSetting =
+    NumberSetting::new(c"active-expire-busy-cpu-percent", 40, 1..=100);
 static PACKED_MAX_FIELDS: NumberSetting = NumberSetting::new(
     c"packed-max-fields",
     Policy::DEFAULT.packed_max_fields,
@@ -33,6 +37,7 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     let numbers = [
         &SLICE_MICROS,
         &CPU_PERCENT,
+        &BUSY_CPU_PERCENT,
         &PACKED_MAX_FIELDS,
         &PACKED_MAX_BYTES,
         &STREAM_MAXLEN,
@@ -94,5 +99,6 @@ pub fn pace() -> Pace {
     Pace {
         slice: Duration::from_micros(SLICE_MICROS.get() as u64),
         cpu_percent: CPU_PERCENT.get() as u32,
+        busy_cpu_percent: BUSY_CPU_PERCENT.get() as u32,
     }
 }

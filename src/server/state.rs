@@ -5,7 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::ebuckets::Deadline;
-use crate::host::{Ctx, Locked, TimerId};
+use crate::host::{Ctx, Locked};
 use crate::schedule::{DbId, Entry, Pacer, Schedule};
 
 /// Borrow it for a few statements at most, and never across a call that can call back.
@@ -34,8 +34,8 @@ pub struct State {
     /// key's own TTL has passed.
     pub unconfirmed: Option<(DbId, Entry)>,
     pub pacer: Pacer,
-    /// The running timer, and the deadline that it serves.
-    pub timer: Option<(TimerId, Deadline)>,
+    /// The deadline that the timer is running for.
+    pub timer: Option<Deadline>,
     /// The timer has left its slice for the end of this turn of the event loop.
     pub slice_deferred: bool,
     pub rng: Rng,

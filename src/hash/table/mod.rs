@@ -9,6 +9,8 @@ mod bucket;
 
 use std::ops::ControlFlow;
 
+use smallvec::SmallVec;
+
 pub use bucket::{hash, set_hash_key};
 
 use super::Field;
@@ -175,20 +177,39 @@ impl Table {
         old.is_some()
     }
 
-    /// As [`Self::remove`], for the field with the earliest deadline.
-    pub fn pop_earliest(&mut self, visit: impl FnOnce(Field)) -> bool {
-        let Some(item) = self.deadlines.soonest(0) else {
-            return false;
-        };
-        // Fields expire in runs, and lie anywhere.
-        if let Some(following) = self.deadlines.soonest(2) {
-            self.block(following.id);
+    /// As [`super::Hash::pop_lapsed`]. Their deadlines leave a segment at a time.
+    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
+        let mut goes_on = true;
+        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+            let due: SmallVec<[Item; 64]> = self.deadlines.first_due(now).collect();
+            let mut gone = SmallVec::<[Tally; 64]>::new();
+            let mut pop = |block: &mut Block, item| {
+                if goes_on {
+                    let show = |field: Field| goes_on = visit(field);
+                    gone.extend(block.remove(|block| Some(owner(block, item, || 0)), show));
+                }
+                goes_on
+            };
+            // The fields lie anywhere, so several are sought at once.
+            let (groups, rest) = due.as_chunks::<4>();
+            let mut wants_more = true;
+            for group in groups {
+                if wants_more {
+                    let keys = group.map(|item| reaches(item.id));
+                    let change =
+                        |key: usize, block: &mut Block| wants_more = pop(block, group[key]);
+                    self.blocks.edit_each(keys, change);
+                }
+            }
+            for &item in rest {
+                wants_more =
+                    wants_more && self.blocks.edit(reaches(item.id), |block| pop(block, item));
+            }
+            self.deadlines.remove_first(gone.len());
+            for old in gone {
+                self.count_bytes(Some(old), None);
+            }
         }
-        let change =
-            |block: &mut Block| block.remove(|block| Some(owner(block, item, || 0)), visit);
-        let old = self.blocks.edit(reaches(item.id), change);
-        self.account(item.id, old, None);
-        true
     }
 
     /// The memory held, this structure included.
@@ -215,6 +236,13 @@ impl Table {
     /// Notes that a field with this hash has come, changed or gone.
     #[inline]
     fn account(&mut self, id: u32, old: Option<Tally>, new: Option<Tally>) {
+        self.count_bytes(old, new);
+        let deadline = |tally: Option<Tally>| tally.and_then(|tally| tally.deadline);
+        self.redate(id, deadline(old), deadline(new));
+    }
+
+    #[inline]
+    fn count_bytes(&mut self, old: Option<Tally>, new: Option<Tally>) {
         if let Some(new) = new {
             self.record_bytes += new.record_bytes;
             self.spilled_bytes += new.spilled_bytes;
@@ -223,8 +251,6 @@ impl Table {
             self.record_bytes -= old.record_bytes;
             self.spilled_bytes -= old.spilled_bytes;
         }
-        let deadline = |tally: Option<Tally>| tally.and_then(|tally| tally.deadline);
-        self.redate(id, deadline(old), deadline(new));
         self.patience = self.patience.saturating_sub(1);
     }
 

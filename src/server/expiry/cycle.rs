@@ -7,7 +7,7 @@
 use std::iter;
 use std::time::Duration;
 
-use super::reclaim::reclaim;
+use super::reclaim::{Quota, reclaim};
 use super::{authority, stream};
 use crate::ebuckets::{Deadline, Now};
 use crate::host::{self, Ctx, Flags, quirks};
@@ -18,47 +18,47 @@ use crate::server::{HashWrite, settings};
 /// Deadlines further off are left for cron to arm, which runs at least once a second. So most
 /// writes never touch the timer.
 const TIMER_HORIZON: Duration = Duration::from_secs(2);
-/// Fields reclaimed from one hash in a turn: tens of microseconds, between looks at the clock.
-const TURN: usize = 64;
+/// What one hash gives up in a turn: tens of microseconds, between looks at the clock.
+const TURN: Quota = Quota {
+    fields: 64,
+    bytes: 64 << 10,
+};
 
 pub fn on_cron(ctx: &Ctx) {
     end_waits(ctx);
     run(ctx, Way::Cron);
 }
 
-fn on_timer(ctx: &Ctx) {
-    STATE.borrow(ctx.lock()).timer = None;
-    run(ctx, Way::Timer);
+pub fn on_timer(ctx: &Ctx) {
+    let mut state = STATE.borrow(ctx.lock());
+    state.timer = None;
+    state.slice_deferred =
+        !settings::STREAM.is_empty() && quirks::crashes_waking_readers_at_shutdown();
+    if !state.slice_deferred {
+        drop(state);
+        run(ctx, Way::Timer);
+    }
 }
 
 pub fn on_before_sleep(ctx: &Ctx) {
     let deferred = std::mem::take(&mut STATE.borrow(ctx.lock()).slice_deferred);
-    if deferred && is_active(ctx, ctx.flags()) {
-        slice(ctx, ctx.flags(), host::wall_clock(), Way::Timer);
+    if deferred {
+        run(ctx, Way::Timer);
     }
 }
 
 /// Sees that the timer fires no later than when `deadline` lapses.
 pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     let mut state = STATE.borrow(ctx.lock());
-    if state
-        .timer
-        .as_ref()
-        .is_some_and(|(_, sooner)| *sooner <= deadline)
-    {
+    if state.timer.is_some_and(|sooner| sooner <= deadline) {
         return;
     }
     // The timer runs on the real clock, and a command's may have stood still for a long time.
-    let until_lapsed = (deadline.millis() + 1).saturating_sub(host::wall_clock().millis());
-    let until_lapsed = Duration::from_millis(until_lapsed);
-    if until_lapsed > TIMER_HORIZON || !is_active(ctx, ctx.flags()) {
-        return;
+    let until_lapsed = host::until_lapsed(deadline);
+    if until_lapsed <= TIMER_HORIZON && is_active(ctx, ctx.flags()) {
+        ctx.set_alarm(until_lapsed.max(state.pacer.rest_left(host::monotonic())));
+        state.timer = Some(deadline);
     }
-    if let Some((timer, _)) = state.timer.take() {
-        ctx.stop_timer(timer);
-    }
-    let delay = until_lapsed.max(state.pacer.rest_left(host::monotonic()));
-    state.timer = Some((ctx.start_timer(delay, on_timer), deadline));
 }
 
 /// Credits the next slice with deadlines that a write has set. Only writes that compete with a
@@ -66,11 +66,7 @@ pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
 #[inline]
 pub fn earn(ctx: &Ctx, now: Now, deadlines: usize) {
     let mut state = STATE.borrow(ctx.lock());
-    if state
-        .timer
-        .as_ref()
-        .is_some_and(|(_, due)| due.has_lapsed(now))
-    {
+    if state.timer.is_some_and(|due| due.has_lapsed(now)) {
         state.pacer.earn(deadlines);
     }
 }
@@ -87,14 +83,10 @@ fn run(ctx: &Ctx, way: Way) {
         return;
     }
     if deadline.has_lapsed(now) {
-        if way == Way::Timer
-            && !settings::STREAM.is_empty()
-            && quirks::crashes_waking_readers_at_shutdown()
-        {
-            STATE.borrow(ctx.lock()).slice_deferred = true;
-        } else {
-            slice(ctx, flags, now, way);
-        }
+        // The hashes that a slice reschedules must not each set the timer. It is set once, below.
+        STATE.borrow(ctx.lock()).timer = Some(Deadline::EPOCH);
+        slice(ctx, flags, now, way);
+        STATE.borrow(ctx.lock()).timer = None;
     }
     if let Some(deadline) = earliest() {
         wake_for(ctx, deadline);
@@ -103,33 +95,35 @@ fn run(ctx: &Ctx, way: Way) {
 
 fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
     let state = || STATE.borrow(ctx.lock());
-    let began = host::monotonic();
+    let began = host::clocks();
     let Some(budget) = state().pacer.begin(began, settings::pace()) else {
         return;
     };
-    let (mut reclaimed, mut clock) = (0, began);
-    while budget.allows_more(clock, reclaimed) {
+    let mut reclaimed = 0;
+    while budget.allows_more(host::monotonic(), reclaimed) {
         let Some((db, entry)) = state().schedule.next_due(now) else {
             break;
         };
-        let count = ctx.step(|ctx| serve(ctx, db, &entry, flags, now, way));
-        if count == TURN {
+        let taken = ctx.step(|ctx| serve(ctx, db, &entry, flags, now, way));
+        if taken.fills(TURN) {
             state().schedule.give_way(db);
         }
-        reclaimed += count;
-        clock = host::monotonic();
+        reclaimed += taken.fields;
     }
-    state().pacer.end(budget, clock);
-    state().stats.reclaim_time += clock - began;
+    let ended = host::clocks();
+    let time = ended.elapsed.saturating_sub(began.elapsed);
+    state().pacer.end(budget, ended);
+    state().stats.reclaim_time += time;
+    ctx.report_latency(c"ebb-expire-cycle", time);
 }
 
-/// One hash's turn. Returns how many fields went.
-fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -> usize {
+/// One hash's turn. Returns how much went.
+fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -> Quota {
     let state = || STATE.borrow(ctx.lock());
     ctx.select(db);
     if must_wait(ctx, flags, &entry.key) {
         state().schedule.set_waiting(db, &entry.key, true);
-        return 0;
+        return Quota::NONE;
     }
     let key = ctx.string(&entry.key);
     match HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now) {
@@ -141,7 +135,7 @@ fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -
             state()
                 .schedule
                 .set(db, &entry.key, Some(entry.deadline), None);
-            0
+            Quota::NONE
         }
     }
 }

@@ -10,21 +10,42 @@ use crate::host::{Ctx, Str};
 use crate::server::state::{STATE, Way};
 use crate::server::{Event, HashWrite, Refusal, settings};
 
-/// How many lapsed fields a write reclaims besides those that it names. More than one, so that
-/// writes gain on a backlog and share the fixed cost of replicating and announcing it.
-const WRITE_EXTRA: usize = 8;
+/// What a write reclaims besides the fields that it names. More than one, so that writes gain on a
+/// backlog and share the fixed cost of replicating and announcing it.
+const WRITE_EXTRA: Quota = Quota {
+    fields: 8,
+    bytes: 8 << 10,
+};
 /// From this length a hash in which all has lapsed is unlinked whole, and so freed on another
 /// thread. It is the length from which the host does that.
 const WHOLE_FROM: usize = 65;
 
-/// Expires the lapsed fields among `named` and up to `extra` more, soonest first, and ends the
-/// write. Returns how many went.
+/// An amount of reclaiming. Long names and values take time to copy and to free, so they count.
+#[derive(Clone, Copy)]
+pub struct Quota {
+    pub fields: usize,
+    pub bytes: usize,
+}
+
+impl Quota {
+    pub const NONE: Self = Self {
+        fields: 0,
+        bytes: 0,
+    };
+
+    pub fn fills(self, other: Self) -> bool {
+        self.fields >= other.fields || self.bytes >= other.bytes
+    }
+}
+
+/// Expires the lapsed fields among `named`, and then others, soonest first, until they fill `extra`.
+/// Ends the write, and returns how much went.
 pub fn reclaim<'a>(
     mut write: HashWrite<'a>,
     named: impl Iterator<Item = Str<'a>>,
-    extra: usize,
+    extra: Quota,
     way: Way,
-) -> usize {
+) -> Quota {
     let (ctx, key, now, len) = (
         write.ctx(),
         write.key(),
@@ -39,7 +60,8 @@ pub fn reclaim<'a>(
     };
     let fields_matter = entries.is_some() || write.names_fields_in_events();
 
-    let count = if is_primary
+    let mut others = Quota::NONE;
+    let fields = if is_primary
         && !fields_matter
         && len >= WHOLE_FROM
         && write.hash().has_only_lapsed_fields(now)
@@ -58,10 +80,13 @@ pub fn reclaim<'a>(
                 write.remove(Event::Hexpired, name, &mut note);
             }
         }
-        for _ in 0..extra {
-            if !write.expire_earliest(&mut note) {
-                break;
-            }
+        if !others.fills(extra) {
+            write.expire_lapsed(|field| {
+                note(field);
+                others.fields += 1;
+                others.bytes += field.stored_len();
+                !others.fills(extra)
+            });
         }
         let count = len - write.hash().len();
         write.finish(false);
@@ -70,8 +95,8 @@ pub fn reclaim<'a>(
     if let Some(entries) = entries {
         entries.append(db);
     }
-    STATE.borrow(ctx.lock()).stats.reclaimed[way as usize] += count as u64;
-    count
+    STATE.borrow(ctx.lock()).stats.reclaimed[way as usize] += fields as u64;
+    Quota { fields, ..others }
 }
 
 /// Readies a hash that has lapsed fields for a write, and returns it.
@@ -84,7 +109,7 @@ pub fn for_write<'a>(
     let reopen = || HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now);
     let extra = if !flags.is_primary() {
         // A writable replica drops what its local write needs gone, as the host does with keys.
-        0
+        Quota::NONE
     } else if authority::may_decide(ctx, flags, &key) {
         WRITE_EXTRA
     } else {
@@ -113,7 +138,10 @@ pub fn for_write<'a>(
 /// Expires all that has lapsed in one hash by `now`, for a write that needs it all gone.
 pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
     /// Keeps each replicated command of a sensible length.
-    const BATCH: usize = 1024;
+    const BATCH: Quota = Quota {
+        fields: 1024,
+        bytes: 1 << 20,
+    };
     let flags = ctx.flags();
     let refusal = if flags.is_primary() && !authority::may_decide(ctx, flags, &key) {
         Some(Refusal::NotOursToExpire)
@@ -127,6 +155,6 @@ pub fn reclaim_all(ctx: &Ctx, key: Str, now: Now) -> Result<(), Refusal> {
         }
         Ok(reclaim(write, iter::empty(), BATCH, Way::Write))
     };
-    while ctx.step(batch)? > 0 {}
+    while ctx.step(batch)?.fields > 0 {}
     Ok(())
 }

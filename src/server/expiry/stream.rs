@@ -83,19 +83,18 @@ impl<'a> Entries<'a> {
         if !matches!(open.kind(), KeyKind::Missing | KeyKind::Stream) {
             return Err("the key holds another type");
         }
-        let labels =
-            ["key", "field", "value", "deadline"].map(|label| ctx.string(label.as_bytes()));
+        let labels = ctx.words().expired_field;
         let result = self.fields.iter().try_for_each(|&[name, value, deadline]| {
             let entry = [
                 labels[0], key, labels[1], name, labels[2], value, labels[3], deadline,
             ];
             let id = open
-                .stream_append(&entry)
+                .stream_append(ctx, &entry)
                 .ok_or("it has no id left, or an entry is too large")?;
-            ctx.replicate(
-                c"XADD",
-                &[&[stream, ctx.string(id.as_bytes())], &entry[..]].concat(),
-            );
+            let mut command = [stream; 10];
+            command[1] = id;
+            command[2..].copy_from_slice(&entry);
+            ctx.replicate(c"XADD", &command);
             *added += 1;
             Ok(())
         });

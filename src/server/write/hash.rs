@@ -3,6 +3,8 @@
 //! Each change made through [`HashWrite`] is replicated and announced by that same call, so no
 //! command can forget to, or replicate something other than what it did.
 
+use smallvec::SmallVec;
+
 use super::journal::{Change, Journal};
 use super::{Event, Write, subkeys};
 use crate::ebuckets::{Deadline, Now};
@@ -237,20 +239,17 @@ impl<'a> HashWrite<'a> {
         was_there
     }
 
-    /// Expires the field with the earliest deadline and returns true, if that has lapsed.
-    pub(in crate::server) fn expire_earliest(&mut self, mut visit: impl FnMut(Field)) -> bool {
-        let (ctx, mut name) = (self.ctx(), None);
-        if self.hash().has_lapsed_fields(self.now) {
-            self.write.value_mut().pop_earliest(&mut |field| {
-                name = Some(ctx.text(field.name));
-                visit(field);
-            });
-        }
-        if let Some(name) = name {
+    /// Expires lapsed fields, soonest first, until `visit` has seen one and answered false.
+    pub(in crate::server) fn expire_lapsed(&mut self, mut visit: impl FnMut(Field) -> bool) {
+        let (ctx, mut names) = (self.ctx(), SmallVec::<[_; 64]>::new());
+        self.write.value_mut().pop_lapsed(self.now, &mut |field| {
+            names.push(ctx.text(field.name));
+            visit(field)
+        });
+        for name in names {
             self.record(Change::Delete, [name]);
             self.announce(Event::Hexpired, name);
         }
-        name.is_some()
     }
 
     /// Expires a hash in which all has lapsed, without visiting its fields.
