@@ -1,29 +1,39 @@
 //! A hash, stored: its length, then each field with its value and deadline.
 
-use super::stream::{Reader, Writer};
+use super::stream::{MAX_BLOCK, Payload, Reader, Writer};
 use super::{Corrupt, Sink, Source};
 use crate::ebuckets::Deadline;
-use crate::hash::{Hash, Policy};
-
-/// A name, a value and a deadline.
-type Spelled<'a> = (&'a [u8], &'a [u8], Option<Deadline>);
+use crate::hash::{Field, Hash, Policy};
 
 /// Lapsed fields are saved too. Only a primary decides that a field is gone, and tells everyone.
 pub fn save(hash: &Hash, sink: &mut impl Sink) {
     let mut writer = Writer::new(sink);
     writer.varint(hash.len() as u64);
-    hash.for_each(|field| {
-        field.spell(|name, value| {
-            writer.varint((name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
-            writer.varint(value.len() as u64);
-            if let Some(deadline) = field.deadline {
-                writer.bytes(&deadline.to_bytes());
-            }
-            writer.bytes(name);
-            writer.bytes(value);
-        });
-    });
+    hash.for_each(|field| write_field(&mut writer, field));
     writer.finish();
+}
+
+/// The stream of a hash of just these fields.
+pub fn payload(fields: &[Field]) -> Vec<u8> {
+    let mut writer = Writer::new(Payload::default());
+    writer.varint(fields.len() as u64);
+    fields
+        .iter()
+        .for_each(|&field| write_field(&mut writer, field));
+    writer.finish().0
+}
+
+#[inline]
+fn write_field(writer: &mut Writer<impl Sink>, field: Field) {
+    field.spell(|name, value| {
+        writer.varint((name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
+        writer.varint(value.len() as u64);
+        if let Some(deadline) = field.deadline {
+            writer.bytes(&deadline.to_bytes());
+        }
+        writer.bytes(name);
+        writer.bytes(value);
+    });
 }
 
 pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
@@ -34,8 +44,7 @@ pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
     }
     let mut hash = Hash::default();
     for _ in 0..len {
-        let (name, value, deadline) = read_field(&mut reader)?;
-        if !hash.set(name, value, deadline, policy) {
+        if !load_field(&mut reader, &mut hash, policy)? {
             return Err(Corrupt::Invalid("a field appears twice"));
         }
     }
@@ -43,7 +52,12 @@ pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
     Ok(hash)
 }
 
-fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Spelled<'a>, Corrupt> {
+/// Returns whether it is new.
+fn load_field(
+    reader: &mut Reader<impl Source>,
+    hash: &mut Hash,
+    policy: Policy,
+) -> Result<bool, Corrupt> {
     let (head, value_len) = (reader.varint()?, reader.varint()?);
     let deadline = if head & 1 == 1 {
         let bytes = reader.bytes(Deadline::BYTES)?.first_chunk();
@@ -55,9 +69,15 @@ fn read_field<'a>(reader: &'a mut Reader<impl Source>) -> Result<Spelled<'a>, Co
     let len = (head >> 1)
         .checked_add(value_len)
         .and_then(|len| usize::try_from(len).ok());
-    let bytes = reader.bytes(len.ok_or(Corrupt::Invalid("a field is too long"))?)?;
-    let (name, value) = bytes.split_at((head >> 1) as usize);
-    Ok((name, value, deadline))
+    let len = len.ok_or(Corrupt::Invalid("a field is too long"))?;
+    let name_len = (head >> 1) as usize;
+    if len > MAX_BLOCK {
+        let name = reader.long_bytes(name_len)?;
+        let value = reader.long_bytes(len - name_len)?;
+        return Ok(hash.set_owned(&name, value, deadline, policy));
+    }
+    let (name, value) = reader.bytes(len)?.split_at(name_len);
+    Ok(hash.set(name, value, deadline, policy))
 }
 
 #[cfg(test)]
@@ -65,7 +85,9 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::codec::stream::MAX_BLOCK;
+
+    /// A name, a value and a deadline.
+    type Spelled<'a> = (&'a [u8], &'a [u8], Option<Deadline>);
 
     fn saved(fields: &[Spelled]) -> Vec<Vec<u8>> {
         let (mut hash, mut blocks) = (Hash::default(), Vec::new());
@@ -98,7 +120,7 @@ mod tests {
 
     #[test]
     fn long_values_straddle_blocks_and_come_back_whole() {
-        let long: Vec<u8> = (0..3 * MAX_BLOCK).map(|n| (n % 251) as u8).collect();
+        let long: Vec<u8> = (0..20 * MAX_BLOCK).map(|n| (n % 251) as u8).collect();
         let fields = [field(b"", &long, Some(0)), field(&long, b"\0", None)];
         let blocks = saved(&fields);
         assert!(blocks.iter().all(|block| block.len() <= MAX_BLOCK));

@@ -9,6 +9,8 @@ pub mod hash;
 pub mod set;
 mod stream;
 
+use std::slice::Chunks;
+
 pub use stream::{Sink, Source};
 
 /// The format version that is written. The host stores it with each value.
@@ -21,6 +23,20 @@ pub fn check_version(version: i32) -> Result<(), Corrupt> {
         newer => Err(Corrupt::Newer(newer)),
     }
 }
+
+/// Reads a value that a command carries, by the `load` of its type.
+pub fn load_payload<'a, T>(
+    version: i32,
+    payload: &'a [u8],
+    load: impl FnOnce(&mut Chunks<'a, u8>) -> Result<T, Corrupt>,
+) -> Result<T, Corrupt> {
+    check_version(version)?;
+    let mut blocks = payload.chunks(stream::MAX_BLOCK);
+    let value = load(&mut blocks)?;
+    blocks.next().map_or(Ok(value), |_| Err(TRAILING))
+}
+
+const TRAILING: Corrupt = Corrupt::Invalid("bytes follow the last item");
 
 /// Why stored bytes were refused.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]

@@ -10,7 +10,7 @@
 //! All but the words are varints. A gap counts the integers skipped since the member before, so
 //! disorder and duplicates cannot be written. The first gap of a set is its least member, in zigzag.
 
-use super::stream::{Reader, Writer};
+use super::stream::{Payload, Reader, Writer};
 use super::{Corrupt, Sink, Source};
 use crate::intset::{Builder, IntSet, Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 
@@ -28,17 +28,30 @@ const TOO_GREAT: Corrupt = Corrupt::Invalid("a member is beyond 64 bits");
 
 /// `set` must not be empty.
 pub fn save(set: &IntSet, sink: &mut impl Sink) {
-    let mut saver = Saver {
-        writer: Writer::new(sink),
-        previous: None,
-    };
+    let mut saver = Saver::new(sink);
     saver.writer.varint(set.len());
-    set.for_each_piece(|piece| match piece {
-        Piece::Runs(runs) if piece.len() <= 2 * runs.len() as u64 => saver.members(runs),
-        Piece::Runs(runs) => saver.runs(runs),
-        Piece::Bits { start, words } => saver.bitmap(start, words),
-    });
+    set.for_each_piece(|piece| saver.piece(piece));
     saver.writer.finish();
+}
+
+/// Cuts `set` into ascending parts of about a block each, and shows `visit` the stream of each.
+pub fn for_each_payload(set: &IntSet, mut visit: impl FnMut(&[u8])) {
+    let start = || (Saver::new(Payload::default()), 0);
+    let mut finish = |(groups, len): (Saver<Payload>, u64)| {
+        let mut whole = Writer::new(Payload::default());
+        whole.varint(len);
+        whole.bytes(&groups.writer.finish().0);
+        visit(&whole.finish().0);
+    };
+    let mut part = start();
+    set.for_each_piece(|piece| {
+        if !part.0.writer.sink.0.is_empty() {
+            finish(std::mem::replace(&mut part, start()));
+        }
+        part.0.piece(piece);
+        part.1 += piece.len();
+    });
+    finish(part);
 }
 
 pub fn load(source: &mut impl Source) -> Result<IntSet, Corrupt> {
@@ -46,6 +59,8 @@ pub fn load(source: &mut impl Source) -> Result<IntSet, Corrupt> {
     let missing = reader.varint()?;
     if missing == 0 {
         return Err(Corrupt::Invalid("a set has no members"));
+    } else if missing > IntSet::MAX_LEN {
+        return Err(Corrupt::Invalid("a set has more than 2^36 members"));
     }
     let mut loader = Loader {
         reader,
@@ -69,12 +84,27 @@ fn span(start: Point, words: &[u64]) -> Run {
     )
 }
 
-struct Saver<'a, S: Sink> {
-    writer: Writer<'a, S>,
+struct Saver<S: Sink> {
+    writer: Writer<S>,
     previous: Option<Point>,
 }
 
-impl<S: Sink> Saver<'_, S> {
+impl<S: Sink> Saver<S> {
+    fn new(sink: S) -> Self {
+        Self {
+            writer: Writer::new(sink),
+            previous: None,
+        }
+    }
+
+    fn piece(&mut self, piece: Piece) {
+        match piece {
+            Piece::Runs(runs) if piece.len() <= 2 * runs.len() as u64 => self.members(runs),
+            Piece::Runs(runs) => self.runs(runs),
+            Piece::Bits { start, words } => self.bitmap(start, words),
+        }
+    }
+
     fn header(&mut self, kind: u64, items: u64) {
         self.writer.varint(items << 2 | kind);
     }

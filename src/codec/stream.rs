@@ -1,5 +1,7 @@
 //! A stream of bytes, cut into blocks of bounded size. An item may straddle blocks.
 
+use std::slice::Chunks;
+
 use super::Corrupt;
 
 /// Large enough to make the host's framing negligible and its compression effective, and small
@@ -19,13 +21,37 @@ pub trait Source {
     fn next_block(&mut self) -> Option<Self::Block>;
 }
 
-pub struct Writer<'a, S: Sink> {
-    sink: &'a mut S,
+impl<S: Sink> Sink for &mut S {
+    fn put_block(&mut self, block: &[u8]) {
+        S::put_block(self, block);
+    }
+}
+
+/// A whole stream in one piece, as a command carries it.
+#[derive(Default)]
+pub struct Payload(pub Vec<u8>);
+
+impl Sink for Payload {
+    fn put_block(&mut self, block: &[u8]) {
+        self.0.extend_from_slice(block);
+    }
+}
+
+impl<'a> Source for Chunks<'a, u8> {
+    type Block = &'a [u8];
+
+    fn next_block(&mut self) -> Option<&'a [u8]> {
+        self.next()
+    }
+}
+
+pub struct Writer<S: Sink> {
+    pub sink: S,
     block: Vec<u8>,
 }
 
-impl<'a, S: Sink> Writer<'a, S> {
-    pub fn new(sink: &'a mut S) -> Self {
+impl<S: Sink> Writer<S> {
+    pub fn new(sink: S) -> Self {
         let block = Vec::with_capacity(512);
         Self { sink, block }
     }
@@ -50,8 +76,9 @@ impl<'a, S: Sink> Writer<'a, S> {
         self.bytes(&[number as u8]);
     }
 
-    pub fn finish(self) {
+    pub fn finish(mut self) -> S {
         self.sink.put_block(&self.block);
+        self.sink
     }
 }
 
@@ -78,6 +105,23 @@ impl<'a, S: Source> Reader<'a, S> {
         }
         self.position += len;
         Ok(&self.buffer[self.position - len..self.position])
+    }
+
+    /// As [`Self::bytes`], in an allocation that was never much larger and is not copied again.
+    pub fn long_bytes(&mut self, len: usize) -> Result<Box<[u8]>, Corrupt> {
+        /// It grows by this factor to exactly `len`, so the last step copies a small part.
+        const GROWTH: usize = 16;
+        let mut all = Vec::new();
+        while all.len() < len {
+            let arrived = self.bytes((len - all.len()).min(MAX_BLOCK))?;
+            let (needed, mut capacity) = (all.len() + arrived.len(), len);
+            while capacity / GROWTH >= needed {
+                capacity /= GROWTH;
+            }
+            all.reserve_exact(capacity - all.len());
+            all.extend_from_slice(arrived);
+        }
+        Ok(all.into())
     }
 
     #[cold]
@@ -115,7 +159,7 @@ impl<'a, S: Source> Reader<'a, S> {
         if self.position == self.buffer.len() {
             Ok(())
         } else {
-            Err(Corrupt::Invalid("bytes follow the last item"))
+            Err(super::TRAILING)
         }
     }
 }

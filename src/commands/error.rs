@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::codec::Corrupt;
+
 pub type Result<T = (), E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -26,6 +28,10 @@ pub enum Error {
     CountOutOfRange,
     #[error("ERR value is out of range: the reply would be larger than 512 MB")]
     ReplyTooLarge,
+    #[error("OOM the reply would be larger than 'maxmemory', or than the memory that is left")]
+    NoRoomForReply,
+    #[error("ERR cannot load the payload: {0}")]
+    BadPayload(Corrupt),
     #[error("ERR invalid cursor")]
     InvalidCursor,
     #[error("ERR min or max is not an integer")]
@@ -101,6 +107,8 @@ pub enum Error {
 
     #[error("ERR member '{0}' is not an integer or out of range")]
     MemberNotInteger(Quoted),
+    #[error("ERR the set would have more than 2^36 members")]
+    SetFull,
     #[error("ERR value is out of range, must be positive")]
     CountNegative,
     #[error("ERR numkeys should be greater than 0")]
@@ -126,6 +134,10 @@ pub enum Error {
     DeadlinesWouldBeLost,
     #[error("ERR the deadline of field '{0}' is too far off")]
     DeadlineTooFar(Quoted),
+    #[error(
+        "OOM the native key would take about {0} bytes, which 'maxmemory' or the memory that is left cannot hold"
+    )]
+    NoRoomForExport(usize),
     #[error("ERR cannot convert the key: {0}")]
     CallFailed(String),
     #[error("TRYAGAIN cannot convert the key while its slot is moving or the cluster is down: {0}")]

@@ -7,9 +7,13 @@ mod hash;
 mod info;
 mod parse;
 mod random;
+mod room;
 mod set;
 mod table;
 
+use std::slice::Chunks;
+
+use crate::codec::{self, Corrupt};
 use crate::host::{Ctx, LoadError, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Result};
@@ -53,4 +57,14 @@ fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> 
         ctx.open_quietly(key).read::<T>()?;
         Err(error)
     })
+}
+
+/// The value that a command of the form `key version payload` carries.
+fn payload<'a, T>(
+    args: &[Str<'a>],
+    load: impl FnOnce(&mut Chunks<'a, u8>) -> Result<T, Corrupt>,
+) -> Result<T> {
+    let version = parse::integer(args[2])?.try_into();
+    let version = version.map_err(|_| Error::NotInteger)?;
+    codec::load_payload(version, args[3].bytes(), load).map_err(Error::BadPayload)
 }

@@ -1,22 +1,19 @@
 //! Choosing items at random by their ranks, for HRANDFIELD and its like.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 
 use fastrand::Rng;
 use foldhash::fast::FixedState;
 
-use super::{Error, Result};
+use super::{Error, Result, room};
+use crate::host::Ctx;
 use crate::sampling::draw_distinct;
 
 /// A negative count is the one way for a few bytes of request to demand any amount of reply.
 const MAX_REPLY: usize = 512 << 20;
-/// Enough picks to tell the average size well, in a fraction of a millisecond.
-const SAMPLE: usize = 1024;
-
-/// The size of a bulk string on the wire.
-pub fn bulk_size(len: usize) -> usize {
-    len + len.checked_ilog10().unwrap_or(0) as usize + 6
-}
+/// A list of up to so many items stays in the cache, and is quicker to pick from than what they lie in.
+const LISTED: usize = 1 << 16;
 
 /// `count` different ranks below `len`, or all of them. Each such set is as likely as any other.
 pub fn distinct(rng: &mut Rng, len: usize, count: usize) -> Vec<usize> {
@@ -36,28 +33,36 @@ pub fn distinct(rng: &mut Rng, len: usize, count: usize) -> Vec<usize> {
     ranks
 }
 
-/// `count` ranks below `len`, which may repeat, unless their items' sizes would add up to too much.
-pub fn repeating(
-    mut rng: Rng,
-    len: usize,
-    count: usize,
-    size_of: impl Fn(usize) -> usize,
-) -> Result<impl Iterator<Item = usize>> {
-    let ranks = std::iter::repeat_with(move || rng.usize(..len)).take(count);
-    // The same ranks are drawn twice. An absurd count fails on the sample, at once.
-    let mut total: usize = 0;
-    for (drawn, rank) in (1..).zip(ranks.clone()) {
-        total += size_of(rank);
-        let expected = if drawn == SAMPLE {
-            total.saturating_mul(count) / SAMPLE
-        } else {
-            total
-        };
-        if expected > MAX_REPLY {
-            return Err(Error::ReplyTooLarge);
-        }
+/// Checks a reply of `count` picks among `len` items by the size that it has on average, which leaves
+/// nothing to chance. Each item once would take `total` bytes, which is no more than `bound`.
+pub fn ensure_room_to_repeat(
+    ctx: &Ctx,
+    (count, len): (usize, usize),
+    bound: usize,
+    total: impl FnOnce() -> usize,
+) -> Result {
+    let scaled = |all: usize| {
+        usize::try_from(all as u128 * count as u128 / len as u128).unwrap_or(usize::MAX)
+    };
+    let size = LazyCell::new(|| scaled(total()));
+    if scaled(bound) > MAX_REPLY && *size > MAX_REPLY {
+        return Err(Error::ReplyTooLarge);
     }
-    Ok(ranks)
+    room::for_reply(ctx, scaled(bound), || *size)
+}
+
+/// `count` picks among `len` items, which may repeat. `nth` finds one, and `list` gives them all.
+pub fn repeating<T: Copy>(
+    mut rng: Rng,
+    (count, len): (usize, usize),
+    nth: impl Fn(usize) -> Option<T>,
+    list: impl FnOnce() -> Vec<T>,
+) -> impl ExactSizeIterator<Item = T> {
+    let listed = (len <= count.min(LISTED)).then(list);
+    (0..count).map(move |_| match (&listed, rng.usize(..len)) {
+        (Some(items), rank) => items[rank],
+        (None, rank) => nth(rank).expect("a rank below the length"),
+    })
 }
 
 #[cfg(test)]
@@ -76,14 +81,5 @@ mod tests {
             hits.iter().all(|hits| (3800..4200).contains(hits)),
             "{hits:?}"
         );
-    }
-
-    #[test]
-    fn a_reply_is_refused_just_past_the_limit() {
-        let picks =
-            |count, size| repeating(Rng::with_seed(1), 5, count, |_| size).map(Iterator::count);
-        assert_eq!(picks(512, 1 << 20), Ok(512));
-        assert_eq!(picks(513, 1 << 20), Err(Error::ReplyTooLarge));
-        assert_eq!(picks(usize::MAX, 6), Err(Error::ReplyTooLarge));
     }
 }

@@ -48,6 +48,8 @@ pub struct Now(u64);
 impl Now {
     /// A time at which nothing has lapsed.
     pub const EPOCH: Self = Self(0);
+    /// A time at which every deadline has.
+    pub const END: Self = Self(Deadline::MAX.0 + 1);
 
     pub fn from_millis(millis: u64) -> Self {
         Self(millis)

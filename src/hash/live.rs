@@ -2,8 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Encoding, Field, Hash};
+use super::{Encoding, Field, Hash, Policy, table};
 use crate::ebuckets::{Deadline, Now};
+use crate::text::MAX_EXPANSION;
+
+/// The bytes of long values that a packed hash may have and still be scanned in one page.
+const WHOLE_UP_TO: usize = Policy::DEFAULT.packed_max_bytes;
 
 #[derive(Clone, Copy)]
 pub struct Live<'a> {
@@ -77,19 +81,36 @@ impl<'a> Live<'a> {
     }
 
     /// Looks at about `count` fields from `cursor` on, and visits those that are alive. Returns the
-    /// next cursor, or 0 at the end. A packed hash is visited whole from any cursor, which keeps a
-    /// scan complete across a change of encoding.
+    /// next cursor, or 0 at the end. A packed hash is visited whole from any cursor, or if it has long
+    /// values then in a table's order. Either keeps a scan complete across a change of encoding.
     pub fn scan(self, cursor: u64, count: usize, mut visit: impl FnMut(Field<'a>)) -> u64 {
-        let Some(Hash(Encoding::Table(table))) = self.hash else {
-            self.for_each(visit);
-            return 0;
-        };
-        let next = table.scan(cursor as u32, count.max(1), |field| {
+        let (cursor, mut count) = (cursor as u32, count.max(1));
+        let visit = |field: Field<'a>| {
             if !field.has_lapsed(self.now) {
                 visit(field);
             }
-        });
-        next.into()
+        };
+        u64::from(match self.hash.map(|hash| &hash.0) {
+            Some(Encoding::Table(table)) => table.scan(cursor, count, visit),
+            Some(Encoding::Packed(block)) if block.spilled_bytes().sum::<usize>() > WHOLE_UP_TO => {
+                table::scan_block(block, cursor, &mut count, visit).unwrap_or(0)
+            }
+            _ => {
+                self.for_each(visit);
+                0
+            }
+        })
+    }
+
+    /// At least the length of all names and values as they were given, without a visit to them.
+    #[inline]
+    pub fn bound_on_text(self) -> usize {
+        let (records, spilled) = match self.hash.map(|hash| &hash.0) {
+            None => (0, 0),
+            Some(Encoding::Packed(block)) => (block.bytes(), block.spilled_bytes().sum()),
+            Some(Encoding::Table(table)) => table.text_bytes(),
+        };
+        MAX_EXPANSION * records + spilled
     }
 
     /// How many fields have a deadline within `millis`.

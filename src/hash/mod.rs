@@ -13,6 +13,7 @@ mod table;
 mod tests;
 
 use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use foldhash::fast::FixedState;
@@ -195,6 +196,27 @@ impl Hash {
         is_new
     }
 
+    /// As [`Self::set`], without a copy of a value that is too long for a record.
+    pub fn set_owned(
+        &mut self,
+        name: &[u8],
+        value: Box<[u8]>,
+        deadline: Option<Deadline>,
+        policy: Policy,
+    ) -> bool {
+        let Some(stand_in) = value.get(..=record::MAX_LEN) else {
+            return self.set(name, &value, deadline, policy);
+        };
+        let is_new = self.set(name, stand_in, deadline, policy);
+        let scratch = &mut Scratch::default();
+        let name = Text::new(name, scratch);
+        match &mut self.0 {
+            Encoding::Packed(block) => _ = block.swap_spilled_value(packed_hash(name), name, value),
+            Encoding::Table(table) => table.swap_spilled_value(name, value),
+        }
+        is_new
+    }
+
     /// Changes a field's deadline, if there is such a field.
     pub fn set_deadline(&mut self, name: &[u8], deadline: Option<Deadline>, policy: Policy) {
         let scratch = &mut Scratch::default();
@@ -229,16 +251,41 @@ impl Hash {
         }
     }
 
+    /// Whether [`Self::copy_without`] so many fields is well ahead of removing them.
+    #[inline]
+    pub fn is_quicker_to_copy_without(&self, count: usize) -> bool {
+        // To remove this many takes about a millisecond. No packed hash has as many.
+        count >= 1024 + 2 * (self.len() - count)
+    }
+
+    /// What should take the hash's place if it lost the fields that have these ranks by deadline.
+    pub fn copy_without(&self, ranks: Range<usize>, policy: Policy) -> Self {
+        let mut rest = Self::default();
+        let mut keep = |field: Field| {
+            field.spell(|name, value| rest.set(name, value, field.deadline, policy));
+        };
+        let (all, ever) = (self.live(Now::EPOCH), 0..=u64::MAX);
+        all.for_each_deadline(&ever, 0, ranks.start, &mut keep);
+        all.for_each_deadline(&ever, ranks.end, usize::MAX, &mut keep);
+        self.live(Now::END).for_each(keep);
+        rest.set_stray(self.is_stray());
+        rest
+    }
+
     /// Returns to the packed encoding once within its limits, so that a hash that has shrunk is as
     /// small as a new one.
     #[inline]
     pub fn pack_if_small(&mut self, policy: Policy) {
         if let Encoding::Table(table) = &self.0
             && table.len() <= policy.packed_max_fields
-            && table.packed_size() <= policy.packed_max_bytes
-            && table.patience == 0
         {
-            self.convert();
+            // Well within the limits, it is no longer hovering at one.
+            let margin = if table.patience == 0 { 1 } else { 2 };
+            if margin * table.len() <= policy.packed_max_fields
+                && margin * table.packed_size() <= policy.packed_max_bytes
+            {
+                self.convert();
+            }
         }
     }
 

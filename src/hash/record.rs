@@ -18,7 +18,7 @@ use crate::mem::{Mover, allocation_size, relocate_slice};
 use crate::text::{MAX_CODED, Text};
 
 /// A record's length fits in a byte.
-const MAX_LEN: usize = 255;
+pub const MAX_LEN: usize = 255;
 /// Leaves room for any coded value, so that only plain text spills.
 const MAX_INLINE_NAME: usize = MAX_LEN - 2 - MAX_CODED;
 
@@ -96,6 +96,15 @@ impl Record {
             self.0[0] = self.0[0] & !VALUE_CODED | if value.is_coded() { VALUE_CODED } else { 0 };
         }
         fits
+    }
+
+    /// Puts `value` in place of one that has spilled.
+    pub fn swap_spilled_value(&mut self, value: Box<[u8]>) {
+        assert!(self.0[0] & VALUE_SPILLED != 0);
+        let place = self.0.last_chunk_mut::<SPILL>().expect("a spill");
+        // SAFETY: the spill came from a box, and its address is overwritten next.
+        drop(unsafe { Box::from_raw(spill_at(place)) });
+        put_spill(value, place);
     }
 
     #[inline]

@@ -78,15 +78,10 @@ fn typical(len: u64) -> Hash {
     hash
 }
 
-/// A time at which every deadline has lapsed.
-fn end_of_time() -> Now {
-    Now::from_millis(Deadline::MAX.millis() + 1)
-}
-
 fn shrink_to(hash: &mut Hash, len: usize) {
     while hash.len() > len {
         assert!(hash.earliest().is_some());
-        hash.pop_lapsed(end_of_time(), &mut |_| false);
+        hash.pop_lapsed(Now::END, &mut |_| false);
         hash.pack_if_small(POLICY);
     }
 }
@@ -235,7 +230,7 @@ fn names_whose_hashes_and_deadlines_agree_stay_apart() {
     let by_rank = (0..model.len()).map(|rank| entry(live.nth(rank).unwrap()));
     assert_eq!(Model::from_iter(by_rank), model);
     assert_eq!(scanned(&hash, 1), model.len());
-    hash.pop_lapsed(end_of_time(), &mut |field| {
+    hash.pop_lapsed(Now::END, &mut |field| {
         model.remove(&entry(field).0).is_some()
     });
     hash.validate().unwrap();
@@ -263,6 +258,9 @@ fn a_hash_that_hovers_at_the_limit_seldom_converts() {
         returns += usize::from(hash.encoding() == "packed");
     }
     assert!((2..=11).contains(&returns), "{returns}");
+    add_typical(&mut hash, 3000..3001);
+    shrink_to(&mut hash, 256);
+    assert_eq!(hash.encoding(), "packed");
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Ctx, Flags, Str, quirks};
+use super::caller::entry;
+use super::{Ctx, Flags, quirks};
 
 static IS_ON: AtomicBool = AtomicBool::new(false);
 
@@ -45,16 +46,7 @@ impl Ctx {
 
     #[cold]
     fn has_import_flag(&self) -> bool {
-        // SAFETY: the context is live.
-        let id = unsafe { api!(RedisModule_GetClientId)(self.raw) };
-        let list = |args: &[Str]| {
-            let list = self.call(c"CLIENT", args);
-            list.map_or(String::new(), |list| {
-                String::from_utf8_lossy(list.bytes()).into()
-            })
-        };
-        let args = [self.string(b"LIST"), self.string(b"ID"), self.number(id)];
-        let own = list(&args);
+        let own = self.describe_caller();
         if !own.is_empty() || !self.flags().is_in_script() {
             return entry(&own, "flags=").contains('I');
         }
@@ -65,7 +57,7 @@ impl Ctx {
         } else {
             &["eval", "fcall"]
         };
-        list(&args[..1]).lines().any(|client| {
+        self.list_clients(&[]).lines().any(|client| {
             let (flags, command) = (entry(client, "flags="), entry(client, "cmd="));
             let is_running = entry(client, "argv-mem=") != "0" && !flags.contains('b');
             flags.contains('I')
@@ -73,12 +65,4 @@ impl Ctx {
                 && commands.iter().any(|name| command.starts_with(name))
         })
     }
-}
-
-/// One entry of a line of CLIENT LIST. No client's name can hold a space.
-fn entry<'a>(client: &'a str, prefix: &str) -> &'a str {
-    let mut words = client.split(' ');
-    words
-        .find_map(|word| word.strip_prefix(prefix))
-        .unwrap_or("")
 }

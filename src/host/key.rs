@@ -216,6 +216,10 @@ impl<T: Value> WriteKey<'_, T> {
         self.key.db()
     }
 
+    pub fn expiry(&self) -> Option<i64> {
+        self.key.expiry()
+    }
+
     /// Closes the key, which with `unlink` goes with all that it holds. Breaks WATCH and invalidates
     /// client-side caches, without the second look-up that [`Ctx::signal_modified`] can cost.
     #[inline]

@@ -123,6 +123,19 @@ impl ReplyCtx {
         self.reply_bulk(itoa::Buffer::new().format(number).as_bytes());
     }
 
+    /// Runs `reply` for each item, unless the client is cut off meanwhile and would get no more.
+    #[inline]
+    pub fn reply_each<T>(&self, items: impl Iterator<Item = T>, mut reply: impl FnMut(T)) {
+        /// A millisecond or two of replying, beside which asking costs nothing.
+        const BETWEEN_LOOKS: usize = 1 << 15;
+        for (count, item) in (1..).zip(items) {
+            if count % BETWEEN_LOOKS == 0 && self.is_caller_cut_off() {
+                return;
+            }
+            reply(item);
+        }
+    }
+
     /// The text begins with its code, such as `ERR`.
     #[cold]
     pub(super) fn reply_error(&self, error: &dyn Display) {

@@ -25,6 +25,26 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// One that goes on where `tree` ends, from copies of its last two leaves. The last may gain
+    /// members, and the one before bounds its block.
+    pub(super) fn after(tree: &Tree) -> Self {
+        let directory = tree.directory();
+        let last = directory.at_or_after(directory.total().last);
+        let before = last.and_then(|last| directory.before(last.span().first));
+        let mut builder = Self {
+            leaves: before.into_iter().chain(last).cloned().collect(),
+            pending: Vec::new(),
+        };
+        builder.reopen();
+        builder
+    }
+
+    /// For one that was made [`Self::after`] this tree.
+    pub(super) fn finish_onto(mut self, tree: &mut Tree) {
+        self.carve_pending(None);
+        tree.replace_end(self.leaves);
+    }
+
     #[inline]
     pub fn push_run(&mut self, run: Run) {
         if self.pending.is_empty() {

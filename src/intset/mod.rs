@@ -77,6 +77,10 @@ impl FromIterator<i64> for IntSet {
 }
 
 impl IntSet {
+    /// The most members of a set. Callers check before they add. Even if all are consecutive, that
+    /// many take 50 MB, and a second to load.
+    pub const MAX_LEN: u64 = 1 << 36;
+
     #[inline]
     pub fn len(&self) -> u64 {
         match &self.0 {
@@ -112,6 +116,19 @@ impl IntSet {
                     self.insert(member)
                 }
             },
+        }
+    }
+
+    /// Adds the members of `other`. If they all lie above this set's, that costs only as much as they do.
+    pub fn absorb(&mut self, other: Self) {
+        match (&mut self.0, other.select(0).map(point_of)) {
+            (Repr::Tree(tree), Some(least)) if least > tree.directory().total().last => {
+                let mut builder = Builder::after(tree);
+                other.for_each_piece(|piece| builder.push(piece));
+                builder.finish_onto(tree);
+            }
+            (Repr::Array(array), _) if array.len() == 0 => *self = other,
+            _ => *self = Self::union(&[self, &other]),
         }
     }
 
@@ -205,6 +222,23 @@ impl IntSet {
                 }
             }
         }
+    }
+
+    /// Visits the longest runs of consecutive members, in ascending order.
+    pub fn for_each_run(&self, mut visit: impl FnMut(Run)) {
+        let mut runs = Vec::new();
+        self.for_each_piece(|piece| {
+            match piece {
+                Piece::Runs(more) => more.iter().for_each(|run| run.append_to(&mut runs)),
+                Piece::Bits { start, words } => {
+                    let bitmap = leaf::Bitmap { start, words };
+                    bitmap.for_each_run(bitmap.span(), |run| run.append_to(&mut runs));
+                }
+            }
+            // The last may go on in the next piece.
+            runs.drain(..runs.len() - 1).for_each(&mut visit);
+        });
+        runs.into_iter().for_each(visit);
     }
 
     pub fn is_array(&self) -> bool {

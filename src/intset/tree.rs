@@ -103,6 +103,12 @@ impl Tree {
         }
     }
 
+    /// Puts `leaves` in place of those from the first of them on.
+    pub fn replace_end(&mut self, leaves: Vec<Leaf>) {
+        self.root
+            .replace(Run::new(leaves[0].span().first, Point::MAX), leaves);
+    }
+
     /// Merges the leaf of `point` with its sibling for as long as the two fit one leaf.
     fn merge_around(&mut self, point: Point) {
         while let Some(leaf) = self.root.nearest(point) {

@@ -7,15 +7,22 @@
 //!
 //! A key costs about 7 bytes, and what its name does not share with its neighbours'.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 
+use super::KeyName;
 use super::roster::{Divide, Entry, Roster};
 use crate::btree::BTree;
 use crate::ebuckets::{Deadline, Now};
 
+/// A longer name would make each change to its page copy it, and so lies apart.
+const LONGEST_LISTED: usize = 1024;
+
 #[derive(Default)]
 pub struct Queue {
     rosters: BTree<Roster>,
+    long: BTreeSet<(Deadline, Box<[u8]>)>,
     /// Every change asks for it twice.
     earliest: Option<Deadline>,
 }
@@ -34,7 +41,7 @@ fn reaches(deadline: Deadline, key: &[u8]) -> impl Fn(&Divide) -> bool {
 impl Queue {
     #[inline]
     pub fn len(&self) -> usize {
-        self.rosters.count()
+        self.rosters.count() + self.long.len()
     }
 
     #[inline]
@@ -43,32 +50,50 @@ impl Queue {
     }
 
     pub fn first(&self) -> Option<Entry> {
-        self.nth(0)
+        let listed = self
+            .nth(0)
+            .filter(|entry| Some(entry.deadline) == self.earliest);
+        listed.or_else(|| self.long.first().map(long_entry))
     }
 
-    /// A due entry at random, which is the first only if no other is due.
+    /// A due entry at random, which is seldom the first if another is due.
     pub fn some_due(&self, now: Now, rng: &mut Rng) -> Option<Entry> {
         let millis = now.millis();
         let (roster, before) = self
             .rosters
             .page_and_rank(|(start, _)| start.millis() < millis);
         let due = before + roster.count_before(millis);
-        self.nth(rng.choice(usize::from(due > 1)..due)?)
+        match self.long.first().filter(|(at, _)| at.has_lapsed(now)) {
+            Some(long) if due == 0 || rng.bool() => Some(long_entry(long)),
+            _ => self.nth(rng.choice(usize::from(due > 1)..due)?),
+        }
     }
 
     /// Does nothing if it is there already.
     pub fn insert(&mut self, deadline: Deadline, key: &[u8]) {
-        let change = |roster: &mut Roster| roster.insert(deadline, key);
-        self.rosters.edit(reaches(deadline, key), change);
+        if key.len() > LONGEST_LISTED {
+            self.long.insert((deadline, key.into()));
+        } else {
+            let change = |roster: &mut Roster| roster.insert(deadline, key);
+            self.rosters.edit(reaches(deadline, key), change);
+        }
         self.earliest = Some(self.earliest.map_or(deadline, |other| other.min(deadline)));
     }
 
     /// Does nothing if it is not there.
     pub fn remove(&mut self, deadline: Deadline, key: &[u8]) {
-        let change = |roster: &mut Roster| roster.remove(deadline, key);
-        self.rosters.edit(reaches(deadline, key), change);
+        if key.len() > LONGEST_LISTED {
+            self.long.remove(&(deadline, key.into()));
+        } else {
+            let change = |roster: &mut Roster| roster.remove(deadline, key);
+            self.rosters.edit(reaches(deadline, key), change);
+        }
         if self.earliest == Some(deadline) {
-            self.earliest = self.rosters.first().deadline(0);
+            let long = self.long.first().map(|&(deadline, _)| deadline);
+            self.earliest = long
+                .into_iter()
+                .chain(self.rosters.first().deadline(0))
+                .min();
         }
     }
 
@@ -78,10 +103,13 @@ impl Queue {
     }
 }
 
+fn long_entry(&(deadline, ref key): &(Deadline, Box<[u8]>)) -> Entry {
+    let key = KeyName::new(key);
+    Entry { deadline, key }
+}
+
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeSet;
-
     use super::*;
     use crate::btree::{Bounded, Page};
     use crate::text::tests::nearly_coded;
@@ -102,13 +130,14 @@ mod tests {
     }
 
     fn contents(queue: &Queue) -> BTreeSet<(Deadline, Vec<u8>)> {
-        let mut all = BTreeSet::new();
+        let mut all = BTreeSet::from_iter(queue.long.iter().map(|(at, name)| (*at, name.to_vec())));
         let check = |Bounded { page, start, end }: Bounded<Roster>| {
             for index in 0..page.count() {
                 let Entry {
                     deadline,
                     key: name,
                 } = page.get(index).unwrap();
+                assert!(name.len() <= LONGEST_LISTED);
                 let reaches = reaches(deadline, &name);
                 assert!(start.is_none_or(&reaches) && !end.is_some_and(&reaches));
                 assert!(all.insert((deadline, name.to_vec())));
@@ -137,6 +166,7 @@ mod tests {
                 }
                 assert_eq!(queue.len(), model.len());
                 assert_eq!(queue.earliest(), model.first().map(|key| key.0));
+                assert_eq!(queue.first().map(|entry| entry.deadline), queue.earliest());
                 let now = Now::from_millis(rng.u64(..=latest + 1));
                 let due = queue.some_due(now, &mut rng);
                 let is_any_due = model.first().is_some_and(|key| key.0.has_lapsed(now));

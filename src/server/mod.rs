@@ -1,5 +1,6 @@
 //! What the host calls besides commands, and the one path that every write takes.
 
+mod background;
 mod expiry;
 mod settings;
 mod state;
@@ -11,8 +12,9 @@ pub use expiry::keyspace::{schedule, unschedule};
 pub use expiry::reclaim::reclaim_all;
 pub use settings::policy;
 pub use state::rng;
-pub use types::hash::{for_each_batch, rebuild_hash};
+pub use types::hash::for_each_batch;
 pub use types::set::{SET_BATCH, emit_members};
+pub use write::rebuild::{Emit, rebuild_hash, rebuild_set, replicate_anew};
 pub use write::{Event, HashWrite, Refusal, Write};
 
 use crate::hash::{self, Hash};
@@ -46,6 +48,7 @@ impl Listener for Server {
     fn on_event(ctx: &Ctx, event: ServerEvent) {
         match event {
             ServerEvent::Cron => {
+                keyspace::on_cron(ctx);
                 strays::on_cron(ctx);
                 cycle::on_cron(ctx);
             }

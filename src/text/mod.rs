@@ -24,6 +24,9 @@ const MAX_SPELLED: usize = 128;
 /// The most bytes that a coded string takes.
 pub const MAX_CODED: usize = 1 + MAX_SPELLED / 2;
 
+/// The most characters that a stored byte stands for.
+pub const MAX_EXPANSION: usize = 3;
+
 /// Hex in either case, and what decimals, IPv4 addresses, phone numbers and ISO times are made of.
 const ALPHABETS: [&[u8; 16]; 3] = [
     b"0123456789abcdef",
@@ -106,8 +109,18 @@ impl<'a> Text<'a> {
     }
 
     /// The length of the string as it was given.
+    #[inline]
     pub fn len(self) -> usize {
-        self.spell(<[u8]>::len)
+        let len = self.stored.len();
+        match self.integer() {
+            _ if !self.is_coded => len,
+            Some(integer) => {
+                let digits = 1 + integer.unsigned_abs().checked_ilog10().unwrap_or(0);
+                digits as usize + usize::from(integer < 0)
+            }
+            None if self.stored[0] >= UUID => UUID_LEN,
+            None => 2 * len - 1 - usize::from(self.stored[0] >= EVEN),
+        }
     }
 
     /// The integer that the string spells, if it is the usual spelling of one.

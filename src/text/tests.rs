@@ -10,7 +10,7 @@ fn stored(spelled: &[u8]) -> (Vec<u8>, bool) {
     let scratch = &mut Scratch::default();
     let text = Text::new(spelled, scratch);
     assert_eq!((text.to_vec(), text.len()), (spelled.into(), spelled.len()));
-    assert!(text.stored().len() <= spelled.len());
+    assert!((text.stored().len()..=MAX_EXPANSION * text.stored().len()).contains(&spelled.len()));
     assert!(!text.is_coded() || text.stored().len() <= MAX_CODED);
     let integer = str::from_utf8(spelled)
         .ok()

@@ -1,30 +1,30 @@
 //! Converting hashes.
 
+use super::native::for_each_page;
 use super::{Emit, replace_native, replace_with_native, require};
 use crate::commands::error::Quoted;
-use crate::commands::{Error, Result};
+use crate::commands::{Error, Result, room};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Reply, Str, quirks};
+use crate::mem::size_class;
 use crate::server;
 
-/// Fields whose deadlines are asked for in one call.
-const BATCH: usize = 256;
+/// What a field takes in a large native hash beyond its name and value, on the least thrifty of the
+/// hosts, and what its deadline adds.
+const NATIVE_FIELD: usize = 44;
+const NATIVE_DEADLINE: usize = 36;
 
 /// Returns false if every field has lapsed, so that the key is as good as missing.
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
     require(ctx, key, &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])])?;
-    let all = ctx.call(c"HGETALL", &[key]).map_err(Error::CallFailed)?;
-    let elements: Vec<_> = all.elements().collect();
-    if elements.len() / 2 > Hash::MAX_LEN {
-        return Err(Error::HashFull);
-    }
     let mut hash = Hash::default();
-    for pairs in elements.as_chunks().0.chunks(BATCH) {
-        for ([name, value], millis) in pairs
-            .iter()
-            .zip(ctx.step(|ctx| deadlines(ctx, key, pairs))?)
-        {
+    for_each_page(ctx, key, [c"HSCAN", c"HGETALL"], |ctx, words| {
+        let pairs = words.as_chunks().0;
+        if hash.len() + pairs.len() > Hash::MAX_LEN {
+            return Err(Error::HashFull);
+        }
+        for ([name, value], millis) in pairs.iter().zip(deadlines(ctx, key, pairs)?) {
             let (name, value) = (name.bytes(), value.bytes());
             let deadline = match millis {
                 ..-1 => continue,
@@ -36,7 +36,8 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
             };
             hash.set(name, value, deadline, server::policy());
         }
-    }
+        Ok(())
+    })?;
     if hash.is_empty() {
         return Ok(false);
     }
@@ -50,7 +51,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
 
 /// As HPEXPIRETIME gives them: -1 for no deadline, and -2 for a field that has lapsed.
 fn deadlines(ctx: &Ctx, key: Str, pairs: &[[Reply; 2]]) -> Result<Vec<i64>> {
-    if !quirks::has_field_expiry() {
+    if pairs.is_empty() || !quirks::has_field_expiry() {
         return Ok(vec![-1; pairs.len()]);
     }
     let mut args = vec![key, ctx.words().fields, ctx.number(pairs.len())];
@@ -71,6 +72,16 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         live.len(),
         !drop_deadlines && live.count_deadlines(&(0..=u64::MAX)) > 0,
     );
+    let mut native = 0;
+    live.for_each(|field| {
+        let deadline = field
+            .deadline
+            .filter(|_| dated)
+            .map_or(0, |_| NATIVE_DEADLINE);
+        let [name, value] = [field.name, field.value].map(|text| size_class(text.len() + 4));
+        native += NATIVE_FIELD + deadline + name + value;
+    });
+    let ours = open.value().map_or(0, Hash::bytes);
     drop(open);
 
     require(ctx, key, &[(c"ebb.hgetall", &[]), (c"HSET", &["f", "v"])])?;
@@ -79,6 +90,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     } else if dated {
         require(ctx, key, &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])])?;
     }
+    room::for_export(ctx, native, ours)?;
     server::reclaim_all(ctx, key, now)?;
     if len == 0 {
         return Ok(false);
@@ -95,7 +107,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
 }
 
 fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: Emit) {
-    server::for_each_batch(hash, |deadline, fields| {
+    server::for_each_batch(hash, |fields| {
         ctx.step(|ctx| {
             let pairs = fields.iter().flat_map(|field| [field.name, field.value]);
             let args: Vec<_> = [key]
@@ -103,7 +115,7 @@ fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: 
                 .chain(pairs.map(|text| ctx.text(text)))
                 .collect();
             emit(c"HSET", &args);
-            if let Some(deadline) = deadline.filter(|_| with_deadlines) {
+            if let Some(deadline) = fields[0].deadline.filter(|_| with_deadlines) {
                 let head = [
                     key,
                     ctx.number(deadline.millis()),

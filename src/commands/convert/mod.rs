@@ -4,6 +4,7 @@
 //! or be a newer server, so it could not be trusted to convert the key to the same thing.
 
 mod hash;
+mod native;
 mod set;
 
 use std::ffi::CStr;
@@ -14,10 +15,7 @@ use super::{Error, Result};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str, Value};
 use crate::intset::IntSet;
-use crate::server::{Event, Write};
-
-/// Takes a command that is part of building a value.
-type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
+use crate::server::{Emit, Event, Write, replicate_anew};
 
 enum Holds {
     Nothing,
@@ -96,7 +94,7 @@ fn replace_native<T: Value>(
     adopt: impl FnOnce(&mut T),
 ) -> Result {
     let expiry = ctx.open_quietly(key).expiry();
-    replicate(ctx, key, expiry, |emit| rebuild(&value, emit));
+    replicate_anew(ctx, key, expiry, |emit| rebuild(&value, emit));
     put(ctx, key, value, expiry, adopt)?;
     announce(ctx, key, Event::Import);
     Ok(())
@@ -131,7 +129,7 @@ fn replace_with_native<T: Value>(
         return Err(error(reason));
     }
     keep_expiry(ctx, key, expiry);
-    replicate(ctx, key, expiry, |emit| rebuild(&value, emit));
+    replicate_anew(ctx, key, expiry, |emit| rebuild(&value, emit));
     announce(ctx, key, Event::Export);
     Ok(())
 }
@@ -156,14 +154,6 @@ fn put<T: Value>(
 fn keep_expiry(ctx: &Ctx, key: Str, expiry: Option<i64>) {
     if let Some(millis) = expiry {
         ctx.open_quietly(key).set_expiry(millis);
-    }
-}
-
-fn replicate(ctx: &Ctx, key: Str, expiry: Option<i64>, rebuild: impl FnOnce(Emit)) {
-    ctx.replicate(c"UNLINK", &[key]);
-    rebuild(&mut |command, args| ctx.replicate(command, args));
-    if let Some(millis) = expiry {
-        ctx.replicate(c"PEXPIREAT", &[key, ctx.number(millis)]);
     }
 }
 

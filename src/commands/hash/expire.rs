@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::read;
+use super::shown::Shown;
 use super::values::Values;
+use super::{ensure_room_for_values, read};
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::time::{Expiry, TimeUnit};
 use crate::commands::parse::{Limit, range};
@@ -80,6 +81,7 @@ pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let now = ctx.now();
     let (expiry, names) = type_first::<Hash, _>(ctx, args[1], parse::getex(args, now))?;
     HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
+        ensure_room_for_values(ctx, write.live(), names)?;
         let mut values = Values::default();
         for &name in names {
             let field = write.live().get(&name);
@@ -103,8 +105,13 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             ctx.reply_array(0);
             return Ok(());
         };
-        ctx.reply_array(limit.keeps(hash.count_deadlines(&millis)));
+        let mut fields = Vec::with_capacity(limit.keeps(hash.count_deadlines(&millis)));
         hash.for_each_deadline(&millis, limit.offset, limit.count, |field| {
+            fields.push(field)
+        });
+        Shown::names_and_values_if(with_values).ensure_room(ctx, &fields)?;
+        ctx.reply_array(fields.len());
+        for field in fields {
             ctx.reply_array(2 + usize::from(with_values));
             ctx.reply_text(field.name);
             ctx.reply_int(
@@ -115,7 +122,7 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             if with_values {
                 ctx.reply_text(field.value);
             }
-        });
+        }
         Ok(())
     })
 }

@@ -3,17 +3,19 @@
 pub mod count;
 pub mod expire;
 pub mod read;
+mod shown;
 mod values;
 pub mod write;
 
 use std::iter;
 
 use super::parse::time::Expiry;
-use super::{Error, Result};
+use super::{Error, Result, room};
 use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str};
 use crate::server::{self, Event, HashWrite};
+use shown::bound_on_all;
 
 /// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
 #[inline]
@@ -43,6 +45,19 @@ fn ensure_room(write: &HashWrite, fields: usize) -> Result {
     } else {
         Err(Error::HashFull)
     }
+}
+
+/// For a write that replies with the values of `names`, which it holds a copy of meanwhile.
+#[inline]
+fn ensure_room_for_values(ctx: &Ctx, hash: Live, names: &[Str]) -> Result {
+    // Most are of one field, or of a small hash, and need no second look-up.
+    if names.len() == 1 || room::is_ordinary(names.len().saturating_mul(bound_on_all(hash))) {
+        return Ok(());
+    }
+    let fields = names.iter().filter_map(|name| hash.get(name));
+    let size: usize = fields.map(|field| room::bulk_size(field.value.len())).sum();
+    room::for_reply(ctx, size, || size)?;
+    room::for_work(ctx, 2 * size)
 }
 
 /// Sets a field's value, and treats its deadline as `expiry` says.

@@ -1,10 +1,12 @@
 //! Commands that read fields and values.
 
+use smallvec::SmallVec;
+
 use super::read;
-use crate::commands::Result;
+use super::shown::{Shown, bound_on_all};
 use crate::commands::parse::{self, Picks, Scan};
-use crate::commands::random::{self, bulk_size};
-use crate::hash::{Field, Live};
+use crate::commands::{Result, random, room};
+use crate::hash::Field;
 use crate::host::{ReplyCtx, Str};
 use crate::server;
 
@@ -17,9 +19,12 @@ pub fn hget(ctx: &ReplyCtx, args: &[Str]) -> Result {
 
 pub fn hmget(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
-        ctx.reply_array(args.len() - 2);
-        for name in &args[2..] {
-            ctx.reply_text_or_null(hash.get(name).map(|field| field.value));
+        let value = |name: &Str| hash.get(name).map(|field| field.value);
+        let values: SmallVec<[_; 16]> = args[2..].iter().map(value).collect();
+        room::for_texts(ctx, values.iter().flatten().copied())?;
+        ctx.reply_array(values.len());
+        for value in values {
+            ctx.reply_text_or_null(value);
         }
         Ok(())
     })
@@ -47,25 +52,26 @@ pub fn hstrlen(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 pub fn hgetall(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    read(ctx, args[1], |hash| {
-        ctx.reply_map(hash.len());
-        hash.for_each(|field| reply_field(ctx, field, true));
-        Ok(())
-    })
+    list(ctx, args[1], Shown::Both)
 }
 
 pub fn hkeys(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    read(ctx, args[1], |hash| {
-        ctx.reply_array(hash.len());
-        hash.for_each(|field| ctx.reply_text(field.name));
-        Ok(())
-    })
+    list(ctx, args[1], Shown::Names)
 }
 
 pub fn hvals(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    read(ctx, args[1], |hash| {
-        ctx.reply_array(hash.len());
-        hash.for_each(|field| ctx.reply_text(field.value));
+    list(ctx, args[1], Shown::Values)
+}
+
+#[inline]
+fn list(ctx: &ReplyCtx, key: Str, shown: Shown) -> Result {
+    read(ctx, key, |hash| {
+        room::for_reply(ctx, bound_on_all(hash), || shown.size_of_all(hash))?;
+        match shown {
+            Shown::Both => ctx.reply_map(hash.len()),
+            Shown::Names | Shown::Values => ctx.reply_array(hash.len()),
+        }
+        hash.for_each(|field| shown.reply(ctx, field));
         Ok(())
     })
 }
@@ -81,12 +87,12 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
                 found.push(field);
             }
         });
+        let shown = Shown::names_and_values_if(!scan.no_values);
+        shown.ensure_room(ctx, &found)?;
         ctx.reply_array(2);
         ctx.reply_digits(next);
-        ctx.reply_array(found.len() * if scan.no_values { 1 } else { 2 });
-        found
-            .into_iter()
-            .for_each(|field| reply_field(ctx, field, !scan.no_values));
+        ctx.reply_array(found.len() * shown.width());
+        found.into_iter().for_each(|field| shown.reply(ctx, field));
         Ok(())
     })
 }
@@ -101,25 +107,26 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
         });
     };
     let (picks, with_values) = parse::hash::random_fields(*count, options)?;
+    let shown = Shown::names_and_values_if(with_values);
     read(ctx, *key, |hash| {
         match (picks, hash.len()) {
             (_, 0) => ctx.reply_array(0),
             (Picks::Distinct(count), len) => {
-                let ranks = random::distinct(&mut rng, len, count);
-                reply_ranks(ctx, hash, ranks.len(), ranks.into_iter(), with_values);
+                let ranks = random::distinct(&mut rng, len, count).into_iter();
+                let fields = Vec::from_iter(ranks.filter_map(|rank| hash.nth(rank)));
+                shown.ensure_room(ctx, &fields)?;
+                reply_picks(ctx, fields.len(), fields.into_iter(), shown);
             }
             (Picks::Repeating(count), len) => {
-                let size = |field: Field| {
-                    bulk_size(field.name.len())
-                        + if with_values {
-                            bulk_size(field.value.len())
-                        } else {
-                            0
-                        }
+                let total = || shown.size_of_all(hash);
+                random::ensure_room_to_repeat(ctx, (count, len), bound_on_all(hash), total)?;
+                let list = || {
+                    let mut fields = Vec::with_capacity(len);
+                    hash.for_each(|field| fields.push(field));
+                    fields
                 };
-                let ranks =
-                    random::repeating(rng, len, count, |rank| hash.nth(rank).map_or(0, size))?;
-                reply_ranks(ctx, hash, count, ranks, with_values);
+                let fields = random::repeating(rng, (count, len), |rank| hash.nth(rank), list);
+                reply_picks(ctx, count, fields, shown);
             }
         }
         Ok(())
@@ -127,34 +134,18 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 /// With values, RESP3 gets a list of pairs and RESP2 a flat one.
-fn reply_ranks(
+fn reply_picks<'a>(
     ctx: &ReplyCtx,
-    hash: Live,
     count: usize,
-    ranks: impl Iterator<Item = usize>,
-    with_values: bool,
+    fields: impl Iterator<Item = Field<'a>>,
+    shown: Shown,
 ) {
-    let in_pairs = with_values && ctx.flags().is_resp3();
-    ctx.reply_array(if with_values && !in_pairs {
-        2 * count
-    } else {
-        count
-    });
-    for rank in ranks {
+    let in_pairs = shown == Shown::Both && ctx.flags().is_resp3();
+    ctx.reply_array(count * if in_pairs { 1 } else { shown.width() });
+    ctx.reply_each(fields, |field| {
         if in_pairs {
             ctx.reply_array(2);
         }
-        reply_field(
-            ctx,
-            hash.nth(rank).expect("a rank below the length"),
-            with_values,
-        );
-    }
-}
-
-fn reply_field(ctx: &ReplyCtx, field: Field, with_value: bool) {
-    ctx.reply_text(field.name);
-    if with_value {
-        ctx.reply_text(field.value);
-    }
+        shown.reply(ctx, field);
+    });
 }

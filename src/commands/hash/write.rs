@@ -3,13 +3,15 @@
 use std::ffi::CStr;
 
 use super::values::Values;
-use super::{ensure_room, store, write_field};
+use super::{ensure_room, ensure_room_for_values, store, write_field};
+use crate::codec;
 use crate::commands::parse::hash as parse;
-use crate::commands::{Result, type_first};
+use crate::commands::parse::time::Expiry;
+use crate::commands::{Result, payload, type_first};
 use crate::ebuckets::Now;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
-use crate::server::{Event, HashWrite};
+use crate::server::{self, Event, HashWrite};
 
 pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
     hset(ctx, args).map(|_| c"OK")
@@ -67,26 +69,35 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             store(write, Event::Hset, name, value, expiry);
         }
         if let Some(max_len) = max_len {
-            drop_soonest(ctx, write, max_len);
+            write.cut_to(max_len);
         }
         Ok(true)
     })
 }
 
-/// Deletes the live fields with the earliest deadlines, until `max_len` are left or none has one.
-fn drop_soonest<'a>(ctx: &'a Ctx, write: &mut HashWrite<'a>, max_len: usize) {
-    let excess = write.live().len().saturating_sub(max_len);
-    let mut names = Vec::new();
-    if excess > 0 {
-        write
-            .live()
-            .for_each_deadline(&(0..=u64::MAX), 0, excess, |field| {
-                names.push(ctx.text(field.name))
-            });
-    }
-    for name in names {
-        write.delete(name);
-    }
+pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
+    let hash = payload(args, |blocks| codec::hash::load(blocks, server::policy()))?;
+    let mut fields = Vec::with_capacity(hash.len());
+    hash.for_each(|field| {
+        fields.push((ctx.text(field.name), ctx.text(field.value), field.deadline))
+    });
+    let names = fields.iter().map(|&(name, ..)| name);
+    HashWrite::run(ctx, args[1], ctx.now(), names, |write| {
+        ensure_room(write, fields.len())?;
+        if !hash.earliest().is_some_and(|at| write.is_past(at)) {
+            write.replicate_as_is();
+        }
+        for &(name, value, deadline) in &fields {
+            store(
+                write,
+                Event::Hset,
+                name,
+                value,
+                deadline.map_or(Expiry::Clear, Expiry::At),
+            );
+        }
+        Ok(fields.len())
+    })
 }
 
 pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
@@ -100,6 +111,7 @@ pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
     HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
+        ensure_room_for_values(ctx, write.live(), names)?;
         let mut values = Values::default();
         for &name in names {
             if !write.take(name, &mut |field| values.push(Some(field.value))) {

@@ -1,7 +1,7 @@
 //! Commands that combine sets: they reply with the result, store it or count it.
 
-use super::{finish_counting, reply_set};
-use crate::commands::{Result, parse};
+use super::{ensure_room_to_list, finish_counting, reply_set};
+use crate::commands::{Error, Result, parse};
 use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{Event, Write};
@@ -16,14 +16,16 @@ pub enum Operation {
 impl Operation {
     /// SINTER, SUNION and SDIFF.
     pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
-        reply_set(ctx, &ctx.read_all(&args[1..], |sets| self.apply(sets))?);
+        let result = ctx.read_all(&args[1..], |sets| self.apply(sets))??;
+        ensure_room_to_list(ctx, &result, 0..result.len())?;
+        reply_set(ctx, &result);
         Ok(())
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
     pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
-        let result = ctx.read_all(&args[2..], |sets| self.apply(sets))?;
+        let result = ctx.read_all(&args[2..], |sets| self.apply(sets))??;
         let mut key = ctx.open_to_write(args[1]);
         let existed = key.kind() != KeyKind::Missing;
         key.unlink();
@@ -48,12 +50,13 @@ impl Operation {
         Ok(())
     }
 
-    fn apply(self, sets: &[&IntSet]) -> IntSet {
-        match self {
+    fn apply(self, sets: &[&IntSet]) -> Result<IntSet> {
+        Ok(match self {
             Self::Intersection => IntSet::intersection(sets),
-            Self::Union => IntSet::union(sets),
+            Self::Union if IntSet::can_unite(sets) => IntSet::union(sets),
+            Self::Union => return Err(Error::SetFull),
             Self::Difference => sets[0].difference(&sets[1..]),
-        }
+        })
     }
 
     fn event(self) -> Event {

@@ -22,6 +22,9 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         [field value ...]" => write::hsetex,
         Grow Fast UPDATE, c"O(M log N)",
         c"Sets fields and their deadlines.";
+    c"ebb.hload" 4 "key version payload" => write::hload,
+        Grow Slow UPDATE, c"O(M log N)",
+        c"Sets the fields of a payload in the stored format, with their deadlines.";
     c"ebb.hcas" -5 "key field expected new [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST]" => write::hcas,
         Grow Fast READ_UPDATE, c"O(log N)",

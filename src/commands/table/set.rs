@@ -21,6 +21,9 @@ pub static COMMANDS: &[Command] = commands! { Set:
     c"ebb.sadd" -3 "key member [member ...]" => write::sadd,
         Grow Fast INSERT, c"O(M log N)",
         c"Adds integers to a set.";
+    c"ebb.sload" 4 "key version payload" => write::sload,
+        Grow Slow INSERT, c"O(M + log N) if they lie above all members, else O(M + N)",
+        c"Adds the members of a payload in the stored format.";
     c"ebb.srem" -3 "key member [member ...]" => write::srem,
         Write Fast DELETE, c"O(M log N)",
         c"Removes members.";

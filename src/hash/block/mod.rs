@@ -167,6 +167,14 @@ impl Block {
         (new, Some(old))
     }
 
+    /// For a field whose value has spilled. Returns what it took up, and what it does now.
+    pub fn swap_spilled_value(&mut self, hash: u32, name: Text, value: Box<[u8]>) -> [Tally; 2] {
+        let place = self.find(hash, name).expect("the field is there").place;
+        let old = Tally::of(self.record(place), None);
+        self.record_mut(place).swap_spilled_value(value);
+        [old, Tally::of(self.record(place), None)]
+    }
+
     /// Changes a field's deadline and returns the old one, if there is such a field.
     #[inline]
     pub fn set_deadline(
@@ -230,6 +238,7 @@ impl Block {
     }
 
     /// The memory that each field with a spill holds outside the block.
+    #[inline]
     pub fn spilled_bytes(&self) -> impl Iterator<Item = usize> {
         self.spilled_records().map(Record::spilled_bytes)
     }
@@ -299,6 +308,7 @@ impl Block {
         })
     }
 
+    #[inline]
     fn spilled_records(&self) -> impl Iterator<Item = &Record> {
         let records = self.header().may_have_spills().then(|| self.records());
         records

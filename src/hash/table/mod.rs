@@ -70,6 +70,11 @@ impl Table {
         Block::size_for(self.len(), self.deadlines.len(), self.record_bytes)
     }
 
+    /// The bytes of all records, and those that they have spilled.
+    pub fn text_bytes(&self) -> (usize, usize) {
+        (self.record_bytes, self.spilled_bytes)
+    }
+
     #[inline]
     pub fn earliest(&self) -> Option<Deadline> {
         self.deadlines.earliest()
@@ -133,17 +138,8 @@ impl Table {
             if cursor == *start.unwrap_or(&0) && page.len() <= count {
                 page.fields().for_each(&mut visit);
                 count -= page.len();
-            } else {
-                let hashed = page.fields().map(|field| (hash(field.name), field));
-                let mut ahead: Vec<_> = hashed.filter(|&(hash, _)| hash >= cursor).collect();
-                ahead.sort_unstable_by_key(|&(hash, _)| hash);
-                for alike in ahead.chunk_by(|one, other| one.0 == other.0) {
-                    if count == 0 {
-                        return alike[0].0;
-                    }
-                    alike.iter().for_each(|&(_, field)| visit(field));
-                    count = count.saturating_sub(alike.len());
-                }
+            } else if let Some(next) = scan_block(page, cursor, &mut count, &mut visit) {
+                return next;
             }
             cursor = *end.unwrap_or(&0);
             if cursor == 0 || count == 0 {
@@ -158,6 +154,14 @@ impl Table {
         let (new, old) = self.blocks.edit(reaches(id), |block| block.set(id, field));
         self.account(id, old, Some(new));
         old.is_none()
+    }
+
+    /// For a field whose value has spilled.
+    pub fn swap_spilled_value(&mut self, name: Text, value: Box<[u8]>) {
+        let id = hash(name);
+        let change = |block: &mut Block| block.swap_spilled_value(id, name, value);
+        let [old, new] = self.blocks.edit(reaches(id), change);
+        self.count_bytes(Some(old), Some(new));
     }
 
     pub fn set_deadline(&mut self, name: Text, deadline: Option<Deadline>) {
@@ -291,6 +295,26 @@ impl Table {
             .map(|item| (item.deadline, item.id));
         ensure(indexed.eq(items), "the deadlines disagree with the fields")
     }
+}
+
+/// As [`Table::scan`] for one block, which takes what it visits from `count`. `None` at its end.
+pub fn scan_block<'a>(
+    block: &'a Block,
+    cursor: u32,
+    count: &mut usize,
+    mut visit: impl FnMut(Field<'a>),
+) -> Option<u32> {
+    let hashed = block.fields().map(|field| (hash(field.name), field));
+    let mut ahead: Vec<_> = hashed.filter(|&(hash, _)| hash >= cursor).collect();
+    ahead.sort_unstable_by_key(|&(hash, _)| hash);
+    for alike in ahead.chunk_by(|one, other| one.0 == other.0) {
+        if *count == 0 {
+            return Some(alike[0].0);
+        }
+        alike.iter().for_each(|&(_, field)| visit(field));
+        *count = count.saturating_sub(alike.len());
+    }
+    None
 }
 
 /// The field that `item` stands for. Mark and deadline nearly always tell, and else the names are

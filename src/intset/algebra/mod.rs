@@ -45,10 +45,33 @@ impl IntSet {
         let Some((largest, others)) = sets.split_last() else {
             return 0;
         };
-        match limit.saturating_sub(largest.len()) {
-            0 => limit,
-            room => largest.len() + unite(others).count_sifted(&[largest], Keep::Own, room),
+        let (mut seen, mut rest) = (Cow::Borrowed(*largest), others);
+        // If the limit may be reached, the sets come in batches that double. So no more than twice as
+        // many are read as it takes.
+        let mut batch_len = if limit < total_len(&sets) {
+            1
+        } else {
+            rest.len()
+        };
+        while seen.len() < limit && !rest.is_empty() {
+            let batch;
+            (rest, batch) = rest.split_at(rest.len().saturating_sub(batch_len));
+            let batch = unite(batch);
+            let new = batch.count_sifted(&[&seen], Keep::Own, limit - seen.len());
+            if rest.is_empty() || seen.len() + new == limit {
+                return seen.len() + new;
+            } else if new > 0 {
+                seen = Cow::Owned(Self::union(&[&seen, &batch]));
+            }
+            batch_len *= 2;
         }
+        seen.len().min(limit)
+    }
+
+    /// Whether the union has no more members than a set may.
+    pub fn can_unite(sets: &[&Self]) -> bool {
+        total_len(sets) <= Self::MAX_LEN
+            || Self::union_len(sets, Self::MAX_LEN + 1) <= Self::MAX_LEN
     }
 
     /// The members that none of `others` holds.

@@ -76,14 +76,16 @@ impl Shape {
         ((self.last - self.first) | 1).ilog2() as usize / 8 + 1
     }
 
-    /// The cheapest form.
+    /// The form that takes the least memory. Sizes are compared as the allocator rounds them, so two
+    /// forms that grow at one pace change places at most twice in a size class, and not at each member.
+    #[inline]
     pub fn form(self) -> Form {
-        let listed = if self.len <= 2 * self.runs {
-            Form::Offsets
-        } else {
-            Form::Runs
+        let offsets = self.capacity(Form::Offsets);
+        let (listed, capacity) = match self.len > 2 * self.runs {
+            true if self.capacity(Form::Runs) < offsets => (Form::Runs, self.capacity(Form::Runs)),
+            _ => (Form::Offsets, offsets),
         };
-        if self.level() == 0 && self.bytes(Form::Bitmap) <= self.bytes(listed) {
+        if self.level() == 0 && self.capacity(Form::Bitmap) <= capacity {
             Form::Bitmap
         } else {
             listed

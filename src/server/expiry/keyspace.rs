@@ -8,6 +8,7 @@ use crate::ebuckets::Deadline;
 use crate::hash::Hash;
 use crate::host::{Ctx, HostLock, Slots, Walk, quirks};
 use crate::schedule::{DbId, Entry, KeyName, Queue, Schedule};
+use crate::server::background;
 use crate::server::state::STATE;
 
 /// Fewer entries than this are freed in well under a millisecond.
@@ -44,6 +45,11 @@ pub fn note_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &Hash) {
         key: KeyName::new(key),
     };
     STATE.borrow(lock).unconfirmed = hash.earliest().map(|deadline| (db, entry(deadline)));
+}
+
+/// A hash that the host has not spoken of by now was discarded.
+pub fn on_cron(ctx: &Ctx) {
+    STATE.borrow(ctx.lock()).unconfirmed = None;
 }
 
 pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
@@ -113,11 +119,6 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
 
 fn free_in_background(queues: Vec<Queue>) {
     if queues.iter().map(Queue::len).sum::<usize>() >= FREE_IN_BACKGROUND_FROM {
-        // If no thread can be had, the closure is dropped here, and the queues with it.
-        drop(
-            std::thread::Builder::new()
-                .name("ebb-free".into())
-                .spawn(|| drop(queues)),
-        );
+        background::free_in_background(queues);
     }
 }

@@ -14,6 +14,8 @@ use crate::server::settings;
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
+/// Such a command holds a copy of its fields, so it also ends after so many bytes.
+const BATCH_BYTES: usize = 1 << 20;
 
 impl Value for Hash {
     forward_value!(c"ebbhashex");
@@ -27,7 +29,9 @@ impl Value for Hash {
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
-        rebuild_hash(self, key, |command, args| aof.emit(command, args));
+        for_each_batch(self, |fields| {
+            emit_fields(key, fields, |command, args| aof.emit(command, args))
+        });
     }
 
     fn digest(&self, digest: &mut Digest) {
@@ -59,45 +63,36 @@ impl Value for Hash {
     }
 }
 
-/// Emits the commands that build `hash` at `key`, lapsed fields included.
-pub fn rebuild_hash(hash: &Hash, key: Str, mut emit: impl FnMut(&CStr, &[Str])) {
-    for_each_batch(hash, |deadline, fields| {
-        let mut args = vec![OwnedStr::new(&key)];
-        if let Some(deadline) = deadline {
-            args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
-            args.extend([OwnedStr::new(b"FIELDS"), OwnedStr::number(fields.len())]);
-        }
-        args.extend(
-            fields
-                .iter()
-                .flat_map(|field| [field.name, field.value])
-                .map(|text| text.spell(OwnedStr::new)),
-        );
-        emit(
-            if deadline.is_some() {
-                c"ebb.hsetex"
-            } else {
-                c"ebb.hset"
-            },
-            OwnedStr::as_strs(&args),
-        );
-    });
+/// Emits the command that sets some fields, which must share a deadline.
+pub fn emit_fields(key: Str, fields: &[Field], emit: impl FnOnce(&CStr, &[Str])) {
+    let (mut command, mut args) = (c"ebb.hset", Vec::new());
+    if let Some(deadline) = fields[0].deadline {
+        command = c"ebb.hsetex";
+        args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
+        args.extend([OwnedStr::new(b"FIELDS"), OwnedStr::number(fields.len())]);
+    }
+    let texts = fields.iter().flat_map(|field| [field.name, field.value]);
+    args.extend(texts.map(|text| text.spell(OwnedStr::new)));
+    emit(command, &[&[key], OwnedStr::as_strs(&args)].concat());
 }
 
 /// Visits all fields, in short runs that share a deadline.
-pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(Option<Deadline>, &[Field])) {
-    let mut batch: Vec<Field> = Vec::new();
+pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
+    let (mut batch, mut bytes) = (Vec::<Field>::new(), 0);
     hash.for_each(|field| {
+        let is_full = batch.len() == BATCH || bytes >= BATCH_BYTES;
         if batch
             .first()
-            .is_some_and(|first| first.deadline != field.deadline || batch.len() == BATCH)
+            .is_some_and(|first| first.deadline != field.deadline || is_full)
         {
-            visit(batch[0].deadline, &batch);
+            visit(&batch);
             batch.clear();
+            bytes = 0;
         }
         batch.push(field);
+        bytes += field.stored_len();
     });
-    if let Some(first) = batch.first() {
-        visit(first.deadline, &batch);
+    if !batch.is_empty() {
+        visit(&batch);
     }
 }

@@ -5,9 +5,12 @@ use std::ffi::CStr;
 use crate::codec::{self, Corrupt};
 use crate::host::{Aof, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::intset::IntSet;
+use crate::server::rebuild_set;
 
 /// The most members in one command that the module makes up.
 pub const SET_BATCH: usize = 512;
+/// The digest of a larger set is that of its runs, or a small one could take hours.
+const DIGEST_BY_MEMBERS: u64 = 1 << 22;
 
 impl Value for IntSet {
     forward_value!(c"ebbintset");
@@ -21,14 +24,17 @@ impl Value for IntSet {
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
-        emit_members(c"ebb.sadd", key, self, |command, args| {
-            aof.emit(command, args);
-        });
+        rebuild_set(self, key, &mut |command, args| aof.emit(command, args));
     }
 
     fn digest(&self, digest: &mut Digest) {
-        for member in self.iter() {
-            digest.add(&[&member.to_le_bytes()]);
+        if self.len() <= DIGEST_BY_MEMBERS {
+            self.iter()
+                .for_each(|member| digest.add(&[&member.to_le_bytes()]));
+        } else {
+            self.for_each_run(|run| {
+                digest.add(&[&run.first.to_le_bytes(), &run.last.to_le_bytes()])
+            });
         }
     }
 }

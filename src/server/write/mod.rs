@@ -3,6 +3,7 @@
 mod event;
 mod hash;
 mod journal;
+pub mod rebuild;
 mod subkeys;
 
 use std::ops::Deref;
@@ -54,6 +55,11 @@ impl<'a, T: Value> Write<'a, T> {
 
     pub(super) fn db(&self) -> DbId {
         self.key.db()
+    }
+
+    /// The key's own.
+    pub(super) fn expiry(&self) -> Option<i64> {
+        self.key.expiry()
     }
 
     #[inline]

@@ -1,0 +1,64 @@
+//! Replicating a whole value, in about as many bytes as it takes to store.
+
+use std::ffi::CStr;
+
+use crate::codec;
+use crate::hash::{Field, Hash};
+use crate::host::{Ctx, OwnedStr, Str};
+use crate::intset::IntSet;
+use crate::server::types::hash::emit_fields;
+
+/// Takes a command that is part of building a value.
+pub type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
+
+/// A payload has about so many bytes, which makes the command around it negligible.
+const PAYLOAD: usize = 64 << 10;
+
+/// Has every copy replace `key` by what `rebuild`'s commands build. `expiry` is the key's own.
+pub fn replicate_anew(ctx: &Ctx, key: Str, expiry: Option<i64>, rebuild: impl FnOnce(Emit)) {
+    ctx.replicate(c"UNLINK", &[key]);
+    rebuild(&mut |command, args| ctx.replicate(command, args));
+    if let Some(millis) = expiry {
+        ctx.replicate(c"PEXPIREAT", &[key, ctx.number(millis)]);
+    }
+}
+
+/// Whether the host has the commands that [`replicate_anew`] adds.
+pub fn can_replicate_anew(ctx: &Ctx) -> bool {
+    ctx.has_command(c"UNLINK") && ctx.has_command(c"PEXPIREAT")
+}
+
+/// Emits the commands that build `hash` at `key`, lapsed fields included.
+pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
+    let (mut part, mut bytes) = (Vec::new(), 0);
+    let flush = |part: &mut Vec<Field>, emit: Emit| {
+        if !part.is_empty() {
+            emit_payload(c"ebb.hload", key, &codec::hash::payload(part), emit);
+        }
+        part.clear();
+    };
+    hash.for_each(|field| {
+        // A long value goes as it is, and so makes no argument longer than one that was accepted.
+        if field.stored_len() >= PAYLOAD {
+            return emit_fields(key, &[field], &mut *emit);
+        }
+        part.push(field);
+        bytes += size_of::<u64>() + field.stored_len();
+        if bytes >= PAYLOAD {
+            flush(&mut part, emit);
+            bytes = 0;
+        }
+    });
+    flush(&mut part, emit);
+}
+
+pub fn rebuild_set(set: &IntSet, key: Str, emit: Emit) {
+    codec::set::for_each_payload(set, |payload| {
+        emit_payload(c"ebb.sload", key, payload, emit)
+    });
+}
+
+fn emit_payload(command: &CStr, key: Str, payload: &[u8], emit: Emit) {
+    let (version, payload) = (OwnedStr::number(codec::VERSION), OwnedStr::new(payload));
+    emit(command, &[key, version.as_str(), payload.as_str()]);
+}
