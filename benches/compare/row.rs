@@ -22,6 +22,7 @@ impl Unit {
     pub fn show(self, value: f64) -> String {
         match self {
             Self::Bytes => format!("{} B", digits(value)),
+            Self::Seconds if value.is_infinite() => "never".to_owned(),
             Self::Seconds if value < 1e-6 => format!("{} ns", digits(value * 1e9)),
             Self::Seconds if value < 1e-3 => format!("{} µs", digits(value * 1e6)),
             Self::Seconds if value < 1.0 => format!("{} ms", digits(value * 1e3)),
@@ -52,12 +53,13 @@ impl Row {
     pub fn ratio(&self, side: Side, base: Side) -> Option<f64> {
         match self.unit {
             Unit::Growth | Unit::Share => None,
-            _ => Some(self.figures[side]? / self.figures[base]?),
+            _ => Some(self.figures[side]? / self.figures[base]?).filter(|it| it.is_normal()),
         }
     }
 
     pub fn show_figure(&self, side: Side) -> Option<String> {
-        self.figures[side].map(|figure| self.unit.show(figure))
+        let figure = self.figures[side].filter(|figure| !figure.is_nan());
+        figure.map(|figure| self.unit.show(figure))
     }
 
     pub fn show_ratio(&self, side: Side) -> Option<String> {

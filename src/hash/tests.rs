@@ -246,7 +246,8 @@ fn the_encoding_follows_the_size_and_keeps_the_mark_of_a_stray() {
     assert_eq!((hash.encoding(), hash.is_stray()), ("table", true));
     shrink_to(&mut hash, 512);
     assert_eq!((hash.encoding(), hash.is_stray()), ("packed", true));
-    assert!(!hash.clone().is_stray());
+    shrink_to(&mut hash, 500);
+    assert!(hash.is_stray() && !hash.clone().is_stray());
 }
 
 #[test]

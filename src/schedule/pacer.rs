@@ -12,8 +12,9 @@ const LONGEST_OVERTIME: u32 = 25;
 /// The first look comes after a few round trips of a client on the same machine. Each later one
 /// doubles the rest, so that looking costs busy clients little.
 const FIRST_LOOK: Duration = Duration::from_micros(120);
-/// A thread that ran for under one part in this many was idle. Merely waking it takes a tenth.
-const IDLE_BELOW: u32 = 4;
+/// A thread that ran for under one part in this many was idle. In a virtual machine, merely to sleep
+/// and wake took a fifth to a quarter of the first look, and one client that waits for each reply half.
+const IDLE_BELOW: u32 = 3;
 
 #[derive(Clone, Copy)]
 pub struct Pace {
@@ -158,8 +159,8 @@ mod tests {
     #[test]
     fn busy_clients_keep_their_share_and_idle_time_is_used() {
         assert_eq!(share(PACE, MS, 100), (25, 5));
-        assert_eq!(share(PACE, MS, 30).0, 25);
-        assert_eq!(share(PACE, MS, 10), (89, 1));
+        assert_eq!(share(PACE, MS, 40).0, 25);
+        assert_eq!(share(PACE, MS, 25), (89, 1));
     }
 
     #[test]

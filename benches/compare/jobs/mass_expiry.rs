@@ -25,8 +25,10 @@ const SHAPES: [(&str, u64); 3] = [("one", FIELDS), ("1000", 1_000), ("100k", 10)
 const SPAN_MS: i64 = 1_000;
 const PING_EVERY: Duration = Duration::from_millis(1);
 const POLL_EVERY: Duration = Duration::from_millis(10);
-/// A server that has not given 70% back by then fails the job.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// A server whose memory has not fallen for so long is taken to have given back all that it will.
+const PATIENCE: Duration = Duration::from_secs(3);
+/// Longer than any filling takes.
+const AMPLE: Duration = Duration::from_secs(60);
 
 /// Enough for one always to have a pipeline waiting.
 const READERS: u64 = 4;
@@ -100,7 +102,7 @@ impl Trial {
     /// try with a tenth of the fields, and more generously whenever the guess falls short.
     fn fill(lab: &Lab, side: Side, hashes: Hashes, beside: Beside) -> Result<Self> {
         let tenth = Hashes::new(hashes.fields / 10, hashes.per_hash);
-        let (_, time) = Self::fill_within(lab, side, tenth, beside, PATIENCE)?;
+        let (_, time) = Self::fill_within(lab, side, tenth, beside, AMPLE)?;
         let guess = time * 13 + WARM_UP * 2;
         for lead in [guess, guess * 2, guess * 4] {
             let (trial, time) = Self::fill_within(lab, side, hashes, beside, lead)?;
@@ -171,18 +173,23 @@ impl Trial {
             let usual = reads.swap(0, Relaxed) as f64 / counted_from.elapsed().as_secs_f64();
 
             let pings = scope.spawn(|| ping_until(pinger, &done));
-            let time = poll(self.first_deadline, || Ok(data_memory(&mut meter)? <= goal));
-            let reads = reads.load(Relaxed) as f64;
+            let time = time_to_reach(goal, &mut meter, self.first_deadline);
+            let pace = reads.load(Relaxed) as f64 / self.first_deadline.elapsed().as_secs_f64();
             done.store(true, Relaxed);
             readers.join().expect("a client panicked")?;
             let pings = pings.join().expect("a client panicked")?;
             if self.replica.is_some() {
                 self.server.await_replica()?;
             }
-            let time = time?.context("70% of the memory never came back")?;
             let ping = percentile(pings, 99).context("no PING was sent")?;
-            let lost = 1.0 - reads / time.as_secs_f64() / usual;
-            Ok([time.as_secs_f64(), ping, lost.max(0.0)])
+            let time = time?;
+            // Where the memory never came back, the reads were mostly counted after the work.
+            let lost = if time.is_finite() {
+                (1.0 - pace / usual).max(0.0)
+            } else {
+                f64::NAN
+            };
+            Ok([time, ping, lost])
         })
     }
 
@@ -219,15 +226,19 @@ fn data_memory(control: &mut Control) -> Result<f64> {
     Ok(used - waiting)
 }
 
-/// The time from `start` until `condition` holds, or `None` if patience runs out.
-fn poll(start: Instant, mut condition: impl FnMut() -> Result<bool>) -> Result<Option<Duration>> {
-    while start.elapsed() < PATIENCE {
-        if condition()? {
-            return Ok(Some(start.elapsed()));
+/// The seconds from `start` until memory is down to `goal`, which are infinite if it stops short.
+fn time_to_reach(goal: f64, meter: &mut Control, start: Instant) -> Result<f64> {
+    let (mut least, mut fell) = (f64::INFINITY, start);
+    while fell.elapsed() < PATIENCE {
+        let memory = data_memory(meter)?;
+        if memory <= goal {
+            return Ok(start.elapsed().as_secs_f64());
+        } else if memory < least * 0.999 {
+            (least, fell) = (memory, Instant::now());
         }
         sleep(POLL_EVERY);
     }
-    Ok(None)
+    Ok(f64::INFINITY)
 }
 
 fn ping_until(mut client: Control, done: &AtomicBool) -> Result<Vec<f64>> {

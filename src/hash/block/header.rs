@@ -18,6 +18,10 @@ pub enum Flag {
     WasTable = 1 << 14,
 }
 
+impl Flag {
+    pub const ALL: [Self; 2] = [Self::Stray, Self::WasTable];
+}
+
 /// How a block stores its deadlines: always in the first of these ways that can.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Dating {

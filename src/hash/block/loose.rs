@@ -11,8 +11,8 @@ use crate::text::Text;
 pub struct Loose<'a> {
     /// At first, only as much of the name's hash as a mark holds.
     pub hash: u32,
-    deadline: Option<Deadline>,
-    record: &'a Record,
+    pub(super) deadline: Option<Deadline>,
+    pub(super) record: &'a Record,
 }
 
 impl Loose<'_> {

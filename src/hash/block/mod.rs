@@ -16,6 +16,7 @@
 
 mod dates;
 mod header;
+mod lapsed;
 mod loose;
 mod search;
 
@@ -26,7 +27,7 @@ pub use loose::Loose;
 
 use super::Field;
 use super::record::{Draft, Record};
-use crate::ebuckets::{Deadline, Now};
+use crate::ebuckets::Deadline;
 use crate::mem::{Mover, Thin};
 use crate::text::Text;
 use header::{Header, Rows};
@@ -216,14 +217,6 @@ impl Block {
         self.set_header(self.header().with_count(rows.count - 1));
         self.trim();
         Some(tally)
-    }
-
-    /// As [`super::Hash::pop_lapsed`].
-    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
-        let mut goes_on = true;
-        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
-            self.remove(Self::find_earliest, |field| goes_on = visit(field));
-        }
     }
 
     #[inline]

@@ -1,0 +1,51 @@
+//! Removing the fields that have lapsed: a few one by one, and more by gathering the others.
+
+use smallvec::SmallVec;
+
+use super::{Block, Flag};
+use crate::ebuckets::Now;
+use crate::hash::Field;
+
+impl Block {
+    /// As [`crate::hash::Hash::pop_lapsed`].
+    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
+        // Gathering costs as much as to remove this many.
+        if self.count_due(now) >= 3 + self.len() / 48 {
+            return self.sift(now, visit);
+        }
+        let mut goes_on = true;
+        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+            self.remove(Self::find_earliest, |field| goes_on = visit(field));
+        }
+    }
+
+    fn sift(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
+        let flags = Flag::ALL.map(|flag| (flag, self.has(flag)));
+        *self = Self::dissolve(vec![std::mem::take(self)], |mut fields| {
+            let dated = (fields.iter().zip(0..))
+                .filter_map(|(field, index)| Some((field.deadline?, index)));
+            let mut due: SmallVec<[_; 64]> = dated.filter(|(at, _)| at.has_lapsed(now)).collect();
+            due.sort_unstable();
+            let mut last = None;
+            for (deadline, index) in due {
+                let record = fields[index].record;
+                let goes_on = visit(Field::of(record, Some(deadline)));
+                // SAFETY: the field owns its record, and is dropped below with all up to `last`.
+                unsafe { record.release() };
+                last = Some((deadline, index));
+                if !goes_on {
+                    break;
+                }
+            }
+            let mut indexes = 0..;
+            fields.retain(|field| {
+                let place = field.deadline.zip(indexes.next());
+                place.is_none() || place > last
+            });
+            Self::gather(fields)
+        });
+        for (flag, is_set) in flags {
+            self.set_flag(flag, is_set);
+        }
+    }
+}
