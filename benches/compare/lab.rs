@@ -38,18 +38,19 @@ pub struct Lab {
 impl Lab {
     /// A lab that leaves `side` out, unless `SERVERS=` names it.
     pub fn sparing(&self, side: Side) -> Self {
+        self.keeping(|other| other != side || self.options.sides_named)
+    }
+
+    /// A lab of those sides that pass the test.
+    pub fn keeping(&self, test: impl Fn(Side) -> bool) -> Self {
         let mut options = self.options.clone();
-        if !options.sides_named {
-            options.sides.retain(|&other| other != side);
-        }
+        options.sides.retain(|&side| test(side));
         Self { options }
     }
 
-    /// A lab that leaves out every side but this.
-    pub fn only(&self, side: Side) -> Self {
-        let mut options = self.options.clone();
-        options.sides.retain(|&other| other == side);
-        Self { options }
+    /// For what the peers cannot do.
+    pub fn ebb_alone(&self) -> Self {
+        self.keeping(|side| side == Side::Ebb)
     }
 
     /// The size to use where a full run uses `full`.

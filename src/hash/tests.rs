@@ -99,6 +99,8 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
             .keys()
             .all(|name| live.get(name).is_some() == alive.contains_key(name))
     );
+    let text = model.iter().map(|(name, rest)| name.len() + rest.0.len());
+    assert!(text.sum::<usize>() <= live.bound_on_text());
     let by_rank: Model = (0..alive.len())
         .map(|rank| entry(live.nth(rank).unwrap()))
         .collect();
@@ -134,7 +136,11 @@ fn follows_the_model(seed: u64, names: usize, policy: Policy) {
         let setting = if step / 1000 % 2 == 0 { 14 } else { 2 };
         match rng.u8(..20) {
             roll if roll < setting => {
-                let is_new = hash.set(&name, &value, deadline, policy);
+                let is_new = if rng.bool() {
+                    hash.set(&name, &value, deadline, policy)
+                } else {
+                    hash.set_owned(&name, value.clone().into(), deadline, policy)
+                };
                 assert_eq!(is_new, model.insert(name, (value, deadline)).is_none());
             }
             14..17 => {

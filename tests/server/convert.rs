@@ -337,3 +337,16 @@ fn an_exported_server_restarts_without_the_module() {
         }
     });
 }
+
+#[test]
+fn a_key_is_imported_where_the_scan_commands_have_been_renamed() {
+    each_host(|setup| {
+        let setup = setup.config("rename-command HSCAN ''");
+        let server = setup.config("rename-command SSCAN ''").start();
+        let mut c = server.client();
+        c.run_all((0..1000).flat_map(|n| [format!("HSET h f{n} v"), format!("SADD s {n}")]));
+        c.run_all(["EBB.IMPORT h", "EBB.IMPORT s"]);
+        c.check("EBB.HLEN h", 1000);
+        c.check("EBB.SCARD s", 1000);
+    });
+}

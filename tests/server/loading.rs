@@ -5,7 +5,7 @@ use std::fs;
 use crate::support::{Client, Host, Setup, each_host, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
-const SETTINGS: [(&str, &str, &str, &[&str]); 9] = [
+const SETTINGS: [(&str, &str, &str, &[&str]); 10] = [
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
     (
         "ebb.active-expire-slice-us",
@@ -15,9 +15,15 @@ const SETTINGS: [(&str, &str, &str, &[&str]); 9] = [
     ),
     (
         "ebb.active-expire-cpu-percent",
-        "50",
         "100",
+        "50",
         &["0", "101", "0.5"],
+    ),
+    (
+        "ebb.active-expire-busy-cpu-percent",
+        "40",
+        "100",
+        &["0", "101"],
     ),
     ("ebb.packed-max-fields", "512", "128", &["-1", "513"]),
     ("ebb.packed-max-bytes", "32768", "8192", &["-1", "32769"]),

@@ -66,7 +66,7 @@ fn measure(lab: &Lab, hashes: Hashes, beside: Beside) -> Result<Vec<Row>> {
     let [time, ping, lost] = match beside {
         Beside::Nothing => lab.slow_medians(round)?,
         // The peers have no such stream.
-        Beside::Stream => lab.only(Side::Ebb).medians(1, |side, _| round(side))?,
+        Beside::Stream => lab.ebb_alone().medians(1, |side, _| round(side))?,
         _ => lab.medians(1, |side, _| round(side))?,
     };
     let shape = hashes.describe();

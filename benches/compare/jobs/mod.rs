@@ -9,6 +9,7 @@ mod hashes;
 mod idle;
 mod instructions;
 mod lateness;
+mod long_work;
 mod mass_expiry;
 mod scale;
 mod set_cpu;
@@ -77,6 +78,7 @@ pub fn all() -> Vec<Job> {
         mass_expiry::jobs(),
         churn::jobs(),
         vec![lateness::job(), slowest_write::job()],
+        long_work::jobs(),
         set_memory::jobs(),
         set_cpu::jobs(),
         scale::jobs(),

@@ -10,8 +10,9 @@ use tempfile::TempDir;
 use super::sets::Sample;
 use super::{Job, Outcome};
 use crate::lab::Lab;
+use crate::random::rng;
 use crate::report::Section;
-use crate::row::{Row, Unit};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Arg::{Int, Text};
 use crate::script::{Reply, Script, Work};
 use crate::side::Figures;
@@ -50,11 +51,16 @@ pub fn jobs() -> Vec<Job> {
             },
         )
     });
-    let ordered = [("rising", false), ("falling", true)].map(|(order, reverse)| {
+    let shapes: [(&str, Ordered); 3] =
+        [("rising", rising), ("falling", falling), ("spaced", spaced)];
+    let ordered = shapes.map(|(name, ids)| {
         Job::new(
-            format!("set/shape/{order}"),
+            format!("set/shape/{name}"),
             Section::SetShapes,
-            move |lab| in_order(lab, order, reverse),
+            move |lab| {
+                let (title, members) = ids(lab.size(MEMBERS));
+                in_order(lab, &title, &members)
+            },
         )
     });
     random.into_iter().chain(real).chain(ordered).collect()
@@ -74,21 +80,38 @@ fn memory(lab: &Lab, title: &str, members: &Members) -> Result<Vec<Row>> {
     Ok(vec![row])
 }
 
-fn in_order(lab: &Lab, order: &str, reverse: bool) -> Result<Vec<Row>> {
-    let (fleet, count) = (lab.fleet()?, lab.size(MEMBERS));
+/// Makes so many members, and says what they are.
+type Ordered = fn(u64) -> (String, Members);
+
+fn rising(count: u64) -> (String, Members) {
     let sample = Sample::tenth("", count, 1);
     let mut members: Members = sample.iter().map(|it| (0, it)).collect();
     members.sort_unstable();
-    if reverse {
-        members.reverse();
-    }
+    (format!("{} in rising order", sample.describe()), members)
+}
+
+fn falling(count: u64) -> (String, Members) {
+    let (title, mut members) = rising(count);
+    members.reverse();
+    (title.replace("rising", "falling"), members)
+}
+
+/// As dense as makes a list of them and a bitmap the same size.
+fn spaced(count: u64) -> (String, Members) {
+    let ids = (0..).filter(|&step| rng(1, step).u16(..300) > 0);
+    let members = ids.take(count as usize).map(|step| (0, 16 * step as i64));
+    let title = format!("{} rising ids 16 apart, a few missing", grouped(count));
+    (title, members.collect())
+}
+
+fn in_order(lab: &Lab, title: &str, members: &Members) -> Result<Vec<Row>> {
+    let (fleet, count) = (lab.fleet()?, members.len() as u64);
     let mut cpu = Figures::default();
     let growth = fleet.memory_growth(|| {
         fleet.announce();
-        cpu = lab.cpu_once(&fleet, count, &for_each("SADD", &members))?;
-        fleet.load(count, &for_each("SISMEMBER", &members))
+        cpu = lab.cpu_once(&fleet, count, &for_each("SADD", members))?;
+        fleet.load(count, &for_each("SISMEMBER", members))
     })?;
-    let title = format!("{} in {order} order", sample.describe());
     Ok(vec![
         Row::new(
             format!("{title}: memory a member"),

@@ -27,6 +27,7 @@ pub enum Section {
     HashCpu,
     Instructions,
     Expiry,
+    LongWork,
     Sets,
     HashLife,
     SetShapes,
@@ -44,6 +45,7 @@ impl Section {
             Self::HashCpu => "CPU of hash commands",
             Self::Instructions => "Instructions of hash commands",
             Self::Expiry => "Expiry and latency",
+            Self::LongWork => "Short commands with much to do",
             Self::Sets => "Integer sets",
             Self::HashLife => "Filling and emptying hashes",
             Self::SetShapes => "Other shapes of sets",
@@ -82,6 +84,7 @@ impl Section {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
                  pipeline."
             }
+            Self::LongWork => "Times are on the clock, unless the row says CPU.",
             Self::Sets => {
                 "Memory is measured after adding one member to a command, with no optimise step."
             }

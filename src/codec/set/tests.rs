@@ -130,3 +130,16 @@ fn altered_bytes_are_refused_or_give_a_valid_set() {
     }
     assert!(accepted > 0 && refused > 0);
 }
+
+#[test]
+fn a_large_set_travels_in_parts_of_about_a_block() {
+    let mut rng = Rng::with_seed(1);
+    let model = Model::from_iter((0..50_000).map(|_| rng.i64(..)).chain(0..100_000));
+    let (mut set, mut sizes) = (IntSet::default(), Vec::new());
+    for_each_payload(&set_of(&model), |payload| {
+        sizes.push(payload.len());
+        set.absorb(loaded(payload).unwrap());
+    });
+    assert_matches(&set, &model);
+    assert!(sizes.len() > 3 && sizes.iter().all(|&size| size < MAX_BLOCK * 5 / 4));
+}

@@ -20,7 +20,7 @@ pub static COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hsetex" -6 "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
         [field value ...]" => write::hsetex,
-        Grow Fast UPDATE, c"O(M log N)",
+        Grow Fast UPDATE, c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
         c"Sets fields and their deadlines.";
     c"ebb.hload" 4 "key version payload" => write::hload,
         Grow Slow UPDATE, c"O(M log N)",
@@ -123,6 +123,6 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         Read Fast READ, c"O(M log N)",
         c"Returns the deadlines of fields, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
-        Read Slow READ, c"O(log N + M)",
+        Read Slow READ, c"O(M log N), whatever the offset",
         c"Returns the fields whose deadlines lie in a range, soonest first.";
 };

@@ -56,7 +56,7 @@ use commands;
 
 static EITHER_TYPE: &[Command] = commands! { Keyspace:
     c"ebb.info" 2 "key" => info::info,
-        Read Slow PROBE ANY_OUTPUT, c"O(N), with a small constant",
+        Read Slow PROBE ANY_OUTPUT, c"O(N), at one step for hundreds of fields or members",
         c"Describes how a hash or a set is stored.";
     c"ebb.import" 2 "key" => convert::import,
         Grow Slow READ_UPDATE, c"O(N log N)",

@@ -89,7 +89,7 @@ pub static COMMANDS: &[Command] = commands! { Set:
         c"Counts the members that all the sets have.";
     c"ebb.sunioncard" -3 "numkeys key [key ...] [APPROX] [LIMIT limit]"
         => |ctx, args| Union.count(ctx, args),
-        Read Slow READ_COUNTED, c"As EBB.SUNIONSTORE, or less with a limit",
+        Read Slow READ_COUNTED, c"As EBB.SUNIONSTORE; a limit leaves out the smaller sets once it is reached",
         c"Counts the members that any of the sets has.";
     c"ebb.sdiffcard" -3 "numkeys key [key ...] [LIMIT limit]"
         => |ctx, args| Difference.count(ctx, args),

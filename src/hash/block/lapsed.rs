@@ -1,6 +1,7 @@
 //! Removing the fields that have lapsed: a few one by one, and more by gathering the others.
 
-use smallvec::SmallVec;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use super::{Block, Flag};
 use crate::ebuckets::Now;
@@ -24,10 +25,11 @@ impl Block {
         *self = Self::dissolve(vec![std::mem::take(self)], |mut fields| {
             let dated = (fields.iter().zip(0..))
                 .filter_map(|(field, index)| Some((field.deadline?, index)));
-            let mut due: SmallVec<[_; 64]> = dated.filter(|(at, _)| at.has_lapsed(now)).collect();
-            due.sort_unstable();
+            let due = dated.filter(|(at, _)| at.has_lapsed(now));
+            // Of a long backlog only the first few go in one turn, so it is not sorted.
+            let mut due: BinaryHeap<_> = due.map(Reverse).collect();
             let mut last = None;
-            for (deadline, index) in due {
+            while let Some(Reverse((deadline, index))) = due.pop() {
                 let record = fields[index].record;
                 let goes_on = visit(Field::of(record, Some(deadline)));
                 // SAFETY: the field owns its record, and is dropped below with all up to `last`.

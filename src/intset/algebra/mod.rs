@@ -41,31 +41,12 @@ impl IntSet {
 
     /// The size of the union, or `limit` if that is less.
     pub fn union_len(sets: &[&Self], limit: u64) -> u64 {
-        let sets = smallest_first(sets);
-        let Some((largest, others)) = sets.split_last() else {
-            return 0;
-        };
-        let (mut seen, mut rest) = (Cow::Borrowed(*largest), others);
-        // If the limit may be reached, the sets come in batches that double. So no more than twice as
-        // many are read as it takes.
-        let mut batch_len = if limit < total_len(&sets) {
+        let batch_len = if limit < total_len(sets) {
             1
         } else {
-            rest.len()
+            sets.len()
         };
-        while seen.len() < limit && !rest.is_empty() {
-            let batch;
-            (rest, batch) = rest.split_at(rest.len().saturating_sub(batch_len));
-            let batch = unite(batch);
-            let new = batch.count_sifted(&[&seen], Keep::Own, limit - seen.len());
-            if rest.is_empty() || seen.len() + new == limit {
-                return seen.len() + new;
-            } else if new > 0 {
-                seen = Cow::Owned(Self::union(&[&seen, &batch]));
-            }
-            batch_len *= 2;
-        }
-        seen.len().min(limit)
+        count_union(smallest_first(sets).into_iter().rev(), batch_len, limit)
     }
 
     /// Whether the union has no more members than a set may.
@@ -157,6 +138,29 @@ impl IntSet {
             Repr::Tree(tree) => Cow::Borrowed(tree),
         }
     }
+}
+
+/// Takes the first set, then `batch_len` more, and then twice as many each time until `limit` is
+/// reached. So it reads no more than twice as many as that takes. `sets` must come largest first.
+pub(super) fn count_union<'a>(
+    mut sets: impl ExactSizeIterator<Item = &'a IntSet>,
+    mut batch_len: usize,
+    limit: u64,
+) -> u64 {
+    let mut seen = sets.next().map(Cow::Borrowed).unwrap_or_default();
+    while seen.len() < limit && sets.len() > 0 {
+        let mut batch = Vec::from_iter(sets.by_ref().take(batch_len));
+        batch.reverse();
+        let batch = unite(&batch);
+        let new = batch.count_sifted(&[&seen], Keep::Own, limit - seen.len());
+        if sets.len() == 0 || seen.len() + new == limit {
+            return seen.len() + new;
+        } else if new > 0 {
+            seen = Cow::Owned(IntSet::union(&[&seen, &batch]));
+        }
+        batch_len *= 2;
+    }
+    seen.len().min(limit)
 }
 
 fn smallest_first<'a>(sets: &[&'a IntSet]) -> Vec<&'a IntSet> {

@@ -1,7 +1,8 @@
 use fastrand::Rng;
 
 use super::{Model, assert_matches, random_model, set_of};
-use crate::intset::IntSet;
+use crate::intset::algebra::count_union;
+use crate::intset::{IntSet, member_of};
 
 /// Sets that overlap: each has members of its own, and a random share of a common stock.
 fn related_models(rng: &mut Rng, count: usize) -> Vec<Model> {
@@ -65,5 +66,45 @@ fn the_laws_of_set_algebra_hold() {
         assert!(same(&and(a, &or(b, c)), &or(&and(a, b), &and(a, c))));
         assert!(same(&minus(a, &or(b, c)), &and(&minus(a, b), &minus(a, c))));
         assert!(same(&minus(a, &and(b, c)), &or(&minus(a, b), &minus(a, c))));
+    }
+}
+
+#[test]
+fn a_limited_union_reads_at_most_twice_the_sets_that_it_needs() {
+    let disjoint = |set: i64| (0..600).map(|n| n * 1000 + set).collect();
+    let sets: Vec<IntSet> = (0..200).map(disjoint).collect();
+    for limit in [600, 601, 1201, 20_000] {
+        let mut read = 0;
+        assert_eq!(
+            count_union(sets.iter().inspect(|_| read += 1), 1, limit),
+            limit
+        );
+        assert!(read < 2 * limit.div_ceil(600), "{read} sets for {limit}");
+    }
+}
+
+#[test]
+fn a_set_that_absorbs_its_parts_in_any_order_is_as_if_built_whole() {
+    for seed in 0..150 {
+        let rng = &mut Rng::with_seed(seed);
+        let model = random_model(rng);
+        let members = Vec::from_iter(model.iter().copied());
+        let mut parts = Vec::from_iter(members.chunks(rng.usize(50..3000)));
+        if seed % 5 == 0 {
+            rng.shuffle(&mut parts);
+        }
+        let mut set = IntSet::default();
+        for part in parts {
+            set.absorb(part.iter().copied().collect());
+        }
+        assert_matches(&set, &model);
+
+        let mut runs = Vec::new();
+        set.for_each_run(|run| runs.push((member_of(run.first), member_of(run.last))));
+        let longest = members.chunk_by(|one, next| one + 1 == *next);
+        assert!(
+            runs.into_iter()
+                .eq(longest.map(|run| (run[0], run[run.len() - 1])))
+        );
     }
 }

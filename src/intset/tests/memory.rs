@@ -81,3 +81,25 @@ fn a_set_and_its_copy_survive_being_raw_pointers() {
         }
     }
 }
+
+#[test]
+fn a_rising_fill_at_the_density_where_two_forms_tie_seldom_changes_form() {
+    type Gap = fn(&mut Rng, i64) -> i64;
+    let gaps: [Gap; 4] = [
+        |rng, _| if rng.u16(..300) == 0 { 32 } else { 16 },
+        |_, n| [8, 24][n as usize % 2],
+        |rng, _| rng.i64(1..32),
+        // Runs of two, after one of three.
+        |_, n| if n % 1000 < 3 || n % 2 == 0 { 1 } else { 60 },
+    ];
+    for gap in gaps {
+        let (mut rng, mut set, mut member) = (Rng::with_seed(1), IntSet::default(), 0);
+        let (mut forms, mut changes) = (set.leaf_counts(), 0);
+        for n in 0..20_000 {
+            member += gap(&mut rng, n);
+            set.insert(member);
+            changes += usize::from(std::mem::replace(&mut forms, set.leaf_counts()) != forms);
+        }
+        assert!(changes < 20_000 / 16, "{changes}");
+    }
+}

@@ -213,3 +213,55 @@ fn info_tells_how_late_the_oldest_field_is_and_the_time_spent() {
         assert!(c.info("ebb").int("ebb_reclaim_time_us") > info.int("ebb_reclaim_time_us"));
     });
 }
+
+#[test]
+fn long_values_fill_a_turn_or_a_write_one_at_a_time() {
+    each_setup(|setup| {
+        let server = start_without_active_expiry(setup.config("ebb.expired-stream expired"));
+        let mut c = server.client();
+        let value = "v".repeat(100_000);
+        c.transaction((0..20).map(|n| format!("EBB.HSETEX k PX 1 FIELDS 1 f{n} {value}")));
+        wait_past(now_ms() + 1);
+        c.run("EBB.HSET k stays v");
+        assert_eq!(total_reclaimed(&mut c), 1);
+
+        let mut turns = server.subscribe("*:hexpired");
+        c.run("CONFIG SET notify-keyspace-events Eh ebb.active-expire yes");
+        c.wait_for("XLEN expired", 20);
+        assert_eq!(turns.take().len(), 19);
+    });
+}
+
+#[test]
+fn nothing_is_reclaimed_while_a_busy_script_lets_the_event_loop_turn() {
+    each_host(|setup| {
+        let server = setup.config("busy-reply-threshold 1").start();
+        let script = "redis.call('EBB.HSETEX', 'k', 'PX', 2, 'FIELDS', 1, 'f', 'v')
+            for _ = 1, 3e6 do end
+            return redis.call('EXISTS', 'k')";
+        let mut c = server.client();
+        c.check(redis::cmd("EVAL").arg(script).arg(0), 1);
+        c.wait_for("EXISTS k", 0);
+    });
+}
+
+#[test]
+fn long_slices_show_in_the_latency_monitor_while_it_is_on() {
+    each_host(|setup| {
+        let server = start_without_active_expiry(setup.config("ebb.active-expire-slice-us 5000"));
+        let mut c = server.client();
+        c.run("EBB.HSET k stays v");
+        for threshold in [0, 1] {
+            c.fill_lapsed("k", 0..100_000);
+            c.run(format!(
+                "CONFIG SET latency-monitor-threshold {threshold} ebb.active-expire yes"
+            ));
+            wait_until("all is reclaimed", || {
+                c.info("ebb").int("ebb_hashes_with_deadlines") == 0
+            });
+            let samples = c.run("LATENCY HISTORY ebb-expire-cycle");
+            assert_eq!(samples.items().is_empty(), threshold == 0, "{samples}");
+            c.run("CONFIG SET ebb.active-expire no");
+        }
+    });
+}

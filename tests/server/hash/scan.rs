@@ -107,3 +107,18 @@ fn a_scan_misses_nothing_when_the_encoding_changes_under_it() {
         }
     });
 }
+
+#[test]
+fn a_few_long_values_come_in_pages_and_none_is_missed_when_more_fields_come() {
+    with_client(|c| {
+        let value = "v".repeat(10_000);
+        c.run_all((0..128).map(|n| format!("EBB.HSET k f{n} {value}")));
+        assert_eq!(c.run("EBB.HSCAN k 0 COUNT 1").items()[1].items().len(), 2);
+        let found = scan(c, "COUNT 5", |c, page| {
+            if page == 10 {
+                c.fill("k", "", 128..1000);
+            }
+        });
+        assert!(found.is_superset(&names(0..128)));
+    });
+}

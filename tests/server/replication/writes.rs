@@ -27,6 +27,11 @@ const TEMPLATES: &[(usize, &str)] = &[
         "EBB.HSETEX $hash $expiry MAXLEN 1|3|6 FIELDS $counted-pairs",
     ),
     (1, "EBB.HSETEX $hash PX $near FIELDS $many-pairs"),
+    // Of f0 with no deadline, with one that is far, and with one that is past.
+    (
+        1,
+        "EBB.HLOAD $hash 1 \x01\x04\x01f01|\x01\x05\x01\x03\x03\x03\x03\x03\x03f02|\x01\x05\x01\x01\x01\x01\x01\x01\x01f03",
+    ),
     (2, "EBB.HDEL $hash $fields"),
     (1, "EBB.HGETDEL $hash FIELDS $counted-fields"),
     (3, "EBB.HINCRBY $hash $field 1|-1"),
@@ -60,6 +65,7 @@ const TEMPLATES: &[(usize, &str)] = &[
     ),
     (6, "EBB.SADD $set $members"),
     (1, "EBB.SADD $set $many-members"),
+    (1, "EBB.SLOAD $set 1 \x02\x08\x02\x01|d\x05\x02c"),
     (2, "EBB.SREM $set $members"),
     (2, "EBB.SPOP $set _|1|3|700"),
     (2, "EBB.SMOVE $set $set $member"),
