@@ -30,8 +30,10 @@ impl Page for Few {
     fn prefetch(&self, _: usize) {}
 
     fn split(&mut self) -> Option<(u32, Self)> {
-        let mut upper = Self::default();
-        upper.numbers = self.numbers.split_off(2);
+        let upper = Self {
+            numbers: self.numbers.split_off(2),
+            relocations: 0,
+        };
         Some((upper.numbers[0], upper))
     }
 

@@ -48,7 +48,7 @@ pub fn ensure_room_to_repeat(
     if scaled(bound) > MAX_REPLY && *size > MAX_REPLY {
         return Err(Error::ReplyTooLarge);
     }
-    room::for_reply(ctx, scaled(bound), || *size)
+    room::for_items(ctx, len, scaled(bound), || *size)
 }
 
 /// `count` picks among `len` items, which may repeat. `nth` finds one, and `list` gives them all.

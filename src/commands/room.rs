@@ -13,6 +13,9 @@ const ORDINARY_REPLY: usize = 1 << 20;
 const ORDINARY_KEY: usize = 64 << 10;
 /// A cache that is full makes room for an export of up to one part in so many.
 const EVICTED_AT_MOST: usize = 8;
+/// The host rounds buffers up, and copies a reply for a script. So one command may plan on one part in
+/// this many of what the process can still have.
+const MARGIN: usize = 2;
 
 /// The size of a bulk string on the wire.
 #[inline]
@@ -32,12 +35,22 @@ pub fn for_reply(ctx: &Ctx, at_most: usize, size: impl FnOnce() -> usize) -> Res
         return Ok(());
     }
     let memory = ctx.memory();
-    let free = memory.ceiling.saturating_sub(memory.used);
-    let most = free.min(memory.maxmemory.unwrap_or(usize::MAX));
+    let most = (memory.left / MARGIN).min(memory.maxmemory.unwrap_or(usize::MAX));
     if at_most > most && size() > most.max(ORDINARY_REPLY) {
         return Err(Error::NoRoomForReply);
     }
     Ok(())
+}
+
+/// As [`for_reply`], where `size` visits `count` items. For a few that is quicker than to ask the host.
+#[inline]
+pub fn for_items(ctx: &Ctx, count: usize, at_most: usize, size: impl FnOnce() -> usize) -> Result {
+    const FEW: usize = 2000;
+    if is_ordinary(at_most) || count > FEW {
+        return for_reply(ctx, at_most, size);
+    }
+    let size = size();
+    for_reply(ctx, size, || size)
 }
 
 /// For a reply of these strings.
@@ -49,11 +62,8 @@ pub fn for_texts<'a>(ctx: &Ctx, texts: impl Iterator<Item = Text<'a>>) -> Result
 
 /// For memory that a command gives back when it ends.
 pub fn for_work(ctx: &Ctx, bytes: usize) -> Result {
-    if !is_ordinary(bytes) {
-        let memory = ctx.memory();
-        if memory.used.saturating_add(bytes) > memory.ceiling {
-            return Err(Error::NoRoomForReply);
-        }
+    if !is_ordinary(bytes) && bytes > ctx.memory().left / MARGIN {
+        return Err(Error::NoRoomForReply);
     }
     Ok(())
 }
@@ -69,8 +79,8 @@ pub fn for_export(ctx: &Ctx, native: usize, ours: usize) -> Result {
             || memory.evicts && native <= most / EVICTED_AT_MOST
     };
     // The commands that build it wait to be replicated, and take about as much again.
-    let peak = memory.used.saturating_add(native.saturating_mul(2));
-    if memory.maxmemory.is_none_or(fits) && peak <= memory.ceiling {
+    let peak = native.saturating_mul(2);
+    if memory.maxmemory.is_none_or(fits) && peak <= memory.left / MARGIN {
         Ok(())
     } else {
         Err(Error::NoRoomForExport(native))

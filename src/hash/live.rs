@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Encoding, Field, Hash, Policy, table};
+use super::{Encoding, Field, Hash, Policy, record, table};
 use crate::ebuckets::{Deadline, Now};
 use crate::text::MAX_EXPANSION;
 
@@ -102,15 +102,15 @@ impl<'a> Live<'a> {
         })
     }
 
-    /// At least the length of all names and values as they were given, without a visit to them.
+    /// At least the length of the names and values of any `count` different fields, as they were given.
     #[inline]
-    pub fn bound_on_text(self) -> usize {
+    pub fn bound_on_text(self, count: usize) -> usize {
         let (records, spilled) = match self.hash.map(|hash| &hash.0) {
             None => (0, 0),
             Some(Encoding::Packed(block)) => (block.bytes(), block.spilled_bytes().sum()),
             Some(Encoding::Table(table)) => table.text_bytes(),
         };
-        MAX_EXPANSION * records + spilled
+        MAX_EXPANSION * records.min(count * record::MAX_LEN) + spilled
     }
 
     /// How many fields have a deadline within `millis`.

@@ -251,25 +251,31 @@ impl Hash {
         }
     }
 
-    /// Whether [`Self::copy_without`] so many fields is well ahead of removing them.
-    #[inline]
-    pub fn is_quicker_to_copy_without(&self, count: usize) -> bool {
-        // To remove this many takes about a millisecond. No packed hash has as many.
-        count >= 1024 + 2 * (self.len() - count)
-    }
-
-    /// What should take the hash's place if it lost the fields that have these ranks by deadline.
-    pub fn copy_without(&self, ranks: Range<usize>, policy: Policy) -> Self {
-        let mut rest = Self::default();
-        let mut keep = |field: Field| {
-            field.spell(|name, value| rest.set(name, value, field.deadline, policy));
+    /// What should take the hash's place if it lost the fields that have these ranks by deadline,
+    /// if to make that is well ahead of removing them.
+    pub fn copy_without(&self, ranks: Range<usize>, policy: Policy) -> Option<Self> {
+        /// To remove this many takes about a millisecond. No packed hash has as many.
+        const FEW: usize = 1024;
+        /// To remove and replicate one field costs about as much as to copy and replicate these.
+        const BYTES_PER_REMOVAL: usize = 64;
+        if ranks.len() < FEW + 2 * (self.len() - ranks.len()) {
+            return None;
+        }
+        let for_each_kept = |visit: &mut dyn FnMut(Field)| {
+            let (all, ever) = (self.live(Now::EPOCH), 0..=u64::MAX);
+            all.for_each_deadline(&ever, 0, ranks.start, &mut *visit);
+            all.for_each_deadline(&ever, ranks.end, usize::MAX, &mut *visit);
+            self.live(Now::END).for_each(visit);
         };
-        let (all, ever) = (self.live(Now::EPOCH), 0..=u64::MAX);
-        all.for_each_deadline(&ever, 0, ranks.start, &mut keep);
-        all.for_each_deadline(&ever, ranks.end, usize::MAX, &mut keep);
-        self.live(Now::END).for_each(keep);
-        rest.set_stray(self.is_stray());
-        rest
+        let (mut bytes, mut rest) = (0, Self::default());
+        for_each_kept(&mut |field| bytes += field.stored_len());
+        (bytes <= BYTES_PER_REMOVAL * ranks.len()).then(|| {
+            for_each_kept(&mut |field| {
+                field.spell(|name, value| rest.set(name, value, field.deadline, policy));
+            });
+            rest.set_stray(self.is_stray());
+            rest
+        })
     }
 
     /// Returns to the packed encoding once within its limits, so that a hash that has shrunk is as

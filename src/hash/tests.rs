@@ -100,7 +100,7 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
             .all(|name| live.get(name).is_some() == alive.contains_key(name))
     );
     let text = model.iter().map(|(name, rest)| name.len() + rest.0.len());
-    assert!(text.sum::<usize>() <= live.bound_on_text());
+    assert!(text.sum::<usize>() <= live.bound_on_text(model.len()));
     let by_rank: Model = (0..alive.len())
         .map(|rank| entry(live.nth(rank).unwrap()))
         .collect();

@@ -16,7 +16,8 @@ use super::load::registered;
 use super::{Ctx, HostLock, LoadError, Locked};
 
 struct Alarm {
-    descriptor: OwnedFd,
+    /// Never closed, for the host would go on watching its number.
+    descriptor: &'static OwnedFd,
     /// Lives as long as the server, and serves only to start timers.
     detached: *mut RedisModuleCtx,
     ring: fn(&Ctx),
@@ -39,7 +40,7 @@ impl Ctx {
             api!(RedisModule_GetDetachedThreadSafeContext)(self.raw)
         };
         *ALARM.borrow(self.lock()) = Some(Alarm {
-            descriptor,
+            descriptor: Box::leak(Box::new(descriptor)),
             detached,
             ring,
         });
@@ -66,7 +67,7 @@ unsafe extern "C" fn on_readable(_: c_int, _: *mut c_void, _: c_int) {
     unsafe {
         // The read fails if the alarm has been set afresh since it became readable.
         if let Some(alarm) = &*ALARM.borrow(HostLock::assume())
-            && rustix::io::read(&alarm.descriptor, &mut [0; 8]).is_ok()
+            && rustix::io::read(alarm.descriptor, &mut [0; 8]).is_ok()
         {
             api!(RedisModule_CreateTimer)(alarm.detached, 0, Some(on_timer), ptr::null_mut());
         }

@@ -124,8 +124,10 @@ impl<'a> Key<'a> {
 
     /// The key's own expiry, in Unix milliseconds.
     pub fn expiry(&self) -> Option<i64> {
-        // SAFETY: the handle is open.
-        let millis = (!self.0.is_null()).then(|| unsafe { api!(RedisModule_GetAbsExpire)(self.0) });
+        // Redis 8 crashes if it is asked about a key that is open for writing and missing.
+        let exists = self.kind() != KeyKind::Missing;
+        // SAFETY: the handle is open, and has a value.
+        let millis = exists.then(|| unsafe { api!(RedisModule_GetAbsExpire)(self.0) });
         millis.filter(|&millis| millis >= 0)
     }
 

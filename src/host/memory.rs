@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 use std::{fs, ptr};
 
+use rustix::param::page_size;
 use rustix::process::{Resource, getrlimit};
 
 use super::Ctx;
@@ -14,14 +15,13 @@ const GROUP_LIMITS: [&str; 2] = [
 ];
 
 pub struct Memory {
-    pub used: usize,
-    /// The part of that which counts towards `maxmemory`.
+    /// What counts towards `maxmemory`.
     pub counted: usize,
     pub maxmemory: Option<usize>,
     /// Whether the host deletes keys to stay under `maxmemory`.
     pub evicts: bool,
-    /// Beyond this the process fails: the least of its own limits, its container's and the machine's.
-    pub ceiling: usize,
+    /// How much more the process can have: the least by its own limits, its container's and the machine's.
+    pub left: usize,
 }
 
 impl Ctx {
@@ -47,19 +47,36 @@ impl Ctx {
             (numbers, evicts)
         };
         let [used, not_counted, maxmemory, machine] = numbers;
-        let process = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-        let group = GROUP_LIMITS.map(|path| fs::read_to_string(path).ok()?.trim().parse().ok());
-        let limits = process.into_iter().chain(group).flatten();
-        let limits = limits.map(|limit| limit as usize).chain([machine]);
         Memory {
-            used,
             counted: used.saturating_sub(not_counted),
             maxmemory: Some(maxmemory).filter(|&bytes| bytes > 0),
             evicts,
-            ceiling: limits
-                .filter(|&bytes| bytes > 0)
-                .min()
-                .unwrap_or(usize::MAX),
+            left: left(used, machine),
         }
     }
+}
+
+/// Each limit has a measure of its own. Where the kernel does not give that, `used` stands in.
+fn left(used: usize, machine: usize) -> usize {
+    let statm = fs::read_to_string("/proc/self/statm").unwrap_or_default();
+    let [mapped, resident, data] = [0, 1, 5].map(|column| {
+        let pages = statm
+            .split(' ')
+            .nth(column)
+            .and_then(|pages| pages.parse::<usize>().ok());
+        pages.map_or(used, |pages| pages * page_size())
+    });
+    let own = |resource| getrlimit(resource).current.map(|bytes| bytes as usize);
+    let group = GROUP_LIMITS
+        .iter()
+        .find_map(|path| fs::read_to_string(path).ok());
+    let limits = [
+        (own(Resource::As), mapped),
+        (own(Resource::Data), data),
+        (group.and_then(|text| text.trim().parse().ok()), resident),
+        (Some(machine).filter(|&bytes| bytes > 0), resident),
+    ];
+    let left =
+        limits.map(|(limit, taken)| limit.map_or(usize::MAX, |limit| limit.saturating_sub(taken)));
+    left.into_iter().fold(usize::MAX, usize::min)
 }

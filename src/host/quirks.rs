@@ -63,6 +63,12 @@ pub fn has_field_expiry() -> bool {
     redis((7, 4, 0)..) || valkey((9, 0, 0)..)
 }
 
+/// The most that a member of a large native set takes beyond its size in a reply, as measured while
+/// the table grows. The less thrifty figure is that of Redis 7.0.
+pub fn native_member_bytes() -> usize {
+    if redis((8, 2, 0)..) { 28 } else { 52 }
+}
+
 /// The time of the running command, which stands still inside MULTI and scripts. Not in Redis 7.0.
 #[inline]
 pub(super) fn cached_clock() -> Option<unsafe extern "C" fn() -> raw::ustime_t> {

@@ -78,7 +78,7 @@ impl FromIterator<i64> for IntSet {
 
 impl IntSet {
     /// The most members of a set. Callers check before they add. Even if all are consecutive, that
-    /// many take 50 MB, and a second to load.
+    /// many take 60 MB.
     pub const MAX_LEN: u64 = 1 << 36;
 
     #[inline]

@@ -94,7 +94,9 @@ impl Pacer {
     /// Starts the rest that keeps reclaiming to its share.
     pub fn end(&mut self, budget: Budget, now: Clocks) {
         let Budget { pace, began, .. } = budget;
-        let mut charged = now.elapsed.saturating_sub(began);
+        // A slice in which the thread was held up for long must not stop reclaiming for longer still.
+        let ran = now.running.saturating_sub(self.last_look.running);
+        let mut charged = now.elapsed.saturating_sub(began).min(2 * ran);
         if budget.allowance > 0 {
             // Overtime was paid for by writes.
             charged = charged.min(pace.slice);
@@ -173,6 +175,15 @@ mod tests {
             assert_eq!(share(pace, slice, 0).0, cpu_percent.into());
             assert_eq!(share(pace, slice, 100).0, cpu_percent.min(25).into());
         }
+    }
+
+    #[test]
+    fn a_stall_in_a_slice_does_not_lengthen_the_rest() {
+        let mut pacer = Pacer::new();
+        let budget = pacer.begin(busy(MS), PACE).unwrap();
+        let (elapsed, running) = (MS * 1000, MS * 2);
+        pacer.end(budget, Clocks { elapsed, running });
+        assert!(pacer.begin(busy(MS * 1006), PACE).is_some());
     }
 
     #[test]

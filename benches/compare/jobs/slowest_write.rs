@@ -1,7 +1,7 @@
 //! The slowest single write while one hash grows, as the server's slow log times it.
 
 use anyhow::Result;
-use redis::Value;
+use redis::{Value, from_redis_value};
 
 use super::Job;
 use super::hashes::Hashes;
@@ -40,10 +40,14 @@ fn round(server: &Server, hashes: Hashes) -> Result<f64> {
     ])?;
     server.load(hashes.fields, &hashes.fill())?;
 
-    // Id, time, microseconds, arguments, client address and client name.
-    type Entry = (Value, Value, u64, Vec<String>, Value, Value);
-    let log: Vec<Entry> = control.ask(&["SLOWLOG", "GET", "-1"])?;
-    let writes = log.iter().filter(|entry| entry.3[0].ends_with("HSETEX"));
-    let slowest = writes.map(|entry| entry.2).max();
+    let mut slowest = None;
+    for entry in control.ask::<Vec<Vec<Value>>>(&["SLOWLOG", "GET", "-1"])? {
+        // An id and a time come first, and what follows differs between servers.
+        let (micros, words): (u64, Vec<String>) =
+            from_redis_value(Value::Array(entry[2..4].into()))?;
+        if words[0].ends_with("HSETEX") {
+            slowest = slowest.max(Some(micros));
+        }
+    }
     Ok(slowest.unwrap_or(LOG_FROM_US) as f64 / 1e6)
 }

@@ -87,18 +87,19 @@ fn groups_may_be_cut_anywhere() {
 #[test]
 fn each_kind_of_damage_is_refused_with_its_reason() {
     let max = zigzag(i64::MAX);
-    let cases: [(&[u64], &[u64], &str); 14] = [
+    let cases: [(&[u64], &[u64], &str); 15] = [
         (&[0], &[], "no members"),
         (&[1, 0], &[], "group is empty"),
         (&[1, 7, 0], &[], "unknown kind"),
         (&[1, 8, 0, 0], &[], "more members"),
         (&[1, 4, 0, 0], &[], "bytes follow"),
-        (&[u64::MAX, u64::MAX - 3, 0], &[], "too soon"),
+        (&[1 << 36, u64::MAX - 3, 0], &[], "too soon"),
+        (&[(1 << 36) + 1], &[], "more than 2^36"),
         (&[2, 8, max, 0], &[], "beyond 64 bits"),
         (&[2, 8, 0, u64::MAX], &[], "beyond 64 bits"),
         (&[2, 5, max, 1], &[], "beyond 64 bits"),
         (&[2, 10, max], &[1 << 63, 1], "beyond 64 bits"),
-        (&[1 << 60, 5, 0, (1 << 60) - 1], &[], "run is too long"),
+        (&[1 << 36, 5, 0, (1 << 60) - 1], &[], "run is too long"),
         (&[1, 1 << 60 | BITMAP, 0], &[], "bitmap is too long"),
         (&[3, 4, 2, 6, 0], &[0b110], "start and end"),
         (&[1, 10, 0], &[1, 0], "start and end"),

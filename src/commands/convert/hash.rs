@@ -12,8 +12,8 @@ use crate::server;
 
 /// What a field takes in a large native hash beyond its name and value, on the least thrifty of the
 /// hosts, and what its deadline adds.
-const NATIVE_FIELD: usize = 44;
-const NATIVE_DEADLINE: usize = 36;
+const NATIVE_FIELD: usize = 56;
+const NATIVE_DEADLINE: usize = 24;
 
 /// Returns false if every field has lapsed, so that the key is as good as missing.
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {

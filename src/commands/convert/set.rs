@@ -6,13 +6,9 @@ use crate::commands::error::Quoted;
 use crate::commands::parse::strict_integer;
 use crate::commands::set::reply_size;
 use crate::commands::{Error, Result, room};
-use crate::host::{Ctx, Str};
+use crate::host::{Ctx, Str, quirks};
 use crate::intset::IntSet;
 use crate::server::{emit_members, rebuild_set};
-
-/// What a member takes in a large native set beyond its size in a reply, on the least thrifty of the
-/// hosts.
-const NATIVE_MEMBER: usize = 38;
 
 pub fn import(ctx: &Ctx, key: Str) -> Result {
     require(ctx, key, &[(c"SMEMBERS", &[]), (c"ebb.sadd", &["0"])])?;
@@ -31,7 +27,8 @@ pub fn import(ctx: &Ctx, key: Str) -> Result {
 pub fn export(ctx: &Ctx, key: Str) -> Result {
     require(ctx, key, &[(c"ebb.smembers", &[]), (c"SADD", &["0"])])?;
     if let Some(set) = ctx.open_quietly(key).read::<IntSet>()?.value() {
-        let native = set.len() as usize * NATIVE_MEMBER + reply_size(set, 0..set.len());
+        let native =
+            set.len() as usize * quirks::native_member_bytes() + reply_size(set, 0..set.len());
         room::for_export(ctx, native, set.bytes())?;
     }
     let rebuild = |set: &IntSet, emit: Emit| emit_members(c"SADD", key, set, emit);

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::shown::Shown;
+use super::shown::{self, Shown};
 use super::values::Values;
 use super::{ensure_room_for_values, read};
 use crate::commands::parse::hash as parse;
@@ -105,13 +105,15 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             ctx.reply_array(0);
             return Ok(());
         };
-        let mut fields = Vec::with_capacity(limit.keeps(hash.count_deadlines(&millis)));
+        let count = limit.keeps(hash.count_deadlines(&millis));
+        shown::ensure_room(ctx, hash, count, || {
+            let (shown, mut size) = (Shown::names_and_values_if(with_values), 0);
+            let add = |field| size += "*2\r\n:1700000000000\r\n".len() + shown.size(field);
+            hash.for_each_deadline(&millis, limit.offset, limit.count, add);
+            size
+        })?;
+        ctx.reply_array(count);
         hash.for_each_deadline(&millis, limit.offset, limit.count, |field| {
-            fields.push(field)
-        });
-        Shown::names_and_values_if(with_values).ensure_room(ctx, &fields)?;
-        ctx.reply_array(fields.len());
-        for field in fields {
             ctx.reply_array(2 + usize::from(with_values));
             ctx.reply_text(field.name);
             ctx.reply_int(
@@ -122,7 +124,7 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             if with_values {
                 ctx.reply_text(field.value);
             }
-        }
+        });
         Ok(())
     })
 }

@@ -15,7 +15,6 @@ use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str};
 use crate::server::{self, Event, HashWrite};
-use shown::bound_on_all;
 
 /// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
 #[inline]
@@ -51,7 +50,7 @@ fn ensure_room(write: &HashWrite, fields: usize) -> Result {
 #[inline]
 fn ensure_room_for_values(ctx: &Ctx, hash: Live, names: &[Str]) -> Result {
     // Most are of one field, or of a small hash, and need no second look-up.
-    if names.len() == 1 || room::is_ordinary(names.len().saturating_mul(bound_on_all(hash))) {
+    if names.len() == 1 || room::is_ordinary(names.len().saturating_mul(shown::bound(hash, 1))) {
         return Ok(());
     }
     let fields = names.iter().filter_map(|name| hash.get(name));

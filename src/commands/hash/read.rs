@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::read;
-use super::shown::{Shown, bound_on_all};
+use super::shown::{self, Shown};
 use crate::commands::parse::{self, Picks, Scan};
 use crate::commands::{Result, random, room};
 use crate::hash::Field;
@@ -66,10 +66,11 @@ pub fn hvals(ctx: &ReplyCtx, args: &[Str]) -> Result {
 #[inline]
 fn list(ctx: &ReplyCtx, key: Str, shown: Shown) -> Result {
     read(ctx, key, |hash| {
-        room::for_reply(ctx, bound_on_all(hash), || shown.size_of_all(hash))?;
+        let len = hash.len();
+        shown::ensure_room(ctx, hash, len, || shown.size_of_all(hash))?;
         match shown {
-            Shown::Both => ctx.reply_map(hash.len()),
-            Shown::Names | Shown::Values => ctx.reply_array(hash.len()),
+            Shown::Both => ctx.reply_map(len),
+            Shown::Names | Shown::Values => ctx.reply_array(len),
         }
         hash.for_each(|field| shown.reply(ctx, field));
         Ok(())
@@ -81,6 +82,7 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |hash| {
         // Redis does not look at the options of a missing key.
         let scan = Scan::parse(if hash.is_missing() { &[] } else { &args[3..] })?;
+        room::for_work(ctx, scan.count.min(hash.len()) * size_of::<Field>())?;
         let mut found = Vec::new();
         let next = hash.scan(cursor, scan.count, |field| {
             if field.name.spell(|name| scan.matches(name)) {
@@ -88,7 +90,8 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
             }
         });
         let shown = Shown::names_and_values_if(!scan.no_values);
-        shown.ensure_room(ctx, &found)?;
+        let size = || found.iter().map(|&field| shown.size(field)).sum();
+        shown::ensure_room(ctx, hash, found.len(), size)?;
         ctx.reply_array(2);
         ctx.reply_digits(next);
         ctx.reply_array(found.len() * shown.width());
@@ -112,14 +115,16 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
         match (picks, hash.len()) {
             (_, 0) => ctx.reply_array(0),
             (Picks::Distinct(count), len) => {
-                let ranks = random::distinct(&mut rng, len, count).into_iter();
-                let fields = Vec::from_iter(ranks.filter_map(|rank| hash.nth(rank)));
-                shown.ensure_room(ctx, &fields)?;
-                reply_picks(ctx, fields.len(), fields.into_iter(), shown);
+                room::for_work(ctx, count.min(len) * 3 * size_of::<usize>())?;
+                let ranks = random::distinct(&mut rng, len, count);
+                let fields = || ranks.iter().filter_map(|&rank| hash.nth(rank));
+                let size = || fields().map(|field| shown.size(field)).sum();
+                shown::ensure_room(ctx, hash, ranks.len(), size)?;
+                reply_picks(ctx, ranks.len(), fields(), shown);
             }
             (Picks::Repeating(count), len) => {
                 let total = || shown.size_of_all(hash);
-                random::ensure_room_to_repeat(ctx, (count, len), bound_on_all(hash), total)?;
+                random::ensure_room_to_repeat(ctx, (count, len), shown::bound(hash, len), total)?;
                 let list = || {
                     let mut fields = Vec::with_capacity(len);
                     hash.for_each(|field| fields.push(field));

@@ -6,8 +6,8 @@ use crate::hash::{Field, Live};
 use crate::host::{Ctx, ReplyCtx};
 use crate::text::Text;
 
-/// The most that a reply puts around a name and a value.
-const FRAMING: usize = 2 * 16;
+/// The most that a reply puts around a name, a value and a deadline.
+const FRAMING: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shown {
@@ -36,19 +36,15 @@ impl Shown {
         }
     }
 
-    pub fn ensure_room(self, ctx: &Ctx, fields: &[Field]) -> Result {
-        room::for_texts(ctx, fields.iter().flat_map(|&field| self.texts(field)))
+    /// The bytes of a field in a reply.
+    pub fn size(self, field: Field) -> usize {
+        self.texts(field).map(|text| bulk_size(text.len())).sum()
     }
 
     /// The size of a reply that shows each field once. This visits them all.
     pub fn size_of_all(self, hash: Live) -> usize {
         let mut size = 0;
-        hash.for_each(|field| {
-            size += self
-                .texts(field)
-                .map(|text| bulk_size(text.len()))
-                .sum::<usize>();
-        });
+        hash.for_each(|field| size += self.size(field));
         size
     }
 
@@ -59,8 +55,14 @@ impl Shown {
     }
 }
 
-/// At least [`Shown::size_of_all`], without a visit to the fields.
+/// At least the size of a reply of any `count` different fields, without a visit to them.
 #[inline]
-pub fn bound_on_all(hash: Live) -> usize {
-    hash.bound_on_text() + hash.len() * FRAMING
+pub fn bound(hash: Live, count: usize) -> usize {
+    hash.bound_on_text(count) + count * FRAMING
+}
+
+/// For a reply of `count` different fields, which `size` adds up.
+#[inline]
+pub fn ensure_room(ctx: &Ctx, hash: Live, count: usize, size: impl FnOnce() -> usize) -> Result {
+    room::for_items(ctx, count, bound(hash, count), size)
 }

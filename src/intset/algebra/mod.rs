@@ -147,20 +147,17 @@ pub(super) fn count_union<'a>(
     mut batch_len: usize,
     limit: u64,
 ) -> u64 {
-    let mut seen = sets.next().map(Cow::Borrowed).unwrap_or_default();
-    while seen.len() < limit && sets.len() > 0 {
+    let mut seen = Vec::from_iter(sets.next().map(Cow::Borrowed));
+    let mut count = seen.first().map_or(0, |largest| largest.len());
+    while count < limit && sets.len() > 0 {
         let mut batch = Vec::from_iter(sets.by_ref().take(batch_len));
         batch.reverse();
-        let batch = unite(&batch);
-        let new = batch.count_sifted(&[&seen], Keep::Own, limit - seen.len());
-        if sets.len() == 0 || seen.len() + new == limit {
-            return seen.len() + new;
-        } else if new > 0 {
-            seen = Cow::Owned(IntSet::union(&[&seen, &batch]));
-        }
+        let (batch, earlier) = (unite(&batch), Vec::from_iter(seen.iter().map(Cow::as_ref)));
+        count += batch.count_sifted(&earlier, Keep::Own, limit - count);
+        seen.push(batch);
         batch_len *= 2;
     }
-    seen.len().min(limit)
+    count.min(limit)
 }
 
 fn smallest_first<'a>(sets: &[&'a IntSet]) -> Vec<&'a IntSet> {

@@ -41,7 +41,12 @@ pub fn sift(
     for leaf in tree.directory().leaves() {
         let shape = leaf.shape();
         let chunks = shape.first / CHUNK..shape.last / CHUNK + 1;
-        if shape.len >= CROWDED * (chunks.end - chunks.start) {
+        let crowd = CROWDED * (chunks.end - chunks.start);
+        // A few long runs are best merged as they are, unless that would unpack another's bitmap.
+        let meets_bitmap = || others.iter().any(|other| has_bitmap_in(other, leaf.span()));
+        if shape.runs >= crowd
+            || shape.len >= crowd && (leaf.form() == Form::Bitmap || meets_bitmap())
+        {
             for chunk in chunks {
                 emit(sieve.sift_chunk(leaf, chunk_of(chunk * CHUNK)))?;
             }
@@ -50,6 +55,14 @@ pub fn sift(
         }
     }
     ControlFlow::Continue(())
+}
+
+fn has_bitmap_in(tree: &Tree, span: Run) -> bool {
+    let directory = tree.directory();
+    let next = |leaf: &&Leaf| directory.after(leaf.span().last);
+    std::iter::successors(directory.at_or_after(span.first), next)
+        .take_while(|leaf| leaf.span().first <= span.last)
+        .any(|leaf| leaf.form() == Form::Bitmap)
 }
 
 /// The other trees, and room to work in that is used again for each leaf.

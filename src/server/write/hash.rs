@@ -239,11 +239,13 @@ impl<'a> HashWrite<'a> {
     /// Where few fields stay, every copy of the data is told those, and another thread frees the rest.
     fn cut_by_copying(&mut self, ranks: Range<usize>) -> bool {
         let (ctx, key) = (self.ctx(), self.key());
-        let is_worth_it = self.hash().is_quicker_to_copy_without(ranks.len());
-        if !is_worth_it || self.names_fields_in_events() || !rebuild::can_replicate_anew(ctx) {
+        if self.names_fields_in_events() {
             return false;
         }
         let rest = self.hash().copy_without(ranks, self.policy);
+        let Some(rest) = rest.filter(|_| rebuild::can_replicate_anew(ctx)) else {
+            return false;
+        };
         let journal = self.journal.as_mut().expect("the outcome is replicated");
         journal.flush(ctx);
         rebuild::replicate_anew(ctx, key, self.write.expiry(), |emit| {

@@ -91,3 +91,33 @@ fn a_write_that_is_refused_or_whose_condition_fails_drops_nothing() {
         c.check("EBB.HLEN k", 3);
     });
 }
+
+#[test]
+fn a_deep_cut_can_come_with_the_fields_that_make_the_key() {
+    each_setup(|setup| {
+        let server = start_without_active_expiry(setup);
+        let (replica, mut c) = (server.replica(), server.client());
+        c.fill_lapsed("emptied", 0..1);
+        for key in ["missing", "emptied"] {
+            c.fill(key, "EX 1000 MAXLEN 2", 0..2000);
+            c.check(format!("EBB.HLEN {key}"), 2);
+            c.check(format!("TTL {key}"), -1);
+        }
+        replica.catch_up_with(&server);
+        assert_eq!(replica.client().digest(), c.digest());
+    });
+}
+
+#[test]
+fn a_deep_cut_does_not_send_long_values_again() {
+    each_setup(|setup| {
+        let server = setup.start();
+        let mut c = server.client();
+        c.run(format!("EBB.HSET k long {}", "v".repeat(1 << 20)));
+        c.fill("k", "EX 1000", 0..2000);
+        let mut stream = server.replication_stream();
+        c.run("EBB.HSETEX k MAXLEN 2 FIELDS 1 new v");
+        assert!(stream.take().concat().len() < 20_000);
+        assert_eq!(fields(&mut c), ["long", "new"]);
+    });
+}

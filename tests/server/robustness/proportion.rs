@@ -122,6 +122,8 @@ fn without_maxmemory_what_the_process_cannot_hold_is_refused() {
         for command in LISTINGS {
             c.refuses(command, "OOM");
         }
+        // This reply is under the limit, and over it with what the process has mapped already.
+        c.refuses("EBB.SRANGE ids 10000000 +inf LIMIT 0 70000000", "OOM");
         c.check("EBB.SCARD ids", 100_000_000);
         let page = c.run("EBB.SSCAN ids 0 COUNT 100000000 MATCH 77777?");
         assert!(page.items()[0].int() > 0 && page.items()[1].items().len() == 10);
