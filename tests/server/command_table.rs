@@ -12,11 +12,13 @@ const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen h
     sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard";
 
 /// ebb's own commands, each with one of Redis's that treats its keys alike.
-const OWN: [(&str, &str); 10] = [
+const OWN: [(&str, &str); 12] = [
     ("hincrex", "hincrby"),
     ("hcas", "hincrby"),
     ("hcad", "hgetdel"),
     ("hdeadlines", "hgetall"),
+    ("hload", "hset"),
+    ("sload", "sadd"),
     ("srange", "smembers"),
     ("scount", "smembers"),
     ("sremrange", "srem"),

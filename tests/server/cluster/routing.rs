@@ -7,12 +7,14 @@ use crate::replication::{reclaimed, with_aof};
 use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 
 /// Commands and their arguments. Each word that begins with `@` is a key.
-const EXAMPLES: [(&str, &str); 20] = [
+const EXAMPLES: [(&str, &str); 22] = [
     ("hset hmset hsetnx hincrby hincrbyfloat hcad", "@h f 1"),
     ("hget hmget hexists hstrlen hincrex hdel", "@h f"),
     ("hlen hgetall hkeys hvals hrandfield info import", "@h"),
     ("hsetex", "@h EX 9000 FIELDS 1 f 1"),
     ("hcas", "@h f 1 2"),
+    ("hload", "@h 1 \x01\x02\x01g1"),
+    ("sload", "@s 1 \x01\x04\x02"),
     ("hscan", "@h 0"),
     (
         "hexpire hpexpire hexpireat hpexpireat",

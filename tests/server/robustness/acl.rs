@@ -50,7 +50,7 @@ fn a_command_needs_a_pattern_for_each_of_its_keys() {
 #[test]
 fn the_right_to_write_a_key_allows_nothing_that_returns_what_it_holds() {
     // As in Redis, a length or a yes-or-no needs no right to read.
-    let blind = "hexists hlen hstrlen info scard sismember hmset hset hsetex hsetnx sadd \
+    let blind = "hexists hlen hstrlen info scard sismember hmset hset hsetex hsetnx sadd hload sload \
         hdel hexpire hexpireat hpersist hpexpire hpexpireat srem sremrange";
     let is_blind = |command: &str| blind.split(' ').any(|name| name == &name_of(command)[4..]);
     each_host(|setup| assert_eq!(allowed(&setup.start(), "+@all %W~k:*"), those(is_blind)));

@@ -56,7 +56,7 @@ pub const GROWING: &[&str] = &[
     "EBB.HINCRBY k:h plain 1",
     "EBB.HINCRBYFLOAT k:h plain 0.5",
     "EBB.HINCREX k:h plain",
-    r"EBB.HLOAD k:h 1 '\x01\x02\x01a1'",
+    "EBB.HLOAD k:h 1 \x01\x02\x01a1",
     "EBB.HMSET k:h a 1 b 2",
     "EBB.HSET k:h a 1 b 2",
     "EBB.HSETEX k:h EX 1000 FIELDS 2 a 1 b 2",
@@ -65,7 +65,7 @@ pub const GROWING: &[&str] = &[
     "EBB.SADD k:s 8 9",
     "EBB.SDIFFSTORE k:s k:s k:t",
     "EBB.SINTERSTORE k:s k:s k:t",
-    r"EBB.SLOAD k:s 1 '\x64\x05\x02\x63'",
+    "EBB.SLOAD k:s 1 \x64\x05\x02\x63",
     "EBB.SUNIONSTORE k:s k:s k:t",
 ];
 
@@ -106,7 +106,7 @@ pub const IDLE_WRITES: &[&str] = &[
     "EBB.SADD k:s 1 2",
     "EBB.SADD k:s 9 x",
     "EBB.SINTERSTORE k:s k:t k:h",
-    r"EBB.SLOAD k:s 1 '\x01\x04\x02'",
+    "EBB.SLOAD k:s 1 \x01\x04\x02",
     "EBB.SMOVE k:s k:s 1",
     "EBB.SMOVE k:s k:t 9",
     "EBB.SPOP k:s 0",

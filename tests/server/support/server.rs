@@ -135,8 +135,14 @@ impl Server {
         let (mut theirs, mut ours) = (primary.client(), self.client());
         wait_until("the replica is linked", || {
             let info = ours.info("replication");
-            info.text("master_link_status") == "up"
-                && info.text("master_replid") == theirs.info("replication").text("master_replid")
+            let is_up = info.text("master_link_status") == "up";
+            let agrees =
+                info.text("master_replid") == theirs.info("replication").text("master_replid");
+            // With I/O threads Valkey can refuse a PSYNC, and the link then has no id and no offset.
+            if is_up && !agrees && self.log().contains("Retrying with SYNC") {
+                ours.run("CLIENT KILL TYPE master");
+            }
+            is_up && agrees
         });
         let offset = theirs.info("replication").int("master_repl_offset");
         wait_until("the replica has caught up", || {
