@@ -52,6 +52,9 @@ impl Cluster {
                 .run(format!("CLUSTER SET-CONFIG-EPOCH {}", n + 1));
         }
         cluster.meet();
+        if replicas > 0 {
+            cluster.wait_for_shard_ids();
+        }
         let known_as: Vec<_> = (cluster.primaries.iter().take(replicas))
             .map(|primary| format!("slave {}", primary.node_id()))
             .collect();
@@ -81,6 +84,27 @@ impl Cluster {
             let meet = |other: &Server| format!("CLUSTER MEET 127.0.0.1 {}", other.port());
             node.client().run_all(others.map(meet));
         }
+    }
+
+    /// A Valkey node that learns of a replica before it has the id of the primary's shard keeps a
+    /// wrong one, and fails an assertion at the next failover.
+    fn wait_for_shard_ids(&self) {
+        let valkeys = || self.nodes().filter(|node| node.host().is_valkey());
+        let ids =
+            Vec::from_iter(valkeys().map(|node| node.client().run("CLUSTER MYSHARDID").text()));
+        let ping_every = |millis| {
+            let command = format!("CONFIG SET cluster-ping-interval {millis}");
+            valkeys().for_each(|node| drop(node.client().run(&command)));
+        };
+        ping_every(100);
+        for node in valkeys() {
+            let mut c = node.client();
+            wait_until("the node knows each shard's id", || {
+                let shards = c.run("CLUSTER SHARDS").to_string();
+                ids.iter().all(|id| shards.contains(id))
+            });
+        }
+        ping_every(0);
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = &Server> {
