@@ -1,6 +1,7 @@
 //! What the structures share about memory: allocator size classes and defragmentation.
 
 mod relocate;
+mod tagged;
 mod thin;
 mod vector;
 
@@ -9,7 +10,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 #[cfg(test)]
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_slice, relocate_vec};
-pub use thin::{RawBox, Tagged, Thin};
+pub use tagged::{RawBox, Tagged};
+pub use thin::Thin;
 pub use vector::vectorized;
 
 /// The bytes that jemalloc sets aside for a request: multiples of 8 up to 64, then four classes to

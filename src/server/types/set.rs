@@ -10,7 +10,7 @@ use crate::server::rebuild_set;
 /// The most members in one command that the module makes up.
 pub const SET_BATCH: usize = 512;
 /// The digest of a larger set is that of its runs, or a small one could take hours.
-const DIGEST_BY_MEMBERS: u64 = 1 << 22;
+const DIGEST_BY_MEMBERS: u64 = 1 << 24;
 
 impl Value for IntSet {
     forward_value!(c"ebbintset");

@@ -3,17 +3,16 @@
 //! Each change made through [`HashWrite`] is replicated and announced by that same call, so no
 //! command can forget to, or replicate something other than what it did.
 
-use std::ops::Range;
+mod cut;
 
 use smallvec::SmallVec;
 
 use super::journal::{Change, Journal};
-use super::{Event, Write, rebuild, subkeys};
+use super::{Event, Write, subkeys};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash, Live, Policy};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
 use crate::schedule::DbId;
-use crate::server::background::free_in_background;
 use crate::server::expiry::{authority, cycle, keyspace, reclaim};
 use crate::server::settings;
 
@@ -218,42 +217,6 @@ impl<'a> HashWrite<'a> {
     /// As [`Self::delete`], and shows the field to `visit`.
     pub fn take(&mut self, name: Str<'a>, visit: &mut dyn FnMut(Field)) -> bool {
         !self.is_hidden(name) && self.remove(Event::Hdel, name, visit)
-    }
-
-    /// Deletes the live fields with the earliest deadlines, until `max_len` are left or none has one.
-    pub fn cut_to(&mut self, max_len: usize) {
-        let (ctx, live, ever) = (self.ctx(), self.live(), 0..=u64::MAX);
-        let (len, lapsed) = (live.len(), self.hash().len() - live.len());
-        if len <= max_len {
-            return;
-        }
-        let excess = (len - max_len).min(live.count_deadlines(&ever));
-        if !self.cut_by_copying(lapsed..lapsed + excess) {
-            let mut names = Vec::with_capacity(excess);
-            let note = |field: Field| names.push(ctx.text(field.name));
-            self.live().for_each_deadline(&ever, 0, excess, note);
-            names.into_iter().for_each(|name| _ = self.delete(name));
-        }
-    }
-
-    /// Where few fields stay, every copy of the data is told those, and another thread frees the rest.
-    fn cut_by_copying(&mut self, ranks: Range<usize>) -> bool {
-        let (ctx, key) = (self.ctx(), self.key());
-        if self.names_fields_in_events() {
-            return false;
-        }
-        let rest = self.hash().copy_without(ranks, self.policy);
-        let Some(rest) = rest.filter(|_| rebuild::can_replicate_anew(ctx)) else {
-            return false;
-        };
-        let journal = self.journal.as_mut().expect("the outcome is replicated");
-        journal.flush(ctx);
-        rebuild::replicate_anew(ctx, key, self.write.expiry(), |emit| {
-            rebuild::rebuild_hash(&rest, key, emit);
-        });
-        free_in_background(std::mem::replace(self.write.value_mut(), rest));
-        self.write.changed(Event::Hdel);
-        true
     }
 
     fn redate(&mut self, event: Event, name: Str<'a>, deadline: Option<Deadline>) {
