@@ -206,7 +206,7 @@ impl<P: Page<Bound: Clone>> BTree<P> {
     ) {
         let paths = self.paths(&keys, true);
         let mut are_balanced = true;
-        for (key, path) in paths.into_iter().enumerate() {
+        for (key, &path) in paths.iter().enumerate() {
             are_balanced &= self.apply(path, |page| change(key, page)).1;
         }
         if !are_balanced {

@@ -93,7 +93,7 @@ pub struct Words {
     pub fields: Str<'static>,
     pub one: Str<'static>,
     /// What an entry of the expired stream calls its parts.
-    pub expired_field: [Str<'static>; 4],
+    pub expired_field: &'static [Str<'static>; 4],
 }
 
 /// Invariant: `raw` is live and the host's lock is held. That and live [`Str`]s are all that most
@@ -151,7 +151,7 @@ impl Ctx {
                 pxat: word("PXAT"),
                 fields: word("FIELDS"),
                 one: word("1"),
-                expired_field: ["key", "field", "value", "deadline"].map(word),
+                expired_field: Box::leak(Box::new(["key", "field", "value", "deadline"].map(word))),
             }
         })
     }

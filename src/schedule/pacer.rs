@@ -11,7 +11,7 @@ const EARNED_PER_TWO_DEADLINES: usize = 3;
 const LONGEST_OVERTIME: u32 = 25;
 /// The first look comes after a few round trips of a client on the same machine. Each later one
 /// doubles the rest, so that looking costs busy clients little.
-const FIRST_LOOK: Duration = Duration::from_micros(120);
+const FIRST_LOOK: Duration = Duration::from_micros(150);
 /// A thread that ran for under one part in this many was idle. In a virtual machine, merely to sleep
 /// and wake took a fifth to a quarter of the first look, and one client that waits for each reply half.
 const IDLE_BELOW: u32 = 3;
@@ -162,7 +162,7 @@ mod tests {
     fn busy_clients_keep_their_share_and_idle_time_is_used() {
         assert_eq!(share(PACE, MS, 100), (25, 5));
         assert_eq!(share(PACE, MS, 40).0, 25);
-        assert_eq!(share(PACE, MS, 25), (89, 1));
+        assert_eq!(share(PACE, MS, 25), (86, 1));
     }
 
     #[test]

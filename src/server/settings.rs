@@ -7,10 +7,10 @@ use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, SubkeyChannels, Te
 use crate::schedule::{Pace, hash_tag};
 
 pub static ACTIVE_EXPIRE: FlagSetting = FlagSetting::new(c"active-expire", true);
-/// A command can wait for two slices. At 1000, the slowest 1% of PINGs during a backlog came close to
-/// 2 ms on a quiet machine.
+/// Five times the shortest rest, so that an idle server mostly reclaims. At 1000, the slowest 1% of PINGs
+/// during a backlog came close to 2 ms on a quiet machine.
 static SLICE_MICROS: NumberSetting =
-    NumberSetting::new(c"active-expire-slice-us", 500, 50..=100_000);
+    NumberSetting::new(c"active-expire-slice-us", 750, 50..=100_000);
 static CPU_PERCENT: NumberSetting = NumberSetting::new(c"active-expire-cpu-percent", 100, 1..=100);
 /// Clients also pay for sending what a slice has replicated, and for caches that it has emptied. This
 /// leaves them half after that.

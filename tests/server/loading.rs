@@ -9,7 +9,7 @@ const SETTINGS: [(&str, &str, &str, &[&str]); 10] = [
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
     (
         "ebb.active-expire-slice-us",
-        "500",
+        "750",
         "100000",
         &["49", "100001", "1ms"],
     ),

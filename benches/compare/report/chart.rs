@@ -9,13 +9,7 @@ use super::{Report, Section};
 use crate::row::{Row, times};
 use crate::side::Side;
 
-const SECTIONS: [Section; 5] = [
-    Section::Reclaiming,
-    Section::HashMemory,
-    Section::HashCpu,
-    Section::Expiry,
-    Section::Sets,
-];
+const SECTIONS: [Section; 3] = [Section::Reclaiming, Section::HashMemory, Section::HashCpu];
 
 /// The sides that get a bar, how far below the top of its row it lies, and where the column with
 /// its ratio ends.

@@ -67,7 +67,7 @@ impl<'a> Journal<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&mut self, ctx: &'a Ctx, key: Str<'a>, change: Change) {
         let (words, millis) = (ctx.words(), |at: Deadline| ctx.number(at.millis()));
         let (fields, one) = (words.fields, words.one);

@@ -125,7 +125,7 @@ impl<'a> HashWrite<'a> {
     }
 
     /// Adds or replaces a field, and returns whether it is new.
-    #[inline]
+    #[inline(always)]
     pub fn set(
         &mut self,
         event: Event,
@@ -167,7 +167,7 @@ impl<'a> HashWrite<'a> {
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
-    #[inline]
+    #[inline(always)]
     pub fn set_expiring(
         &mut self,
         event: Event,
