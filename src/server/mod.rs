@@ -14,7 +14,7 @@ pub use settings::policy;
 pub use state::rng;
 pub use types::hash::for_each_batch;
 pub use types::set::{SET_BATCH, emit_members};
-pub use write::rebuild::{Emit, rebuild_hash, rebuild_set, replicate_anew};
+pub use write::rebuild::{Emit, NEEDED_ANEW, rebuild_hash, rebuild_set, replicate_anew};
 pub use write::{Event, HashWrite, Refusal, Write};
 
 use crate::hash::{self, Hash};

@@ -15,7 +15,7 @@ use super::{Error, Result};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str, Value};
 use crate::intset::IntSet;
-use crate::server::{Emit, Event, Write, replicate_anew};
+use crate::server::{Emit, Event, NEEDED_ANEW, Write, replicate_anew};
 
 enum Holds {
     Nothing,
@@ -64,7 +64,7 @@ type Sample = (&'static CStr, &'static [&'static str]);
 /// Checks that the user may run these commands on `key`: those that read what is there and write
 /// what will be. Else converting would be a way round a rule that names one type's commands.
 fn require(ctx: &Ctx, key: Str, commands: &[Sample]) -> Result {
-    let mut names = [c"UNLINK", c"PEXPIREAT"]
+    let mut names = NEEDED_ANEW
         .into_iter()
         .chain(commands.iter().map(|&(name, _)| name));
     if let Some(missing) = names.find(|name| !ctx.has_command(name)) {

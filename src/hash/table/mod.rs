@@ -7,6 +7,7 @@
 
 mod bucket;
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
@@ -183,31 +184,25 @@ impl Table {
 
     /// As [`super::Hash::pop_lapsed`]. Their deadlines leave a segment at a time.
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
-        let mut goes_on = true;
-        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+        let goes_on = Cell::new(true);
+        while goes_on.get() && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
             let due: SmallVec<[Item; 64]> = self.deadlines.first_due(now).collect();
             let mut gone = SmallVec::<[Tally; 64]>::new();
             let mut pop = |block: &mut Block, item| {
-                if goes_on {
-                    let show = |field: Field| goes_on = visit(field);
+                if goes_on.get() {
+                    let show = |field: Field| goes_on.set(visit(field));
                     gone.extend(block.remove(|block| Some(owner(block, item, || 0)), show));
                 }
-                goes_on
             };
             // The fields lie anywhere, so several are sought at once.
             let (groups, rest) = due.as_chunks::<4>();
-            let mut wants_more = true;
-            for group in groups {
-                if wants_more {
-                    let keys = group.map(|item| reaches(item.id));
-                    let change =
-                        |key: usize, block: &mut Block| wants_more = pop(block, group[key]);
-                    self.blocks.edit_each(keys, change);
-                }
+            for group in groups.iter().take_while(|_| goes_on.get()) {
+                let keys = group.map(|item| reaches(item.id));
+                self.blocks
+                    .edit_each(keys, |key, block| pop(block, group[key]));
             }
-            for &item in rest {
-                wants_more =
-                    wants_more && self.blocks.edit(reaches(item.id), |block| pop(block, item));
+            for &item in rest.iter().take_while(|_| goes_on.get()) {
+                self.blocks.edit(reaches(item.id), |block| pop(block, item));
             }
             self.deadlines.remove_first(gone.len());
             for old in gone {

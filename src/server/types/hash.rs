@@ -1,16 +1,13 @@
 //! The type `ebbhashex`, as the host sees it.
 
-use std::ffi::CStr;
-
 use crate::codec::{self, Corrupt};
 use crate::ebuckets::Deadline;
 use crate::hash::{Field, Hash};
-use crate::host::{
-    self, Aof, Digest, HostLock, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
-};
+use crate::host::{self, Aof, Digest, HostLock, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::schedule::DbId;
 use crate::server::expiry::{keyspace, strays};
 use crate::server::settings;
+use crate::server::write::rebuild::emit_fields;
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
@@ -61,19 +58,6 @@ impl Value for Hash {
     fn freed(&mut self) {
         strays::unmark(self);
     }
-}
-
-/// Emits the command that sets some fields, which must share a deadline.
-pub fn emit_fields(key: Str, fields: &[Field], emit: impl FnOnce(&CStr, &[Str])) {
-    let (mut command, mut args) = (c"ebb.hset", Vec::new());
-    if let Some(deadline) = fields[0].deadline {
-        command = c"ebb.hsetex";
-        args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
-        args.extend([OwnedStr::new(b"FIELDS"), OwnedStr::number(fields.len())]);
-    }
-    let texts = fields.iter().flat_map(|field| [field.name, field.value]);
-    args.extend(texts.map(|text| text.spell(OwnedStr::new)));
-    emit(command, &[&[key], OwnedStr::as_strs(&args)].concat());
 }
 
 /// Visits all fields, in short runs that share a deadline.

@@ -6,7 +6,6 @@ use crate::codec;
 use crate::hash::{Field, Hash};
 use crate::host::{Ctx, OwnedStr, Str};
 use crate::intset::IntSet;
-use crate::server::types::hash::emit_fields;
 
 /// Takes a command that is part of building a value.
 pub type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
@@ -23,10 +22,8 @@ pub fn replicate_anew(ctx: &Ctx, key: Str, expiry: Option<i64>, rebuild: impl Fn
     }
 }
 
-/// Whether the host has the commands that [`replicate_anew`] adds.
-pub fn can_replicate_anew(ctx: &Ctx) -> bool {
-    ctx.has_command(c"UNLINK") && ctx.has_command(c"PEXPIREAT")
-}
+/// The host's commands that [`replicate_anew`] adds, which `rename-command` may have taken away.
+pub const NEEDED_ANEW: [&CStr; 2] = [c"UNLINK", c"PEXPIREAT"];
 
 /// Emits the commands that build `hash` at `key`, lapsed fields included.
 pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
@@ -56,6 +53,19 @@ pub fn rebuild_set(set: &IntSet, key: Str, emit: Emit) {
     codec::set::for_each_payload(set, |payload| {
         emit_payload(c"ebb.sload", key, payload, emit)
     });
+}
+
+/// Emits the command that sets some fields, which must share a deadline.
+pub fn emit_fields(key: Str, fields: &[Field], emit: impl FnOnce(&CStr, &[Str])) {
+    let (mut command, mut args) = (c"ebb.hset", Vec::new());
+    if let Some(deadline) = fields[0].deadline {
+        command = c"ebb.hsetex";
+        args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
+        args.extend([OwnedStr::new(b"FIELDS"), OwnedStr::number(fields.len())]);
+    }
+    let texts = fields.iter().flat_map(|field| [field.name, field.value]);
+    args.extend(texts.map(|text| text.spell(OwnedStr::new)));
+    emit(command, &[&[key], OwnedStr::as_strs(&args)].concat());
 }
 
 fn emit_payload(command: &CStr, key: Str, payload: &[u8], emit: Emit) {

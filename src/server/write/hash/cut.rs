@@ -11,10 +11,11 @@ impl HashWrite<'_> {
     /// Deletes the live fields with the earliest deadlines, until `max_len` are left or none has one.
     pub fn cut_to(&mut self, max_len: usize) {
         let (ctx, live, ever) = (self.ctx(), self.live(), 0..=u64::MAX);
-        let (len, lapsed) = (live.len(), self.hash().len() - live.len());
+        let len = live.len();
         if len <= max_len {
             return;
         }
+        let lapsed = self.hash().len() - len;
         let excess = (len - max_len).min(live.count_deadlines(&ever));
         if !self.cut_by_copying(lapsed..lapsed + excess) {
             let mut names = Vec::with_capacity(excess);
@@ -30,8 +31,13 @@ impl HashWrite<'_> {
         if self.names_fields_in_events() {
             return false;
         }
+        let can_replicate = || {
+            rebuild::NEEDED_ANEW
+                .iter()
+                .all(|name| ctx.has_command(name))
+        };
         let rest = self.hash().copy_without(ranks, self.policy);
-        let Some(rest) = rest.filter(|_| rebuild::can_replicate_anew(ctx)) else {
+        let Some(rest) = rest.filter(|_| can_replicate()) else {
             return false;
         };
         let journal = self.journal.as_mut().expect("the outcome is replicated");
