@@ -20,9 +20,11 @@ mod schedule;
 mod text;
 
 host::module!(c"ebb", |ctx| {
+    commands::register_settings(ctx)?;
     server::register(ctx)?;
     commands::register(ctx)?;
-    server::start(ctx)
+    server::start(ctx)?;
+    commands::start(ctx)
 });
 
 /// States an invariant in a `validate` function.

@@ -38,6 +38,8 @@ pub enum Reply<'a> {
 
 pub struct Script {
     pub side: Side,
+    /// Goes before the name of each command that is added.
+    pub prefix: &'static str,
     requests: Vec<u8>,
     replies: Vec<u8>,
     /// Where each pipeline ends, in `requests` and in `replies`.
@@ -49,6 +51,7 @@ impl Script {
     pub fn new(side: Side, range: Range<u64>, depth: u64, work: &impl Work) -> Self {
         let mut script = Self {
             side,
+            prefix: side.prefix(),
             requests: Vec::new(),
             replies: Vec::new(),
             ends: Vec::new(),
@@ -64,7 +67,7 @@ impl Script {
     /// Adds the hash or set command `name`, as this script's side spells it.
     pub fn push(&mut self, name: &str, args: &[Arg], reply: Reply) {
         line(&mut self.requests, b'*', args.len() + 1);
-        bulk(&mut self.requests, &[self.side.prefix(), name]);
+        bulk(&mut self.requests, &[self.prefix, name]);
         for arg in args {
             match *arg {
                 Arg::Text(text) => bulk(&mut self.requests, &[text]),

@@ -1,17 +1,24 @@
-"""ebb from redis-py."""
+"""ebb from redis-py, on a server with `ebb.route-hashes *`."""
 
 import os
 import uuid
 
 import redis
+from redis.commands.core import HashDataPersistOptions
 
-client = redis.from_url(os.environ.get("REDIS_URL", "redis://127.0.0.1:6379"), decode_responses=True)
-call = client.execute_command
+url = os.environ.get("REDIS_URL", "redis://127.0.0.1:6379")
+kind = redis.RedisCluster if "REDIS_CLUSTER" in os.environ else redis.Redis
+client = kind.from_url(url, decode_responses=True)
 
 # A login that lasts an hour from its last use.
-call("EBB.HSETEX", "login:7", "EX", 3600, "FIELDS", 1, "phone", "abc")
-[token] = call("EBB.HGETEX", "login:7", "EX", 3600, "FIELDS", 1, "phone")
-print("token:", token)
+client.hset("login:7", "phone", "abc")
+client.hexpire("login:7", 60, "phone")
+[token] = client.hgetex("login:7", "phone", ex=3600)
+[seconds] = client.httl("login:7", "phone")
+print("token:", token, "for", round(seconds / 60), "minutes")
+
+# ebb's own commands go through the call for any command.
+call = client.execute_command
 
 # Two requests a minute.
 for _ in range(3):
@@ -20,11 +27,11 @@ for _ in range(3):
 
 # A lease that only its holder can release.
 holder = str(uuid.uuid4())
-if call("EBB.HSETEX", "leases", "FNX", "EX", 30, "FIELDS", 1, "report", holder):
+if client.hsetex("leases", "report", holder, ex=30, data_persist_option=HashDataPersistOptions.FNX):
     released = call("EBB.HCAD", "leases", "report", holder) == 1
     print("lease:", "released" if released else "lost")
 
 # The ids that two sets share.
-call("EBB.SADD", "likes:tea", 42, 7, 19)
-call("EBB.SADD", "likes:coffee", 19, 42, 500)
-print("both:", *sorted(map(int, call("EBB.SINTER", "likes:tea", "likes:coffee"))))
+call("EBB.SADD", "{likes}:tea", 42, 7, 19)
+call("EBB.SADD", "{likes}:coffee", 19, 42, 500)
+print("both:", *sorted(map(int, call("EBB.SINTER", "{likes}:tea", "{likes}:coffee"))))

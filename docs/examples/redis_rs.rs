@@ -1,35 +1,45 @@
-//! ebb from the `redis` crate.
+//! ebb from the `redis` crate, on a server with `ebb.route-hashes *`.
 
-use redis::{Client, RedisResult, cmd};
+use std::env;
+
+use redis::cluster::ClusterClient;
+use redis::{
+    Client, Commands, ExpireOption, Expiry, FieldExistenceCheck, HashFieldExpirationOptions,
+    RedisResult, SetExpiry, cmd,
+};
 
 fn main() -> RedisResult<()> {
-    let url = std::env::var("REDIS_URL").unwrap_or_else(|_| "redis://127.0.0.1:6379".into());
-    let db = &mut Client::open(url)?.get_connection()?;
+    let url = env::var("REDIS_URL").unwrap_or_else(|_| "redis://127.0.0.1:6379".into());
+    if env::var_os("REDIS_CLUSTER").is_some() {
+        run(&mut ClusterClient::new([url])?.get_connection()?)
+    } else {
+        run(&mut Client::open(url)?.get_connection()?)
+    }
+}
 
+fn run(db: &mut impl Commands) -> RedisResult<()> {
     // A login that lasts an hour from its last use.
-    cmd("EBB.HSETEX")
-        .arg(("login:7", "EX", 3600, "FIELDS", 1, "phone", "abc"))
-        .exec(db)?;
-    let (token,): (Option<String>,) = cmd("EBB.HGETEX")
-        .arg(("login:7", "EX", 3600, "FIELDS", 1, "phone"))
-        .query(db)?;
-    println!("token: {}", token.as_deref().unwrap_or("none"));
+    let () = db.hset("login:7", "phone", "abc")?;
+    let () = db.hexpire("login:7", 60, ExpireOption::NONE, "phone")?;
+    let (token,): (String,) = db.hget_ex("login:7", "phone", Expiry::EX(3600))?;
+    let (seconds,): (i64,) = db.httl("login:7", "phone")?;
+    println!("token: {token} for {} minutes", (seconds + 30) / 60);
 
-    // Two requests a minute.
+    // Two requests a minute. ebb's own commands go through the call for any command.
     for _ in 0..3 {
         let (_count, applied): (i64, i64) = cmd("EBB.HINCREX")
             .arg(("limit:search", "alice", "UBOUND", 2, "EX", 60, "ENX"))
             .query(db)?;
-        println!(
-            "request: {}",
-            if applied > 0 { "allowed" } else { "refused" }
-        );
+        let verdict = if applied > 0 { "allowed" } else { "refused" };
+        println!("request: {verdict}");
     }
 
     // A lease that only its holder can release.
     let holder = fastrand::u128(..).to_string();
-    let lease = ("leases", "FNX", "EX", 30, "FIELDS", 1, "report", &holder);
-    if cmd("EBB.HSETEX").arg(lease).query(db)? {
+    let lease = HashFieldExpirationOptions::default()
+        .set_existence_check(FieldExistenceCheck::FNX)
+        .set_expiration(SetExpiry::EX(30));
+    if db.hset_ex("leases", &lease, &[("report", &holder)])? {
         let outcome: i64 = cmd("EBB.HCAD")
             .arg(("leases", "report", &holder))
             .query(db)?;
@@ -37,16 +47,12 @@ fn main() -> RedisResult<()> {
     }
 
     // The ids that two sets share.
+    cmd("EBB.SADD").arg(("{likes}:tea", 42, 7, 19)).exec(db)?;
     cmd("EBB.SADD")
-        .arg("likes:tea")
-        .arg(&[42, 7, 19])
-        .exec(db)?;
-    cmd("EBB.SADD")
-        .arg("likes:coffee")
-        .arg(&[19, 42, 500])
+        .arg(("{likes}:coffee", 19, 42, 500))
         .exec(db)?;
     let both: Vec<String> = cmd("EBB.SINTER")
-        .arg(("likes:tea", "likes:coffee"))
+        .arg(("{likes}:tea", "{likes}:coffee"))
         .query(db)?;
     println!("both: {}", both.join(" "));
     Ok(())

@@ -142,6 +142,32 @@ pub enum Error {
     CallFailed(String),
     #[error("TRYAGAIN cannot convert the key while its slot is moving or the cluster is down: {0}")]
     CallFailedInCluster(String),
+
+    #[error("NOPERM User {user} has no permissions to run the '{command}' command")]
+    Denied { user: Quoted, command: Quoted },
+    #[error("NOPERM ebb cannot tell whether this user may run the '{0}' command")]
+    CallerUnknown(Quoted),
+    #[error("ERR '{0}' has been renamed, so ebb does not serve what stands for it on this key")]
+    Renamed(Quoted),
+    #[error("ERR this server has '{0}' only for keys that match ebb.route-hashes")]
+    NotRouted(Quoted),
+    #[error("ERR the server would not run '{0}' for ebb")]
+    NotPassedOn(Quoted),
+    #[error("TRYAGAIN the keys keep changing under the scan")]
+    ScanUnsettled,
+}
+
+impl Error {
+    /// As it reads for a client that sent the command without the prefix.
+    #[cold]
+    pub fn without_prefix(mut self) -> Self {
+        if let Self::Arity(Quoted(name)) | Self::InvalidTime(Quoted(name)) = &mut self
+            && let Some(bare) = name.strip_prefix(b"ebb.")
+        {
+            *name = bare.into();
+        }
+        self
+    }
 }
 
 /// A client's bytes in an error: escaped, so that they stay data, and cut short.

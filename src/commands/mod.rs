@@ -8,6 +8,7 @@ mod info;
 mod parse;
 mod random;
 mod room;
+mod route;
 mod set;
 mod table;
 
@@ -17,9 +18,15 @@ use crate::codec::{self, Corrupt};
 use crate::host::{Ctx, LoadError, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Result};
+pub use route::register_settings;
 
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     table::all().try_for_each(|command| ctx.register_command(command))
+}
+
+/// The last step of loading, as Redis 7.0 keeps the filter of a module that then fails to load.
+pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
+    route::start(ctx)
 }
 
 impl From<WrongType> for Error {

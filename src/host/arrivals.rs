@@ -7,14 +7,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use redis_module::raw::RedisModuleCommandFilterCtx;
-
-use super::string::bytes_of;
-use super::{Ctx, HostLock, Locked, quirks};
+use super::{Ctx, Filter, HostLock, Incoming, Locked, quirks};
 use crate::schedule::{DbId, KeyName};
 
 /// The commands, and which argument is the destination.
-const COMMANDS: [(&[u8], i32); 6] = [
+const COMMANDS: [(&[u8], usize); 6] = [
     (b"RENAME", 2),
     (b"RENAMENX", 2),
     (b"COPY", 2),
@@ -35,8 +32,7 @@ pub fn are_arrivals_announced() -> bool {
 pub(super) fn start(ctx: &Ctx) {
     if quirks::key_events_switch_the_database() && ctx.select(DbId(1)) {
         ctx.select(DbId(0));
-        // SAFETY: the context is live.
-        unsafe { api!(RedisModule_RegisterCommandFilter)(ctx.raw, Some(note), 0) };
+        ctx.install_filter::<Destinations>();
         IS_FILTERING.store(true, Relaxed);
     }
 }
@@ -46,21 +42,16 @@ pub fn take_destinations(lock: HostLock) -> Vec<KeyName> {
     std::mem::take(&mut NOTED.borrow(lock))
 }
 
-unsafe extern "C" fn note(filter: *mut RedisModuleCommandFilterCtx) {
-    // SAFETY: filters run under the lock with a live command. Past its end, an argument is null.
-    unsafe {
-        let arg = |at| {
-            let arg = api!(RedisModule_CommandFilterArgGet)(filter, at);
-            (!arg.is_null()).then(|| bytes_of(arg))
-        };
-        let name = arg(0).unwrap_or_default();
-        let command = COMMANDS
+struct Destinations;
+
+impl Filter for Destinations {
+    fn see(command: Incoming) {
+        let name = command.arg(0).unwrap_or_default();
+        let known = COMMANDS
             .iter()
             .find(|(known, _)| name.eq_ignore_ascii_case(known));
-        if let Some(destination) = command.and_then(|&(_, at)| arg(at)) {
-            NOTED
-                .borrow(HostLock::assume())
-                .push(KeyName::new(destination));
+        if let Some(destination) = known.and_then(|&(_, at)| command.arg(at)) {
+            NOTED.borrow(command.lock()).push(KeyName::new(destination));
         }
     }
 }

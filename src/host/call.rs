@@ -1,13 +1,13 @@
 //! Calling the host's own commands.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use libc::c_int;
 use redis_module::raw::{self, RedisModuleCallReply};
 
-use super::{Ctx, OwnedStr, Str};
+use super::{Ctx, OK, OwnedStr, ReplyCtx, Str};
 
 /// A reply, or a part of one that lives for `'a`.
 pub struct Reply<'a> {
@@ -21,11 +21,32 @@ impl Ctx {
     pub fn call(&self, command: &CStr, args: &[Str]) -> Result<Reply<'_>, String> {
         let name = command.to_string_lossy();
         match self.call_as(command, c"Ev", args) {
-            Ok(reply) if reply.is(raw::REDISMODULE_REPLY_ERROR) => {
+            Ok(reply) if reply.is_error() => {
                 Err(format!("{name} failed: {}", reply.bytes().escape_ascii()))
             }
             reply => reply.map_err(|_| format!("{name} cannot be called")),
         }
+    }
+
+    /// Runs a command as if the caller had sent it, but with full rights: it is replicated, and its
+    /// reply, which may be an error, is in the caller's protocol. No key may be open.
+    ///
+    /// `None` if the host would not start it: for want of the command, or for a key that is missing
+    /// from a slot on the move.
+    pub fn call_for_caller(&self, command: &CStr, args: &[Str]) -> Option<Reply<'_>> {
+        self.call_as(command, c"!0v", args).ok()
+    }
+
+    /// Has the host check a command as the caller's, and not run it. The error is its `errno`.
+    pub(super) fn dry_run(&self, command: &CStr, args: &[Str]) -> Result<(), c_int> {
+        let Ok(reply) = self.call_as(command, c"CDv", args) else {
+            return Ok(());
+        };
+        let (reason, mut len) = (errno(), 0);
+        // Valkey 9.1 has a reply for a pass too. It is empty, and so must not be parsed.
+        // SAFETY: the reply is live.
+        unsafe { api!(RedisModule_CallReplyProto)(reply.raw.as_ptr(), &raw mut len) };
+        if len == 0 { Ok(()) } else { Err(reason) }
     }
 
     /// One of the host's own settings, unless CONFIG has been renamed, as it often is.
@@ -36,8 +57,8 @@ impl Ctx {
     }
 
     /// Whether the host has a command under this name, which `rename-command` may have taken away.
-    pub fn has_command(&self, command: &CStr) -> bool {
-        let name = OwnedStr::new(command.to_bytes());
+    pub fn has_command(&self, command: &[u8]) -> bool {
+        let name = OwnedStr::new(command);
         let (mut argv, mut count) = ([name.as_str().raw()], 0);
         // SAFETY: the arguments are live. The host sets `errno` on every path, and what it returns
         // is null or ours to free.
@@ -47,6 +68,19 @@ impl Ctx {
             let unknown = errno() == libc::ENOENT;
             api!(RedisModule_Free)(keys.cast());
             !(keys.is_null() && unknown)
+        }
+    }
+
+    /// Whether a command was made with this name, whatever `rename-command` has done since. An ACL
+    /// rule can name only such a one.
+    pub fn had_command(&self, command: &CStr) -> bool {
+        let rule = CString::new([b"+", command.to_bytes()].concat()).expect("no NUL");
+        // SAFETY: the strings are live, and the user is ours: no client has it.
+        unsafe {
+            let user = api!(RedisModule_CreateModuleUser)(c"ebb".as_ptr());
+            let status = api!(RedisModule_SetModuleUserACL)(user, rule.as_ptr());
+            api!(RedisModule_FreeModuleUser)(user);
+            status == OK
         }
     }
 
@@ -72,6 +106,14 @@ impl Ctx {
             is_whole: true,
             lifetime: PhantomData,
         })
+    }
+}
+
+impl ReplyCtx {
+    /// Replies with what [`Ctx::call_for_caller`] gave, or with a part of it.
+    pub fn reply_with(&self, reply: &Reply) {
+        // SAFETY: the context and the reply are live, and the host copies the bytes.
+        unsafe { api!(RedisModule_ReplyWithCallReply)(self.raw, reply.raw.as_ptr()) };
     }
 }
 
@@ -111,6 +153,19 @@ impl Reply<'_> {
                 lifetime: PhantomData,
             })
         })
+    }
+
+    /// The cursor and the items, if the reply is that of a scan.
+    pub fn page(&self) -> Option<[Reply<'_>; 2]> {
+        Vec::from_iter(self.elements()).try_into().ok()
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.is(raw::REDISMODULE_REPLY_ERROR)
+    }
+
+    pub fn is_null(&self) -> bool {
+        self.is(raw::REDISMODULE_REPLY_NULL)
     }
 
     fn is(&self, kind: isize) -> bool {

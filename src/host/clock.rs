@@ -3,10 +3,9 @@
 use std::ptr;
 use std::time::{Duration, SystemTime};
 
-use redis_module::raw::RedisModuleCommandFilterCtx;
 use rustix::time::{ClockId, clock_gettime};
 
-use super::{Ctx, Flags, HostLock, Locked, quirks};
+use super::{Ctx, Filter, Flags, Incoming, Locked, quirks};
 use crate::ebuckets::{Deadline, Now};
 use crate::schedule::Clocks;
 
@@ -54,19 +53,19 @@ impl Ctx {
     /// Where the host has no cached clock, a command filter marks where each command begins.
     pub(super) fn start_clock(&self) {
         if quirks::cached_clock().is_none() {
-            // SAFETY: the context is live.
-            unsafe { api!(RedisModule_RegisterCommandFilter)(self.raw, Some(unlatch), 0) };
+            self.install_filter::<Unlatch>();
         }
     }
 }
 
-unsafe extern "C" fn unlatch(_: *mut RedisModuleCommandFilterCtx) {
-    // SAFETY: filters run with the lock held. Without a context, the flags are the server's own.
-    unsafe {
-        let mut latched = LATCHED.borrow(HostLock::assume());
-        if latched.is_some()
-            && !Flags(api!(RedisModule_GetContextFlags)(ptr::null_mut()) as u32).is_in_transaction()
-        {
+struct Unlatch;
+
+impl Filter for Unlatch {
+    fn see(command: Incoming) {
+        // SAFETY: without a context, the flags are the server's own.
+        let flags = || Flags(unsafe { api!(RedisModule_GetContextFlags)(ptr::null_mut()) } as u32);
+        let mut latched = LATCHED.borrow(command.lock());
+        if latched.is_some() && !flags().is_in_transaction() {
             *latched = None;
         }
     }

@@ -11,6 +11,7 @@ use super::load::registered;
 use super::syntax::{self, Arg, Kind};
 use super::{Ctx, LoadError, quirks};
 
+#[derive(Clone, Copy)]
 pub struct Command {
     pub name: &'static CStr,
     /// The arguments, as the manual writes them.
@@ -57,6 +58,14 @@ impl KeySpec {
     pub const fn are_counted(specs: &[Self]) -> bool {
         matches!(specs, [Self(Keys::Counted, _)])
     }
+
+    /// Which argument it is, if it is a key that the command may change.
+    pub fn written(&self) -> Option<usize> {
+        match self {
+            &Self(Keys::At(at), usage) if usage.0 & KeyUse::PROBE.0 == 0 => Some(at as usize),
+            _ => None,
+        }
+    }
 }
 
 /// Where a command's keys are.
@@ -96,6 +105,13 @@ const FIRST_COUNTED: KeySpec = KeySpec(
 );
 
 impl Command {
+    /// Whether so many arguments, with the name, meet its arity.
+    #[inline]
+    pub fn takes(&self, count: usize) -> bool {
+        let least = self.arity.unsigned_abs() as usize;
+        count == least || count > least && self.arity < 0
+    }
+
     fn flags(&self) -> CString {
         let access = match self.access {
             Access::Read => "readonly",

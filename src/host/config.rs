@@ -146,7 +146,7 @@ impl NumberSetting {
     }
 }
 
-/// Says why the settings as a whole are refused.
+/// Puts the settings as a whole into effect, or says why they are refused.
 type Check = fn(&Ctx) -> Result<(), &'static str>;
 
 /// Any bytes, and empty by default.

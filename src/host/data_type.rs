@@ -24,7 +24,7 @@ pub(super) const HOST_ALIGN: usize = 8;
 
 /// A type's name, of exactly nine characters, and its identity once registered.
 pub struct DataType {
-    name: &'static CStr,
+    pub name: &'static CStr,
     raw: AtomicPtr<RedisModuleType>,
 }
 

@@ -5,18 +5,15 @@ use std::fmt::Display;
 use libc::c_int;
 use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
-use super::{Answer, Ctx, KeyUse, OK, ReplyCtx, Str};
+use super::{Ctx, KeyUse, OK, ReplyCtx, Str};
 
 pub type EntryPoint =
     unsafe extern "C" fn(*mut RedisModuleCtx, *mut *mut RedisModuleString, c_int) -> c_int;
 
-/// Makes an [`EntryPoint`] of a function that fits the command's access: see [`Call::read`] and
-/// [`Call::write`]. It gets the command's name and as many arguments as its arity demands.
+/// Makes an [`EntryPoint`] of a function that replies, or returns an error. It gets the command's
+/// name and as many arguments as its arity demands.
 macro_rules! handler {
-    (Read $keys:ident $run:expr) => { $crate::host::handler!(@read $keys $run) };
-    (Write $keys:ident $run:expr) => { $crate::host::handler!(@write $keys $run) };
-    (Grow $keys:ident $run:expr) => { $crate::host::handler!(@write $keys $run) };
-    (@$method:ident $keys:ident $run:expr) => {{
+    ($keys:expr, $run:expr) => {{
         unsafe extern "C" fn entry(
             ctx: *mut $crate::host::ffi::RedisModuleCtx,
             argv: *mut *mut $crate::host::ffi::RedisModuleString,
@@ -25,7 +22,7 @@ macro_rules! handler {
             // SAFETY: these are the host's own arguments.
             let call = unsafe { $crate::host::Call::new(ctx, argv, argc) };
             if !(const { $crate::host::KeySpec::are_counted($keys) } && call.names_counted_keys()) {
-                call.$method($run);
+                call.run($run);
             }
             0
         }
@@ -58,17 +55,11 @@ impl Call<'_> {
         }
     }
 
-    /// `run` replies, or returns an error.
     #[inline(always)]
-    pub fn read<E: Display>(&self, run: impl FnOnce(&ReplyCtx, &[Str]) -> Result<(), E>) {
+    pub fn run<E: Display>(&self, run: impl FnOnce(&ReplyCtx, &[Str]) -> Result<(), E>) {
         if let Err(error) = run(&self.ctx, self.args) {
             self.ctx.reply_error(&error);
         }
-    }
-
-    #[inline(always)]
-    pub fn write<A: Answer, E: Display>(&self, run: impl FnOnce(&Ctx, &[Str]) -> Result<A, E>) {
-        self.read(|ctx, args| run(ctx, args).map(|answer| answer.send(ctx)));
     }
 
     /// Returns whether the host calls only to ask where the keys are, and has then been told.

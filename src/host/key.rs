@@ -14,7 +14,7 @@ use redis_module::raw::{self, RedisModuleKey};
 use smallvec::SmallVec;
 
 use super::data_type::{view, word};
-use super::{Ctx, OK, Str, Value};
+use super::{Ctx, OK, Str, Value, quirks, wall_clock};
 use crate::schedule::DbId;
 
 pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
@@ -57,6 +57,11 @@ impl Ctx {
     /// opening for writing deletes a key whose TTL looks past, even where only a primary should.
     pub fn open_quietly<'a>(&'a self, name: Str<'a>) -> Key<'a> {
         self.open_as(name, QUIET)
+    }
+
+    /// For a look at the type that does not count as a use of the key.
+    pub fn peek<'a>(&'a self, name: Str<'a>) -> Key<'a> {
+        self.open_as(name, AGAIN)
     }
 
     #[inline]
@@ -125,16 +130,33 @@ impl<'a> Key<'a> {
     /// The key's own expiry, in Unix milliseconds.
     pub fn expiry(&self) -> Option<i64> {
         // Redis 8 crashes if it is asked about a key that is open for writing and missing.
-        let exists = self.kind() != KeyKind::Missing;
+        if self.kind() == KeyKind::Missing {
+            return None;
+        }
         // SAFETY: the handle is open, and has a value.
-        let millis = exists.then(|| unsafe { api!(RedisModule_GetAbsExpire)(self.0) });
-        millis.filter(|&millis| millis >= 0)
+        unsafe {
+            if quirks::has_absolute_expiry() {
+                return Some(api!(RedisModule_GetAbsExpire)(self.0)).filter(|&millis| millis >= 0);
+            }
+            within_a_millisecond(|now| {
+                let left = api!(RedisModule_GetExpire)(self.0);
+                (left >= 0).then(|| now + left)
+            })
+        }
     }
 
     pub fn set_expiry(&mut self, millis: i64) {
         assert!(!self.0.is_null());
         // SAFETY: the handle is open, and the host refuses if the key is missing.
-        unsafe { api!(RedisModule_SetAbsExpire)(self.0, millis) };
+        unsafe {
+            if quirks::has_absolute_expiry() {
+                api!(RedisModule_SetAbsExpire)(self.0, millis);
+            } else {
+                within_a_millisecond(|now| {
+                    api!(RedisModule_SetExpire)(self.0, (millis - now).max(0))
+                });
+            }
+        }
     }
 
     /// Appends an entry, making the stream if need be, and returns its id as text. `None` if the
@@ -179,6 +201,17 @@ impl<'a> Key<'a> {
             Ok(None)
         } else {
             Err(WrongType)
+        }
+    }
+}
+
+/// Repeats `work`, which is told the time, until the host's clock has stood still for it.
+fn within_a_millisecond<R>(work: impl Fn(i64) -> R) -> R {
+    loop {
+        let now = wall_clock().millis();
+        let result = work(now as i64);
+        if wall_clock().millis() == now {
+            return result;
         }
     }
 }

@@ -76,8 +76,14 @@ pub(super) fn cached_clock() -> Option<unsafe extern "C" fn() -> raw::ustime_t> 
     unsafe { raw::RedisModule_CachedMicroseconds }
 }
 
+/// A module can read and set a key's expiry as a Unix time. Redis before 7.0.5 forgot to offer that.
+pub(super) fn has_absolute_expiry() -> bool {
+    // SAFETY: the API table is set once, at load.
+    unsafe { raw::RedisModule_GetAbsExpire }.is_some()
+}
+
 /// A module can put its commands in ACL categories. Not in Redis 7.0.
-pub(super) fn has_acl_categories() -> bool {
+pub fn has_acl_categories() -> bool {
     // SAFETY: the API table is set once, at load.
     unsafe { raw::RedisModule_SetCommandACLCategories }.is_some()
 }
@@ -86,6 +92,19 @@ optional! {
     /// From Valkey 9.1 an ACL can name databases, and the older check then refuses everything.
     acl_check_with_database = c"ValkeyModule_ACLCheckPermissions":
         unsafe extern "C" fn(*mut RedisModuleUser, *mut *mut RedisModuleString, c_int, c_int, *mut c_int) -> c_int
+}
+
+/// Older hosts crash when they are asked for the user of a caller that has none. These are the
+/// oldest that are known not to.
+#[inline]
+pub(super) fn tells_that_there_is_no_user() -> bool {
+    static TELLS: LazyLock<bool> = LazyLock::new(|| redis((8, 2, 0)..) || valkey((8, 1, 1)..));
+    *TELLS
+}
+
+/// A module can have a command checked without running it. Not in Redis 7.0.
+pub(super) fn has_dry_runs() -> bool {
+    redis((7, 2, 0)..) || valkey(..)
 }
 
 /// A call as the user fails for want of a user before it fails for want of the command.

@@ -9,14 +9,23 @@ use std::ffi::CStr;
 use super::{Ctx, HostLock, Locked, OK, OwnedStr, Str, quirks};
 
 /// Half of what one string can bear leaves the other half for the host's own references.
-const MOST_LENT: usize = quirks::MOST_REFERENCES / 2;
+pub(super) const MOST_LENT: usize = quirks::MOST_REFERENCES / 2;
 
 /// How many arguments have been queued since the queue was last known to be empty.
 static LENT: Locked<usize> = Locked::new(0);
 
+static TIMES_EMPTIED: Locked<u64> = Locked::new(0);
+
 /// For cron, which never runs inside a command.
 pub(super) fn note_empty_queue(lock: HostLock) {
     *LENT.borrow(lock) = 0;
+    *TIMES_EMPTIED.borrow(lock) += 1;
+}
+
+/// Once this has grown, the commands that had run before hold no more references.
+#[inline]
+pub(super) fn times_emptied(lock: HostLock) -> u64 {
+    *TIMES_EMPTIED.borrow(lock)
 }
 
 impl Ctx {

@@ -11,7 +11,7 @@ use std::ops::Deref;
 use libc::c_long;
 use smallvec::SmallVec;
 
-use super::Ctx;
+use super::{Ctx, Str};
 use crate::text::Text;
 
 /// The context of a command that may reply.
@@ -29,6 +29,16 @@ impl Deref for ReplyCtx {
 /// The reply to a write, which is sent once the write is over.
 pub trait Answer {
     fn send(self, ctx: &ReplyCtx);
+}
+
+/// Runs a write, and then replies with its answer.
+#[inline(always)]
+pub fn answer<A: Answer, E>(
+    ctx: &ReplyCtx,
+    args: &[Str],
+    write: impl FnOnce(&Ctx, &[Str]) -> Result<A, E>,
+) -> Result<(), E> {
+    write(ctx, args).map(|answer| answer.send(ctx))
 }
 
 impl Answer for i64 {

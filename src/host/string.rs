@@ -86,7 +86,7 @@ impl OwnedStr {
         NonNull::new(raw).map(Self)
     }
 
-    pub(super) fn leak(self) -> Str<'static> {
+    pub fn leak(self) -> Str<'static> {
         Str(std::mem::ManuallyDrop::new(self).0, PhantomData)
     }
 

@@ -58,7 +58,7 @@ fn check_stream(ctx: &Ctx) -> Result<(), &'static str> {
     if STREAM.is_empty() {
         return Ok(());
     }
-    if !(ctx.has_command(c"XADD") && ctx.has_command(c"XTRIM")) {
+    if !(ctx.has_command(b"XADD") && ctx.has_command(b"XTRIM")) {
         return Err(
             "ebb.expired-stream is replicated with XADD and XTRIM, which have been renamed",
         );

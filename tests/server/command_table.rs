@@ -9,7 +9,7 @@ const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen h
     hincrby hincrbyfloat hrandfield hscan hexpire hpexpire hexpireat hpexpireat httl hpttl \
     hexpiretime hpexpiretime hpersist hsetex hgetex hgetdel \
     sadd srem sismember smismember scard smembers spop srandmember smove sscan sinter sunion sdiff \
-    sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard";
+    sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard type scan";
 
 /// ebb's own commands, each with one of Redis's that treats its keys alike.
 const OWN: [(&str, &str); 12] = [
@@ -128,7 +128,7 @@ fn every_command_says_where_its_keys_are_and_whether_it_writes() {
             let mut flags = vec!["write", "readonly", "movablekeys"];
             if host.has_acl_categories() {
                 flags.extend(["@read", "@write"]);
-                if name.starts_with(['h', 's']) {
+                if name.starts_with(['h', 's']) && name != "scan" {
                     flags.extend(["@hash", "@set"]);
                 }
             }

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use crate::sessions::blocks;
-use crate::support::{each_host, output_of, project_dir};
+use crate::support::{
+    Cluster, Command as _, Host, Server, Setup, each_host, output_of, project_dir,
+};
 
-const OUTPUT: &str = "token: abc
+const OUTPUT: &str = "token: abc for 60 minutes
 request: allowed
 request: allowed
 request: refused
@@ -25,15 +27,22 @@ fn clients(language: &str) -> PathBuf {
     path
 }
 
-/// Runs the example that `prepare` makes of `program`, on each host.
+/// Runs the example that `prepare` makes of `program` on each host, and on a cluster of the oldest.
 fn check_example(program: &str, prepare: impl Fn(&mut Command) -> &mut Command + Sync) {
-    each_host(|setup| {
-        let server = setup.start();
+    let run = |server: &Server, more: &[(&str, &str)]| {
         let mut command = Command::new(program);
         command.env("REDIS_URL", format!("redis://127.0.0.1:{}", server.port()));
-        assert_eq!(output_of(prepare(&mut command)), OUTPUT);
+        assert_eq!(output_of(prepare(command.envs(more.to_vec()))), OUTPUT);
+    };
+    each_host(|setup| {
+        let server = setup.routing("*").start();
+        run(&server, &[]);
         assert!(server.client().deadline("login:7", "phone") > 0);
     });
+    let cluster = Cluster::start(&Setup::new(Host::Redis70).routing("*"));
+    run(&cluster.primaries[0], &[("REDIS_CLUSTER", "1")]);
+    let length = "EBB.HLEN login:7".to_cmd().query(&mut cluster.client());
+    assert_eq!(length, Ok(1));
 }
 
 #[test]
@@ -46,14 +55,15 @@ fn the_redis_py_example_works() {
 }
 
 #[test]
-fn the_node_redis_example_works() {
-    // A module that comes on standard input finds its imports from the working directory.
-    check_example("node", |node| {
-        let source = File::open(example("node_redis.mjs")).unwrap();
-        node.arg("--input-type=module")
-            .stdin(source)
-            .current_dir(clients("node"))
-    });
+fn the_node_redis_and_ioredis_examples_work() {
+    for name in ["node_redis.mjs", "ioredis.mjs"] {
+        // A module that comes on standard input finds its imports from the working directory.
+        check_example("node", |node| {
+            node.arg("--input-type=module")
+                .stdin(File::open(example(name)).unwrap())
+                .current_dir(clients("node"))
+        });
+    }
 }
 
 #[test]

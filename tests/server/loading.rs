@@ -5,7 +5,9 @@ use std::fs;
 use crate::support::{Client, Host, Setup, each_host, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
-const SETTINGS: [(&str, &str, &str, &[&str]); 10] = [
+const SETTINGS: [(&str, &str, &str, &[&str]); 12] = [
+    ("ebb.route-hashes", "", "session:* limit:*", &[]),
+    ("ebb.route-new-keys", "yes", "no", &["maybe"]),
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
     (
         "ebb.active-expire-slice-us",

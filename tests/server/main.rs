@@ -16,6 +16,7 @@ mod loading;
 mod packaging;
 mod replication;
 mod robustness;
+mod routing;
 mod sessions;
 mod set;
 mod soak;

@@ -11,7 +11,7 @@ use crate::row::{Row, Unit};
 use crate::side::Side;
 
 /// Enough for the ECHO and a run of server cron to vanish in the mean.
-const COMMANDS: u64 = 5_000;
+pub const COMMANDS: u64 = 5_000;
 
 pub fn job() -> Job {
     Job::new("hash/instructions", Section::Instructions, measure)

@@ -11,6 +11,7 @@ mod instructions;
 mod lateness;
 mod long_work;
 mod mass_expiry;
+mod routing;
 mod scale;
 mod set_cpu;
 mod set_memory;
@@ -74,6 +75,7 @@ pub fn all() -> Vec<Job> {
         shrinking::jobs(),
         hash_cpu::jobs(),
         vec![instructions::job()],
+        routing::jobs(),
         hash_life::jobs(),
         mass_expiry::jobs(),
         churn::jobs(),

@@ -26,6 +26,7 @@ pub enum Section {
     FurtherHashes,
     HashCpu,
     Instructions,
+    Routing,
     Expiry,
     LongWork,
     Sets,
@@ -44,6 +45,7 @@ impl Section {
             Self::FurtherHashes => "Memory of further shapes",
             Self::HashCpu => "CPU of hash commands",
             Self::Instructions => "Instructions of hash commands",
+            Self::Routing => "Routing",
             Self::Expiry => "Expiry and latency",
             Self::LongWork => "Short commands with much to do",
             Self::Sets => "Integer sets",
@@ -79,6 +81,11 @@ impl Section {
             }
             Self::Instructions => {
                 "Instructions a command, of the whole server, as callgrind counts them."
+            }
+            Self::Routing => {
+                "Instructions a command, unless the row says CPU, on hashes of ten text fields without \
+                 deadlines. There are three patterns, of which the last matches if any does. Redis \
+                 gets the bare command each time."
             }
             Self::Expiry => {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \

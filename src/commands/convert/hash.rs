@@ -17,7 +17,6 @@ const NATIVE_DEADLINE: usize = 24;
 
 /// Returns false if every field has lapsed, so that the key is as good as missing.
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
-    require(ctx, key, &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])])?;
     let mut hash = Hash::default();
     for_each_page(ctx, key, [c"HSCAN", c"HGETALL"], |ctx, words| {
         let pairs = words.as_chunks().0;

@@ -39,10 +39,29 @@ fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
 
 pub fn import(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     match holds(ctx, args[1])? {
-        Holds::NativeHash => hash::import(ctx, args[1]),
+        Holds::NativeHash => {
+            require(
+                ctx,
+                args[1],
+                &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])],
+            )?;
+            hash::import(ctx, args[1])
+        }
         Holds::NativeSet => set::import(ctx, args[1]).map(|()| true),
         Holds::Nothing | Holds::Hash | Holds::Set => Ok(false),
     }
+}
+
+/// Leaves no native hash at a routed key. That needs no permission, as the same rules hold for both
+/// kinds there.
+pub fn import_routed(ctx: &Ctx, key: Str) -> Result {
+    if let Holds::NativeHash = holds(ctx, key)? {
+        ensure_present(ctx, [])?;
+        if !hash::import(ctx, key)? {
+            ctx.call_for_caller(c"UNLINK", &[key]);
+        }
+    }
+    Ok(())
 }
 
 pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
@@ -64,24 +83,28 @@ type Sample = (&'static CStr, &'static [&'static str]);
 /// Checks that the user may run these commands on `key`: those that read what is there and write
 /// what will be. Else converting would be a way round a rule that names one type's commands.
 fn require(ctx: &Ctx, key: Str, commands: &[Sample]) -> Result {
-    let mut names = NEEDED_ANEW
-        .into_iter()
-        .chain(commands.iter().map(|&(name, _)| name));
-    if let Some(missing) = names.find(|name| !ctx.has_command(name)) {
-        return Err(Error::CallFailed(format!(
-            "{} has been renamed",
-            missing.to_string_lossy()
-        )));
-    }
-    let db = ctx.open_quietly(key).db();
+    ensure_present(ctx, commands.iter().map(|&(name, _)| name))?;
+    let caller = ctx.caller();
     for (name, rest) in commands {
         let mut command = vec![ctx.string(name.to_bytes()), key];
         command.extend(rest.iter().map(|word| ctx.string(word.as_bytes())));
-        if !ctx.may_run(db, &command) {
+        if !caller.may_run(&command) {
             return Err(Error::Forbidden(Quoted::command(name.to_bytes())));
         }
     }
     Ok(())
+}
+
+/// Checks that `rename-command` has left these commands, and those that any conversion needs.
+fn ensure_present(ctx: &Ctx, commands: impl IntoIterator<Item = &'static CStr>) -> Result {
+    let mut names = NEEDED_ANEW.into_iter().chain(commands);
+    match names.find(|name| !ctx.has_command(name.to_bytes())) {
+        None => Ok(()),
+        Some(missing) => Err(Error::CallFailed(format!(
+            "{} has been renamed",
+            missing.to_string_lossy()
+        ))),
+    }
 }
 
 /// Puts `value` in place of the native one. `rebuild` gives the commands that build it, and

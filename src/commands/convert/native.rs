@@ -17,7 +17,7 @@ pub fn for_each_page(
     [scan, whole]: [&CStr; 2],
     mut visit: impl FnMut(&Ctx, &[Reply]) -> Result,
 ) -> Result {
-    if !ctx.has_command(scan) {
+    if !ctx.has_command(scan.to_bytes()) {
         let all = ctx.call(whole, &[key]).map_err(Error::CallFailed)?;
         let words = Vec::from_iter(all.elements());
         let mut pages = words.chunks(2 * MOST_ITEMS);
@@ -29,7 +29,7 @@ pub fn for_each_page(
             let (from, option) = (ctx.string(&cursor), ctx.string(b"COUNT"));
             let reply = ctx.call(scan, &[key, from, option, ctx.number(count)]);
             let reply = reply.map_err(Error::CallFailed)?;
-            let Ok([next, page]) = <[_; 2]>::try_from(Vec::from_iter(reply.elements())) else {
+            let Some([next, page]) = reply.page() else {
                 return Err(Error::CallFailed("a scan gave no page".into()));
             };
             let words = Vec::from_iter(page.elements());

@@ -14,13 +14,13 @@ use crate::host::{Ctx, ReplyCtx, Str};
 use crate::server::HashWrite;
 
 /// What these commands reply for each field.
-const NO_FIELD: i64 = -2;
-const NO_DEADLINE: i64 = -1;
-const REFUSED: i64 = 0;
+pub const NO_FIELD: i64 = -2;
+pub const NO_DEADLINE: i64 = -1;
+pub const REFUSED: i64 = 0;
 const DONE: i64 = 1;
-const DELETED: i64 = 2;
+pub const DELETED: i64 = 2;
 
-type Codes = SmallVec<[i64; 4]>;
+pub type Codes = SmallVec<[i64; 4]>;
 
 /// HEXPIRE, HPEXPIRE, HEXPIREAT and HPEXPIREAT.
 pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result<Codes> {

@@ -4,6 +4,7 @@
 mod hash;
 mod set;
 
+use super::route::keyspace;
 use super::{convert, info};
 use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 
@@ -23,6 +24,10 @@ const DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE)];
 const READ_UPDATE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::UPDATE.and_read())];
 const READ_DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE.and_read())];
 
+const NO_KEYS: &[KeySpec] = &[];
+
+const EACH_NODE: &std::ffi::CStr =
+    c"nondeterministic_output request_policy:special response_policy:special";
 const ANY_OUTPUT: &std::ffi::CStr = c"nondeterministic_output";
 const ANY_ORDER: &std::ffi::CStr = c"nondeterministic_output_order";
 
@@ -48,11 +53,26 @@ macro_rules! commands {
             summary: $summary,
             complexity: $complexity,
             tips: [$($tips,)? c""][0],
-            entry: $crate::host::handler!($access $keys $entry),
+            entry: $crate::host::handler!($keys, |ctx, args| {
+                use $crate::commands::route::{Role, serve};
+                let role = const { Role::of($name, Family::$family, Access::$access, $keys) };
+                serve(ctx, args, role, $crate::commands::table::replying!($access $entry))
+            }),
         }),*]
     };
 }
 use commands;
+
+/// Only a read's handler replies by itself.
+macro_rules! replying {
+    (Read $handler:expr) => {
+        $handler
+    };
+    ($write:ident $handler:expr) => {
+        |ctx, args| $crate::host::answer(ctx, args, $handler)
+    };
+}
+use replying;
 
 static EITHER_TYPE: &[Command] = commands! { Keyspace:
     c"ebb.info" 2 "key" => info::info,
@@ -64,6 +84,12 @@ static EITHER_TYPE: &[Command] = commands! { Keyspace:
     c"ebb.export" -2 "key [DROPTTL]" => convert::export,
         Grow Slow READ_UPDATE, c"O(N)",
         c"Turns a hash or set of ebb's into a native one, in place.";
+    c"ebb.type" 2 "key" => keyspace::type_of,
+        Read Fast PROBE, c"O(1)",
+        c"Returns the type of a key, which is hash for any hash that is routed.";
+    c"ebb.scan" -2 "cursor [MATCH pattern] [COUNT count] [TYPE type]" => keyspace::scan,
+        Read Slow NO_KEYS EACH_NODE, c"O(count) a call",
+        c"Walks the keys a few at a time, and takes any hash that is routed for a hash.";
 };
 
 #[cfg(test)]

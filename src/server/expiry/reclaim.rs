@@ -65,7 +65,7 @@ pub fn reclaim<'a>(
         && !fields_matter
         && len >= WHOLE_FROM
         && write.hash().has_only_lapsed_fields(now)
-        && ctx.has_command(c"UNLINK")
+        && ctx.has_command(b"UNLINK")
     {
         write.expire_whole();
         len

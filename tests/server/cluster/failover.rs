@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use crate::replication::copies::{Visible, check_replicas, settle, while_frozen};
 use crate::replication::writes::Writes;
-use crate::replication::{wait_for_role, with_aof, with_stream};
+use crate::replication::{wait_for_role, with_aof, with_routing, with_stream};
 use crate::support::{Cluster, Server, each_threading, wait_until};
 
 /// Asks until it happens, since the nodes give up on a failover after five seconds.
@@ -23,7 +23,7 @@ pub fn promote(replica: &Server, how: &str) {
 #[test]
 fn deadlines_survive_a_planned_failover_and_the_death_of_a_primary() {
     each_threading(|setup| {
-        let setup = with_aof(with_stream(setup));
+        let setup = with_routing(with_aof(with_stream(setup)));
         let mut cluster = Cluster::with_replicas(&setup);
         let (first, second) = (&cluster.primaries[2], &mut cluster.replicas[2]);
         let mut writes = Writes::in_slots(&setup, &["{a}", "{d}", "{e}"]);

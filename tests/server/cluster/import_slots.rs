@@ -5,7 +5,7 @@ use crate::replication::copies::{check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
 use crate::replication::{
-    let_cron_run, reclaimed, scheduled, wait_for_role, with_aof, with_stream,
+    let_cron_run, reclaimed, scheduled, wait_for_role, with_aof, with_routing, with_stream,
 };
 use crate::support::{Cluster, FAR, Host, Server, Setup, wait_until};
 
@@ -13,7 +13,7 @@ use crate::support::{Cluster, FAR, Host, Server, Setup, wait_until};
 const LAST: &str = "{apX}";
 
 fn setup() -> Setup {
-    with_aof(with_stream(Setup::new(Host::Redis810)))
+    with_routing(with_aof(with_stream(Setup::new(Host::Redis810))))
 }
 
 /// Starts to move the slot of [`TAG`]. Once its keys have arrived, the move lasts `seconds` more,

@@ -5,11 +5,13 @@ use super::failover::promote;
 use crate::replication::copies::{Visible, check_replicas, outwait_near_deadlines, settle};
 use crate::replication::ledger::{Ledger, TAG};
 use crate::replication::writes::Writes;
-use crate::replication::{reclaimed, scheduled, wait_for_role, with_aof, with_stream};
+use crate::replication::{
+    reclaimed, scheduled, wait_for_role, with_aof, with_routing, with_stream,
+};
 use crate::support::{Cluster, Command, Host, Reshard, Server, Setup, wait_until};
 
 fn setup() -> Setup {
-    with_aof(with_stream(Setup::new(Host::Valkey9)))
+    with_routing(with_aof(with_stream(Setup::new(Host::Valkey9))))
 }
 
 fn migrate(source: &Server, target: &Server) {

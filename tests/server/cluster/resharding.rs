@@ -3,7 +3,7 @@
 use crate::replication::copies::{Visible, check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
-use crate::replication::{let_cron_run, reclaimed, scheduled, with_stream};
+use crate::replication::{let_cron_run, reclaimed, scheduled, with_routing, with_stream};
 use crate::support::{
     Client, Cluster, FAR, Reply, Reshard, each_host, each_threading, now_ms, wait_until,
 };
@@ -17,7 +17,7 @@ fn asking(c: &mut Client, command: impl Into<String>) -> Reply {
 #[test]
 fn deadlines_and_expiries_survive_resharding_with_fields_falling_due() {
     each_threading(|setup| {
-        let setup = with_stream(setup);
+        let setup = with_routing(with_stream(setup));
         let cluster = Cluster::with_replicas(&setup);
         let (primaries, replicas) = (&cluster.primaries, &cluster.replicas);
         let mut writes = Writes::in_slots(&setup, &[TAG]);

@@ -10,7 +10,7 @@ use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 const EXAMPLES: [(&str, &str); 22] = [
     ("hset hmset hsetnx hincrby hincrbyfloat hcad", "@h f 1"),
     ("hget hmget hexists hstrlen hincrex hdel", "@h f"),
-    ("hlen hgetall hkeys hvals hrandfield info import", "@h"),
+    ("hlen hgetall hkeys hvals hrandfield info type import", "@h"),
     ("hsetex", "@h EX 9000 FIELDS 1 f 1"),
     ("hcas", "@h f 1 2"),
     ("hload", "@h 1 \x01\x02\x01g1"),
@@ -53,7 +53,8 @@ fn every_command_runs_where_its_keys_are_and_is_refused_if_they_lie_in_two_slots
         let mut nodes = cluster.primaries.each_ref().map(|node| node.client());
         let mut smart = cluster.client();
         let names = examples().map(|example| example.split(' ').next().unwrap().to_owned());
-        let listed = nodes[0].run("COMMAND LIST FILTERBY MODULE ebb").texts();
+        let mut listed = nodes[0].run("COMMAND LIST FILTERBY MODULE ebb").texts();
+        listed.retain(|name| name != "ebb.scan");
         assert_eq!(names.collect::<BTreeSet<_>>(), BTreeSet::from_iter(listed));
 
         for (owner, tag) in cluster.primaries.iter().zip(TAGS) {

@@ -61,6 +61,7 @@ impl Side {
 
     fn take_events(&mut self) -> Vec<String> {
         let mut events = self.events.take();
+        events.retain(|event| !event.starts_with("ebb.import"));
         let named = self.subkey_events.iter_mut().flat_map(Subscriber::take);
         events.extend(named.map(|(channel, message)| format!("{channel} {message}")));
         events
@@ -77,7 +78,9 @@ impl Side {
     fn call(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
         let mut command = self.command(name);
         match self.clients[protocol as usize].call(command.arg(args)) {
-            Reply::Error(text) => Reply::Error(text.replace("'ebb.", "'")),
+            Reply::Error(text) if !self.prefix.is_empty() => {
+                Reply::Error(text.replace("'ebb.", "'"))
+            }
             reply => reply,
         }
     }
@@ -167,9 +170,10 @@ pub struct Pair {
 }
 
 impl Pair {
+    /// A server that routes gets the very same commands as Redis.
     pub fn new(setup: &Setup) -> Self {
         Self {
-            ebb: Side::new(setup, "EBB."),
+            ebb: Side::new(setup, if setup.is_routing() { "" } else { "EBB." }),
             redis: Side::new(&Setup::new(Host::ORACLE).without_module(), ""),
             compares_events: true,
             disagreements: Vec::new(),
@@ -205,6 +209,22 @@ impl Pair {
             .client()
             .call(redis::cmd("HDEL").arg(key).arg(fields));
         wait_past(now_ms() + 1);
+    }
+
+    /// Leaves no hash of ebb's at a key. If the host cannot hold it, it is deleted on both sides.
+    pub fn make_native(&mut self, key: &[u8]) {
+        if self
+            .ebb
+            .call("EBB.EXPORT", &[key.into()], Protocol::Resp2)
+            .is_error()
+        {
+            for side in [&mut self.ebb, &mut self.redis] {
+                side.call("DEL", &[key.into()], Protocol::Resp2);
+            }
+        }
+        for side in [&mut self.ebb, &mut self.redis] {
+            side.take_events();
+        }
     }
 
     pub fn step(&mut self, words: &Words, protocol: Protocol) {

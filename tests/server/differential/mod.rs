@@ -14,7 +14,9 @@ use std::fs;
 use compare::Pair;
 use generate::Generator;
 
-use crate::support::{each_host, each_setup_and_threading, each_threading, project_dir};
+use crate::support::{
+    Host, Setup, each_host, each_of, each_setup_and_threading, each_threading, project_dir,
+};
 
 const STEPS: usize = 5000;
 
@@ -25,6 +27,44 @@ fn hash_commands_act_as_those_of_redis_do() {
         let mut pair = Pair::new(&setup);
         for _ in 0..STEPS {
             pair.step(&generator.hash_command(), generator.protocol());
+        }
+        pair.finish();
+    });
+}
+
+#[test]
+fn routed_hash_commands_act_as_those_of_redis_do() {
+    each_threading(|setup| {
+        let mut generator = Generator::new(setup.seed() + 3);
+        let mut pair = Pair::new(&setup.routing("*"));
+        for _ in 0..STEPS / 2 {
+            pair.step(&generator.hash_command(), generator.protocol());
+        }
+        pair.finish();
+    });
+}
+
+/// An older host's own commands differ from Redis 8.10's, so of those only HSET is sent to it.
+#[test]
+fn routed_hash_commands_act_so_on_native_hashes_too() {
+    each_of([Host::Redis70, Host::Redis74, Host::ORACLE], |host| {
+        let setup = Setup::new(host)
+            .routing("*")
+            .config("ebb.route-new-keys no");
+        let (mut generator, mut pair) = (Generator::new(setup.seed()), Pair::new(&setup));
+        let bare = Setup::new(host).without_module().start();
+        let native = bare.client().run("COMMAND LIST").texts();
+        for _ in 0..STEPS {
+            let words = generator.hash_command();
+            let name = String::from_utf8_lossy(&words[0]).to_lowercase();
+            if host == Host::ORACLE || name == "hset" || !native.contains(&name) {
+                pair.step(&words, generator.protocol());
+                words
+                    .iter()
+                    .skip(1)
+                    .take(1)
+                    .for_each(|key| pair.make_native(key));
+            }
         }
         pair.finish();
     });

@@ -2,7 +2,7 @@
 
 use super::copies::{Snapshot, check_replicas, settle, while_frozen};
 use super::writes::{Writes, check_coverage};
-use super::{reclaimed, with_aof, with_stream};
+use super::{reclaimed, with_aof, with_routing, with_stream};
 use crate::support::{Port, Server, Setup, each_setup_and_threading, each_threading};
 
 /// Loads a copy of a server's AOF as the replica of nobody, which leaves all as it was loaded.
@@ -16,10 +16,10 @@ fn replay(setup: &Setup, server: &Server, nobody: &Port) -> Server {
 #[test]
 fn stalled_replicas_and_rewritten_aofs_end_equal_to_the_primary() {
     each_setup_and_threading(|setup| {
-        let setup = with_aof(with_stream(setup));
+        let setup = with_routing(with_aof(with_stream(setup)));
         let (mut primary, nobody) = (setup.start(), Port::reserve());
         let replica = primary.replica();
-        let chained = replica.replica_with(setup.clone());
+        let chained = replica.replica_with(setup.clone().routing(""));
         let mut writes = Writes::new(&setup);
 
         for preamble in ["no", "yes", "no", "yes"] {
@@ -60,7 +60,7 @@ fn stalled_replicas_and_rewritten_aofs_end_equal_to_the_primary() {
 #[test]
 fn crashes_with_fields_falling_due_lose_no_expiry_and_repeat_none() {
     each_threading(|setup| {
-        let setup = with_aof(with_stream(setup));
+        let setup = with_routing(with_aof(with_stream(setup)));
         let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
         let replica = primary.replica();
         for preamble in ["yes", "no", "yes"] {

@@ -14,7 +14,7 @@ impl Visible {
         let (mut c, mut seen) = (reader(server), BTreeMap::new());
         let has_field_expiry = server.host().has_field_expiry();
         for_each_key(&mut c, |c, db, key| {
-            let kind = c.run(format!("TYPE {key}")).text();
+            let kind = c.kind(key);
             let items = match kind.as_str() {
                 "ebbhashex" => fields(c, "EBB.", key),
                 "hash" if has_field_expiry => fields(c, "", key),
@@ -136,7 +136,7 @@ pub fn settle(primary: &Server) {
     wait_until("the host has deleted what has expired", || {
         let mut is_clean = true;
         for_each_key(&mut c, |c, _, key| {
-            if c.run(format!("TYPE {key}")).text() == "hash" {
+            if c.kind(key) == "hash" {
                 let live = c.run(format!("HKEYS {key}")).items().len() as i64;
                 is_clean &= live > 0 && c.run(format!("HLEN {key}")).int() == live;
             }
@@ -150,7 +150,7 @@ pub fn settle(primary: &Server) {
 pub fn check_schedule(primary: &Server) {
     let (mut c, mut with_deadlines) = (primary.client(), 0);
     for_each_key(&mut c, |c, _, key| {
-        let is_hash = c.run(format!("TYPE {key}")).text() == "ebbhashex";
+        let is_hash = c.kind(key) == "ebbhashex";
         with_deadlines += i64::from(is_hash && c.about(key, "fields-with-deadline").int() > 0);
     });
     let port = primary.port();

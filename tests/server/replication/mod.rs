@@ -20,6 +20,11 @@ pub fn with_stream(setup: Setup) -> Setup {
         .config(format!("ebb.expired-stream-prefix {}", ledger::TAG))
 }
 
+/// Makes [`writes::Writes`] send bare commands too, and change the settings of routing as it goes.
+pub fn with_routing(setup: Setup) -> Setup {
+    setup.routing(writes::PATTERNS[0])
+}
+
 /// Every acknowledged write reaches the file, which is all that `kill -9` asks for.
 pub fn with_aof(setup: Setup) -> Setup {
     setup.config("appendonly yes").config("appendfsync no")

@@ -3,7 +3,7 @@
 use super::copies::check_replicas;
 use super::lapsed::check_only_stays_is_seen;
 use super::writes::Writes;
-use super::{let_cron_run, reclaimed, wait_for_role, with_aof, with_stream};
+use super::{let_cron_run, reclaimed, wait_for_role, with_aof, with_routing, with_stream};
 use crate::support::{
     Client, Server, Setup, each_host, each_setup, each_threading, now_ms, wait_past, wait_until,
 };
@@ -190,7 +190,7 @@ fn a_signal_to_stop_that_comes_as_a_field_falls_due_does_not_crash_the_server() 
 #[test]
 fn failing_over_back_and_forth_amid_writes_loses_no_expiry_and_repeats_none() {
     each_threading(|setup| {
-        let setup = with_aof(with_stream(setup));
+        let setup = with_routing(with_aof(with_stream(setup)));
         let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
         let mut replica = primary.replica();
         for _ in 0..4 {

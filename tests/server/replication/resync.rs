@@ -4,7 +4,7 @@ use super::copies::{
     Snapshot, Visible, check_replicas, outwait_near_deadlines, settle, while_frozen,
 };
 use super::writes::Writes;
-use super::{reclaimed, scheduled, with_stream};
+use super::{reclaimed, scheduled, with_routing, with_stream};
 use crate::support::{FAR, Host, Server, Setup, each_host, each_of, each_threading, wait_until};
 
 /// How many full and partial resyncs a primary has served.
@@ -26,7 +26,7 @@ fn leave_behind(primary: &Server, replica: &Server) {
 #[test]
 fn a_replica_that_lost_its_link_or_restarted_continues_where_it_was() {
     each_threading(|setup| {
-        let setup = with_stream(setup).config("repl-backlog-size 64mb");
+        let setup = with_routing(with_stream(setup)).config("repl-backlog-size 64mb");
         let (primary, mut writes) = (setup.start(), Writes::new(&setup));
         let mut replica = primary.replica();
         writes.send(&primary, 60);
@@ -154,10 +154,10 @@ fn a_newer_host_can_follow_redis_7_0_and_take_over() {
         3
     };
     each_of(hosts.into_iter().take(count), |host| {
-        let old = with_stream(Setup::new(Host::Redis70));
+        let old = with_routing(with_stream(Setup::new(Host::Redis70)));
         let (primary, mut writes) = (old.start(), Writes::new(&old));
         writes.send(&primary, 50);
-        let replica = primary.replica_with(with_stream(Setup::new(host)));
+        let replica = primary.replica_with(with_routing(with_stream(Setup::new(host))));
         writes.send(&primary, 100);
         while_frozen(&primary, |_| {
             replica.catch_up_with(&primary);

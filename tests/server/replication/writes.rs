@@ -9,7 +9,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::ledger::{self, Ledger};
-use crate::support::{Client, FAR, Reply, Server, Setup, TAGS, now_ms};
+use crate::support::{Client, FAR, Host, Reply, Server, Setup, TAGS, now_ms};
 
 pub const NEAR_MILLIS: u32 = 100;
 
@@ -93,6 +93,21 @@ const ACROSS_DATABASES: &[&str] = &[
     "SWAPDB 1 2",
 ];
 
+/// For `ebb.route-hashes`.
+pub const PATTERNS: [&str; 4] = ["*hash? *Native", "*", "*hash1 *Native", ""];
+
+/// What has no bare name, or an option that hosts lack.
+const ONLY_EBBS: [&str; 5] = ["HLOAD", "HINCREX", "HCAS", "HCAD", "MAXLEN"];
+
+/// With these, a host's own hashes differ on a late replica, without ebb too.
+fn unsound_natively(host: Host) -> &'static [&'static str] {
+    match host {
+        _ if host.is_valkey() => &["KEEPTTL"],
+        _ if host.has_field_expiry() => &["PERSIST", "FNX"],
+        _ => &[],
+    }
+}
+
 const RESTORE_SCRIPT: &str = r#""local dump = redis.call('DUMP', KEYS[1])
     return dump and redis.call('RESTORE', KEYS[2], 0, dump, 'REPLACE')""#;
 
@@ -105,8 +120,9 @@ const BATCH_SCRIPT: &str = r#""for _, line in ipairs(ARGV) do
     end""#;
 
 /// What well-formed commands may be told. Any other error is a fault, here or in the module.
-const EXPECTED_ERRORS: [&str; 5] = [
+const EXPECTED_ERRORS: [&str; 6] = [
     "WRONGTYPE",
+    "only for keys that match",
     "hash value is not",
     "no such key",
     "are the same",
@@ -119,6 +135,9 @@ pub struct Writes {
     /// The tag of all keys in the commands that are being made.
     tag: &'static str,
     in_cluster: bool,
+    is_routing: bool,
+    /// A command with one of these words keeps its prefix.
+    never_bare: Vec<&'static str>,
     pub ledger: Ledger,
 }
 
@@ -130,6 +149,8 @@ impl Writes {
             tags: TAGS[1..].into(),
             tag: ledger::TAG,
             in_cluster: false,
+            is_routing: setup.is_routing(),
+            never_bare: [&ONLY_EBBS, unsound_natively(setup.host)].concat(),
             ledger: Ledger::default(),
         }
     }
@@ -169,11 +190,18 @@ impl Writes {
         commands
     }
 
-    /// What comes before some writes: the choice of a database, and at times of active expiry.
+    /// What comes before some writes: the choice of a database, and at times of settings.
     pub fn prelude(&mut self) -> Vec<String> {
         let mut commands = Vec::new();
         if self.rng.u8(..20) == 0 {
             commands.push(self.expand("CONFIG SET ebb.active-expire yes|no"));
+        }
+        if self.is_routing && self.rng.u8(..10) == 0 {
+            let patterns = self.rng.choice(PATTERNS).unwrap();
+            let new_keys = self.expand("ebb.route-new-keys yes|no");
+            commands.push(format!(
+                "CONFIG SET ebb.route-hashes '{patterns}' {new_keys}"
+            ));
         }
         if !self.in_cluster {
             commands.push(self.expand("SELECT 1|2"));
@@ -219,7 +247,12 @@ impl Writes {
             .iter()
             .flat_map(|&(weight, template)| vec![template; weight]);
         let template = self.rng.choice(weighted.collect::<Vec<_>>()).unwrap();
-        self.expand(template)
+        let command = self.expand(template);
+        let has_bare_name = !self.never_bare.iter().any(|word| command.contains(word));
+        if self.is_routing && has_bare_name && self.rng.bool() {
+            return command.replacen("EBB.H", "H", 1);
+        }
+        command
     }
 
     fn expand(&mut self, template: &str) -> String {
@@ -302,7 +335,7 @@ pub fn check_coverage(c: &mut Client) {
     let stats = c.info("commandstats");
     for name in c.run("COMMAND LIST FILTERBY MODULE ebb").texts() {
         let flags = c.run(format!("COMMAND INFO {name}")).items()[0].items()[2].texts();
-        if flags.contains(&"write".into()) {
+        if name.starts_with("ebb.") && flags.contains(&"write".into()) {
             let mut counts = stats.text(&format!("cmdstat_{name}")).split([',', '=']);
             assert_ne!(counts.nth(1), counts.next_back(), "every {name} failed");
         }

@@ -4,19 +4,11 @@ use std::fs;
 
 use super::is_error_with;
 use super::samples::{self, READS, keys_of, name_of, reset};
-use crate::support::{Client, Server, each_host, project_dir};
-
-/// A connection of a user who has just these rules.
-fn user(server: &Server, rules: &str) -> Client {
-    let mut c = server.client();
-    c.run(format!("ACL SETUSER user reset on nopass {rules}"));
-    c.run("AUTH user any");
-    c
-}
+use crate::support::{Server, each_host, project_dir};
 
 /// The samples that a user with these rules may run.
 fn allowed(server: &Server, rules: &str) -> Vec<&'static str> {
-    let (mut admin, mut user) = (server.client(), user(server, rules));
+    let (mut admin, mut user) = (server.client(), server.user(rules));
     let is_allowed = |command: &&str| {
         reset(&mut admin);
         let reply = user.call(command);
@@ -50,7 +42,7 @@ fn a_command_needs_a_pattern_for_each_of_its_keys() {
 #[test]
 fn the_right_to_write_a_key_allows_nothing_that_returns_what_it_holds() {
     // As in Redis, a length or a yes-or-no needs no right to read.
-    let blind = "hexists hlen hstrlen info scard sismember hmset hset hsetex hsetnx sadd hload sload \
+    let blind = "hexists hlen hstrlen info type scan scard sismember hmset hset hsetex hsetnx sadd hload sload \
         hdel hexpire hexpireat hpersist hpexpire hpexpireat srem sremrange";
     let is_blind = |command: &str| blind.split(' ').any(|name| name == &name_of(command)[4..]);
     each_host(|setup| assert_eq!(allowed(&setup.start(), "+@all %W~k:*"), those(is_blind)));
@@ -61,7 +53,7 @@ fn a_store_needs_only_to_read_its_sources_and_to_write_its_destination() {
     each_host(|setup| {
         let server = setup.start();
         reset(&mut server.client());
-        let mut c = user(&server, "+@all %R~k:* %W~out");
+        let mut c = server.user("+@all %R~k:* %W~out");
         for store in ["EBB.SDIFFSTORE", "EBB.SINTERSTORE", "EBB.SUNIONSTORE"] {
             c.run(format!("{store} out k:s k:t"));
             c.refuses(format!("{store} out k:s out"), "NOPERM");
@@ -88,7 +80,8 @@ fn categories_hold_where_the_host_has_them() {
         let writes = those(|command| !READS.contains(&command) && !converts(command));
         assert_eq!(allowed(&server, "~* +@write"), writes);
         for (category, prefix) in [("hash", "EBB.H"), ("set", "EBB.S")] {
-            let expected = those(|command| command.starts_with(prefix));
+            let is_scan = |command: &str| command.starts_with("EBB.SCAN");
+            let expected = those(|command| command.starts_with(prefix) && !is_scan(command));
             assert_eq!(allowed(&server, &format!("~* +@{category}")), expected);
         }
     });
@@ -107,8 +100,8 @@ fn a_script_is_no_way_round_a_pattern() {
     each_host(|setup| {
         let server = setup.start();
         reset(&mut server.client());
-        let mut c = user(&server, "+@all ~other");
-        for command in samples::all() {
+        let mut c = server.user("+@all ~other");
+        for command in those(|command| keys_of(command).count() > 0) {
             let script = format!("EVAL 'return redis.call(unpack(ARGV))' 0 {command}");
             c.refuses(script, "key");
         }

@@ -8,11 +8,11 @@ mod fixtures;
 mod huge_transactions;
 mod key_life;
 mod loading_commands;
-mod neighbour;
+pub mod neighbour;
 mod payload;
 mod pressure;
 mod proportion;
-mod samples;
+pub mod samples;
 mod transactions;
 mod workload;
 

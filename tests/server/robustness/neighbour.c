@@ -1,7 +1,8 @@
 /* A module for tests, which writes from a keyspace callback as some real ones do.
  *
  * After `NEIGHBOUR.ARM event key`, the next event of that name makes it delete that key.
- * `NEIGHBOUR.FIRED` tells whether it has. */
+ * `NEIGHBOUR.FIRED` tells whether it has. `NEIGHBOUR.CALL command arg ...` calls a command, and
+ * `NEIGHBOUR.LOGIN rule ...` makes the client a user of the module's own. */
 
 #include <stddef.h>
 #include <stdio.h>
@@ -20,6 +21,10 @@ static const char *(*StringPtrLen)(void *string, size_t *len);
 static int (*ReplyWithLongLong)(void *ctx, long long number);
 static void *(*Call)(void *ctx, const char *command, const char *format, ...);
 static void (*FreeCallReply)(void *reply);
+static int (*ReplyWithCallReply)(void *ctx, void *reply);
+static void *(*CreateModuleUser)(const char *name);
+static int (*SetModuleUserACL)(void *user, const char *rule);
+static int (*AuthenticateClientWithUser)(void *ctx, void *user, void *callback, void *data, void *id);
 
 static char awaited[64], victim[64];
 
@@ -41,16 +46,35 @@ static int fired(void *ctx, void **argv, int argc) {
     return ReplyWithLongLong(ctx, awaited[0] == 0);
 }
 
+static int call(void *ctx, void **argv, int argc) {
+    void *reply = Call(ctx, StringPtrLen(argv[1], NULL), "!v", argv + 2, (size_t)argc - 2);
+    ReplyWithCallReply(ctx, reply);
+    FreeCallReply(reply);
+    return 0;
+}
+
+static int login(void *ctx, void **argv, int argc) {
+    void *user = CreateModuleUser("guest");
+    for (int at = 1; at < argc; at++) {
+        SetModuleUserACL(user, StringPtrLen(argv[at], NULL));
+    }
+    return ReplyWithLongLong(ctx, AuthenticateClientWithUser(ctx, user, NULL, NULL, NULL) == 0);
+}
+
 int RedisModule_OnLoad(void *ctx, void **argv, int argc) {
     /* A context begins with the function that finds all the others. */
     int (*get)(const char *name, void *function) = *(void **)ctx;
 #define GET(name) get("RedisModule_" #name, &name)
     if (GET(SetModuleAttribs) || GET(CreateCommand) || GET(SubscribeToKeyspaceEvents) ||
-        GET(StringPtrLen) || GET(ReplyWithLongLong) || GET(Call) || GET(FreeCallReply)) {
+        GET(StringPtrLen) || GET(ReplyWithLongLong) || GET(Call) || GET(FreeCallReply) ||
+        GET(ReplyWithCallReply) || GET(CreateModuleUser) || GET(SetModuleUserACL) ||
+        GET(AuthenticateClientWithUser)) {
         return 1;
     }
     SetModuleAttribs(ctx, "neighbour", 1, 1);
     return CreateCommand(ctx, "neighbour.arm", arm, "", 0, 0, 0) ||
            CreateCommand(ctx, "neighbour.fired", fired, "", 0, 0, 0) ||
+           CreateCommand(ctx, "neighbour.call", call, "", 0, 0, 0) ||
+           CreateCommand(ctx, "neighbour.login", login, "", 0, 0, 0) ||
            SubscribeToKeyspaceEvents(ctx, CLASSES, on_event);
 }

@@ -33,6 +33,7 @@ pub const READS: &[&str] = &[
     "EBB.HTTL k:h FIELDS 1 plain",
     "EBB.HVALS k:h",
     "EBB.INFO k:h",
+    "EBB.SCAN 0 MATCH none COUNT 1000 TYPE hash",
     "EBB.SCARD k:s",
     "EBB.SCOUNT k:s 1 2",
     "EBB.SDIFF k:s k:t",
@@ -47,6 +48,7 @@ pub const READS: &[&str] = &[
     "EBB.SSCAN k:s 0",
     "EBB.SUNION k:s k:t",
     "EBB.SUNIONCARD 2 k:s k:t",
+    "EBB.TYPE k:h",
 ];
 
 /// Changes that are refused over `maxmemory`.

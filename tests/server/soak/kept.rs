@@ -14,6 +14,8 @@ const PLACES: i64 = 1000;
 pub enum Type {
     Hash,
     Set,
+    /// The host's own hash, whose writes mostly pass through ebb.
+    Native,
     /// The host's own set. What it loses too, the host has lost and not the module.
     Control,
 }
@@ -43,7 +45,12 @@ impl Kept {
             writes: 0,
         };
         let commands = (0..PLACES).map(|place| kept.command(place, state(place)));
-        home.client().run_all(commands);
+        let mut c = home.client();
+        if kind == Type::Native {
+            let key = &kept.key;
+            c.run_all([format!("EBB.HSET {key} 0 0"), format!("EBB.EXPORT {key}")]);
+        }
+        c.run_all(commands);
         kept
     }
 
@@ -101,6 +108,8 @@ impl Kept {
                 format!("EBB.HSETEX {key} PXAT {} FIELDS 1 {name} {n}", FAR + n)
             }
             (Type::Hash, None) => format!("EBB.HDEL {key} {name}"),
+            (Type::Native, Some(_)) => format!("HSET {key} {name} 0"),
+            (Type::Native, None) => format!("HDEL {key} {name}"),
             (Type::Set, Some(_)) => format!("EBB.SADD {key} {name}"),
             (Type::Set, None) => format!("EBB.SREM {key} {name}"),
             (Type::Control, Some(_)) => format!("SADD {key} {name}"),
@@ -118,6 +127,7 @@ impl Kept {
         };
         match self.kind {
             Type::Hash => c.contents(key).into_iter().map(field).collect(),
+            Type::Native => members(c.run(format!("HKEYS {key}"))),
             Type::Set => members(c.run(format!("EBB.SMEMBERS {key}"))),
             Type::Control => members(c.run(format!("SMEMBERS {key}"))),
         }

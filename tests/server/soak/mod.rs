@@ -26,7 +26,7 @@ use self::faults::Fault;
 use self::sentinel::SentinelArena;
 use self::tally::Tally;
 use self::workload::Workload;
-use crate::replication::{with_aof, with_stream};
+use crate::replication::{with_aof, with_routing, with_stream};
 use crate::support::{Host, Setup, each_of};
 
 #[test]
@@ -79,7 +79,7 @@ fn soak(hosts: &[Host], length: Duration) {
 }
 
 fn setup(host: Host) -> Setup {
-    let setup = with_aof(with_stream(Setup::new(host)))
+    let setup = with_routing(with_aof(with_stream(Setup::new(host))))
         // Snapshots of so few keys would be over before a write or a deadline met them.
         .config("rdb-key-save-delay 15000")
         // These take memory bit by bit, as a leak does.

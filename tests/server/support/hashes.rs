@@ -45,6 +45,14 @@ impl Client {
         self.run(format!("EBB.INFO {key}")).get(entry)
     }
 
+    /// As TYPE gives it where nothing is routed.
+    #[track_caller]
+    pub fn kind(&mut self, key: &str) -> String {
+        let kind = self.run(format!("TYPE {key}")).text();
+        let is_ebbs = kind == "hash" && !self.call(format!("EBB.HLEN {key}")).is_error();
+        if is_ebbs { "ebbhashex".into() } else { kind }
+    }
+
     #[track_caller]
     pub fn contents(&mut self, key: &str) -> Contents {
         self.contents_by("EBB.", key.as_bytes())

@@ -16,6 +16,10 @@ pub enum Host {
     Redis810,
     /// Has faults that [`Host::Valkey9`] has mended, and that Valkey 8.1 shares.
     Valkey910,
+    /// Lacks parts of the module API that [`Host::Redis70`] has.
+    Redis700,
+    /// Has field expiry, but not HSETEX, HGETEX and HGETDEL.
+    Redis74,
 }
 
 impl Host {
@@ -28,6 +32,8 @@ impl Host {
         let path = project_dir().join("target/hosts").join(match self {
             Self::Redis62 => "redis-6.2/redis-server",
             Self::Redis70 => "redis-7.0/redis-server",
+            Self::Redis700 => "redis-7.0.0/redis-server",
+            Self::Redis74 => "redis-7.4/redis-server",
             Self::Redis82 => "redis-8.2/redis-server",
             Self::Redis810 => "redis-8.10/redis-server",
             Self::Valkey9 => "valkey-9/valkey-server",

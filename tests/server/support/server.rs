@@ -97,6 +97,15 @@ impl Server {
         Client::connect(&self.socket(), ProtocolVersion::RESP3).expect("the server is up")
     }
 
+    /// A new connection of the user `user`, who has just these ACL rules.
+    #[track_caller]
+    pub fn user(&self, rules: &str) -> Client {
+        let mut c = self.client();
+        c.run(format!("ACL SETUSER user reset on nopass {rules}"));
+        c.run("AUTH user any");
+        c
+    }
+
     /// Turns keyspace events on and listens to them.
     pub fn events(&self) -> Events {
         Events::new(self)

@@ -55,6 +55,17 @@ impl Setup {
         self
     }
 
+    /// Has ebb serve the bare hash commands on keys that match.
+    pub fn routing(self, patterns: &str) -> Self {
+        self.config(format!("ebb.route-hashes '{patterns}'"))
+    }
+
+    pub fn is_routing(&self) -> bool {
+        self.lines
+            .iter()
+            .any(|line| line.starts_with("ebb.route-hashes"))
+    }
+
     pub fn encoding(self, encoding: Encoding) -> Self {
         Self { encoding, ..self }
     }

@@ -34,7 +34,7 @@ impl HashWrite<'_> {
         let can_replicate = || {
             rebuild::NEEDED_ANEW
                 .iter()
-                .all(|name| ctx.has_command(name))
+                .all(|name| ctx.has_command(name.to_bytes()))
         };
         let rest = self.hash().copy_without(ranks, self.policy);
         let Some(rest) = rest.filter(|_| can_replicate()) else {

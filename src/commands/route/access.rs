@@ -1,0 +1,67 @@
+//! Keeping routing from lifting an ACL.
+//!
+//! The host checks only the name that a command runs under, which is ebb's. The data of a routed key
+//! was guarded by the host's own names, so those are checked here, whichever name was sent.
+
+use super::rules::Basic;
+use super::state::{self, Presence, Route};
+use crate::commands::error::Quoted;
+use crate::commands::{Error, Result};
+use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
+
+/// No hash command needs more arguments than this, and the ACL looks only at the key.
+const MOST_ARGS: usize = 6;
+
+/// For a command on a routed key. Returns whether it is from a user.
+#[inline]
+pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
+    let (caller, key) = (ctx.caller(), args[1]);
+    if caller.is_server() {
+        return Ok(false);
+    }
+    if route.presence != Presence::Unknown {
+        require(ctx, &caller, route.name, key, args.len().min(MOST_ARGS))?;
+    }
+    if route.presence != Presence::Native {
+        for &(name, least) in &route.like {
+            require(ctx, &caller, name, key, least)?;
+        }
+    }
+    Ok(true)
+}
+
+/// For a write that is no hash command. Where `-@write` does not cover it, it must not be a way to
+/// replace or convert a routed hash.
+pub fn check_write(ctx: &Ctx, args: &[Str], keys: &[KeySpec], Basic(name, least): Basic) -> Result {
+    if quirks::has_acl_categories() {
+        return Ok(());
+    }
+    let written = keys.iter().filter_map(KeySpec::written).map(|at| args[at]);
+    let mut routed = written.filter(|key| state::matches(ctx.lock(), key));
+    routed.try_for_each(|key| require(ctx, &ctx.caller(), ctx.string(name.to_bytes()), key, least))
+}
+
+/// Checks the command `name`, with `count` arguments in all, on `key`.
+#[inline]
+pub fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Result {
+    let mut command = [key; MOST_ARGS];
+    command[0] = name;
+    if caller.may_run(&command[..count]) {
+        return Ok(());
+    }
+    refuse(ctx, caller, name)
+}
+
+#[cold]
+fn refuse(ctx: &Ctx, caller: &Caller, name: Str) -> Result {
+    // The link of a slot import can have a user, and must be obeyed all the same.
+    if ctx.flags().is_replay() {
+        return Ok(());
+    }
+    let command = Quoted::new(name);
+    Err(match caller.name().map(Quoted::new) {
+        _ if !ctx.has_command(&name) => Error::Renamed(command),
+        Some(user) => Error::Denied { user, command },
+        None => Error::CallerUnknown(command),
+    })
+}

@@ -1,0 +1,74 @@
+//! TYPE and SCAN, to which a routed hash of ebb's is a hash.
+
+use std::ffi::CStr;
+
+use super::{access, native, state};
+use crate::commands::parse::Word;
+use crate::commands::{Error, Result};
+use crate::hash::Hash;
+use crate::host::{Answer, Ctx, Reply, ReplyCtx, Str, Value};
+
+/// Each further look at a page follows the expiry of some keys in it, so a few are enough.
+const MOST_LOOKS: usize = 1000;
+
+pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
+    let key = args[1];
+    require(ctx, c"type", key)?;
+    if state::matches(ctx.lock(), &key) && ctx.peek(key).holds::<Hash>() {
+        c"hash".send(ctx);
+    } else {
+        ctx.reply_with(&native::call(ctx, c"type", &[key])?);
+    }
+    Ok(())
+}
+
+/// The host scans the same page for each of the two types. Opening the keys instead would not do: in
+/// a cluster's transaction, the host looks for any key in that transaction's slot.
+pub fn scan(ctx: &ReplyCtx, args: &[Str]) -> Result {
+    require(ctx, c"scan", args[1])?;
+    let ebbs_type = [
+        ctx.string(b"TYPE"),
+        ctx.string(Hash::data_type().name.to_bytes()),
+    ];
+    let for_ebbs = [&args[1..], &ebbs_type].concat();
+    for _ in 0..MOST_LOOKS {
+        let natives = native::call(ctx, c"scan", &args[1..])?;
+        let page = natives.page();
+        let Some([cursor, keys]) = page.filter(|_| asks_for_hashes(args[2..].iter().copied()))
+        else {
+            ctx.reply_with(&natives);
+            return Ok(());
+        };
+        let ebbs = native::call(ctx, c"scan", &for_ebbs)?;
+        // A scan deletes keys whose TTL has passed, and the next then goes further.
+        let Some([_, more]) = ebbs
+            .page()
+            .filter(|[next, _]| next.bytes() == cursor.bytes())
+        else {
+            continue;
+        };
+        let is_routed = |key: &Reply| state::matches(ctx.lock(), key.bytes());
+        let keys = Vec::from_iter(keys.elements().chain(more.elements().filter(is_routed)));
+        ctx.reply_array(2);
+        ctx.reply_bulk(cursor.bytes());
+        ctx.reply_array(keys.len());
+        keys.iter().for_each(|key| ctx.reply_bulk(key.bytes()));
+        return Ok(());
+    }
+    Err(Error::ScanUnsettled)
+}
+
+/// Whether the last TYPE among SCAN's options is `hash`.
+pub fn asks_for_hashes(mut options: impl Iterator<Item = impl Word>) -> bool {
+    let mut asks = false;
+    while let Some((option, value)) = options.next().zip(options.next()) {
+        if option.is("TYPE") {
+            asks = value.is("hash");
+        }
+    }
+    asks
+}
+
+fn require(ctx: &Ctx, command: &CStr, arg: Str) -> Result {
+    access::require(ctx, &ctx.caller(), ctx.string(command.to_bytes()), arg, 2)
+}

@@ -1,0 +1,143 @@
+//! Commands that the host lacks, on a hash that is native or is to become so.
+//!
+//! Each is made of commands that the host has, so that it replicates as those. One that has to set a
+//! deadline has checked its arguments, and leaves the rest to ebb.
+
+use std::collections::HashSet;
+use std::ffi::CStr;
+
+use crate::commands::error::Quoted;
+use crate::commands::hash::expire::{Codes, DELETED, NO_DEADLINE, NO_FIELD, REFUSED};
+use crate::commands::parse::hash as parse;
+use crate::commands::parse::time::{Expiry, TimeUnit};
+use crate::commands::{Error, Result};
+use crate::ebuckets::Deadline;
+use crate::host::{Answer, Ctx, KeyKind, Reply, ReplyCtx, Str, quirks};
+
+pub type StandIn = fn(&ReplyCtx, &[Str]) -> Result<Outcome>;
+
+pub enum Outcome {
+    Answered,
+    /// Nothing has been done.
+    NeedsEbb,
+}
+
+/// HTTL and its like, and HPERSIST. A host that lacks them has no deadlines.
+pub fn no_deadlines(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
+    let found = Found::read(ctx, args[1], parse::fields(&args[2..])?)?;
+    found.answer_codes(ctx, NO_DEADLINE)
+}
+
+pub fn hexpire(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result<Outcome> {
+    let (deadline, when, names) = parse::expire(args, unit, ctx.now())?;
+    let found = Found::read(ctx, args[1], names)?;
+    if !found.any() || !when.allows(None, deadline) {
+        found.answer_codes(ctx, REFUSED)
+    } else if is_past(ctx, deadline) {
+        found
+            .delete(ctx, args[1], names)?
+            .answer_codes(ctx, DELETED)
+    } else {
+        Ok(Outcome::NeedsEbb)
+    }
+}
+
+pub fn hgetdel(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
+    let names = parse::fields(&args[2..])?;
+    let found = Found::read(ctx, args[1], names)?;
+    found.delete(ctx, args[1], names)?.answer_values(ctx)
+}
+
+pub fn hgetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
+    let (key, (expiry, names)) = (args[1], parse::getex(args, ctx.now())?);
+    let mut found = Found::read(ctx, key, names)?;
+    match expiry {
+        _ if !found.any() => {}
+        Expiry::At(deadline) if is_past(ctx, deadline) => found = found.delete(ctx, key, names)?,
+        Expiry::At(_) => return Ok(Outcome::NeedsEbb),
+        Expiry::Clear if quirks::has_field_expiry() => {
+            let head = [key, ctx.words().fields, ctx.number(names.len())];
+            call(ctx, c"hpersist", &[&head, names].concat())?;
+        }
+        Expiry::Clear | Expiry::Keep => {}
+    }
+    found.answer_values(ctx)
+}
+
+pub fn hsetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
+    let (key, setex) = (args[1], parse::setex(args, ctx.now())?);
+    let names = Vec::from_iter(setex.pairs.iter().map(|pair| pair[0]));
+    let found = Found::read(ctx, key, &names)?;
+    let exists = ctx.open_quietly(key).kind() != KeyKind::Missing;
+    let is_amiss = |wanted| found.0.iter().any(|value| value.is_some() != wanted);
+    if setex.key_must_exist == Some(!exists) || setex.fields_must_exist.is_some_and(is_amiss) {
+        false.send(ctx);
+        return Ok(Outcome::Answered);
+    }
+    let needs_ebb = match setex.expiry {
+        Expiry::At(deadline) => !is_past(ctx, deadline),
+        // HSET would clear the deadlines that the host has.
+        Expiry::Keep => quirks::has_field_expiry() && found.any(),
+        Expiry::Clear => false,
+    };
+    if needs_ebb || setex.max_len.is_some() {
+        return Ok(Outcome::NeedsEbb);
+    }
+    call(ctx, c"hset", &[&[key], setex.pairs.as_flattened()].concat())?;
+    if matches!(setex.expiry, Expiry::At(_)) {
+        call(ctx, c"hdel", &[&[key], names.as_slice()].concat())?;
+    }
+    true.send(ctx);
+    Ok(Outcome::Answered)
+}
+
+/// The values of some fields.
+struct Found(Vec<Option<Vec<u8>>>);
+
+impl Found {
+    fn read(ctx: &Ctx, key: Str, names: &[Str]) -> Result<Self> {
+        let reply = call(ctx, c"hmget", &[&[key], names].concat())?;
+        let value = |value: Reply| (!value.is_null()).then(|| value.bytes().into());
+        Ok(Self(reply.elements().map(value).collect()))
+    }
+
+    fn any(&self) -> bool {
+        self.0.iter().any(Option::is_some)
+    }
+
+    /// A field that is named again is missing by then.
+    fn delete(mut self, ctx: &Ctx, key: Str, names: &[Str]) -> Result<Self> {
+        if self.any() {
+            call(ctx, c"hdel", &[&[key], names].concat())?;
+        }
+        let mut seen = HashSet::new();
+        for (name, value) in names.iter().zip(&mut self.0) {
+            value.take_if(|_| !seen.insert(name.bytes()));
+        }
+        Ok(self)
+    }
+
+    /// Answers `code` for each field that is there.
+    fn answer_codes(self, ctx: &ReplyCtx, code: i64) -> Result<Outcome> {
+        let code = |value: Option<_>| value.map_or(NO_FIELD, |_| code);
+        Codes::from_iter(self.0.into_iter().map(code)).send(ctx);
+        Ok(Outcome::Answered)
+    }
+
+    fn answer_values(self, ctx: &ReplyCtx) -> Result<Outcome> {
+        ctx.reply_array(self.0.len());
+        for value in self.0 {
+            value.map_or_else(|| ctx.reply_null(), |value| ctx.reply_bulk(&value));
+        }
+        Ok(Outcome::Answered)
+    }
+}
+
+fn is_past(ctx: &Ctx, deadline: Deadline) -> bool {
+    deadline.millis() <= ctx.now().millis() && !ctx.flags().is_import_mode()
+}
+
+pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
+    let reply = ctx.call_for_caller(command, args);
+    reply.ok_or_else(|| Error::NotPassedOn(Quoted::new(command.to_bytes())))
+}

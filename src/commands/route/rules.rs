@@ -1,0 +1,120 @@
+//! What routing knows of each command, beyond the table of commands.
+
+use std::ffi::CStr;
+
+use super::native::{self, StandIn};
+use crate::commands::parse::time::TimeUnit;
+use crate::host::{Access, Family, KeySpec};
+
+/// A command that every host has, and its least number of arguments.
+#[derive(Clone, Copy)]
+pub struct Basic(pub &'static CStr, pub usize);
+
+const HGET: Basic = Basic(c"hget", 3);
+const HGETALL: Basic = Basic(c"hgetall", 2);
+const HLEN: Basic = Basic(c"hlen", 2);
+const HSET: Basic = Basic(c"hset", 4);
+const HDEL: Basic = Basic(c"hdel", 3);
+const SADD: Basic = Basic(c"sadd", 3);
+
+pub struct Rule {
+    /// With the prefix.
+    pub name: &'static CStr,
+    /// Whether Redis has the command, so that it is served under its bare name too.
+    pub is_routed: bool,
+    /// What a user must be allowed where the host has no such command, so that no ACL was written
+    /// with it in mind. A deadline is a way to delete.
+    pub like: &'static [Basic],
+    /// Serves a native hash there.
+    pub native: Option<StandIn>,
+}
+
+/// A command that every host has.
+const fn old(name: &'static CStr) -> Rule {
+    Rule {
+        name,
+        is_routed: true,
+        like: &[],
+        native: None,
+    }
+}
+
+/// A command that only some hosts have.
+const fn new(name: &'static CStr, like: &'static [Basic], native: StandIn) -> Rule {
+    Rule {
+        like,
+        native: Some(native),
+        ..old(name)
+    }
+}
+
+/// A command that no host has.
+const fn own(name: &'static CStr, like: &'static [Basic]) -> Rule {
+    Rule {
+        is_routed: false,
+        like,
+        ..old(name)
+    }
+}
+
+/// The filter seeks a name from the top, so the busiest come first.
+#[rustfmt::skip]
+pub const RULES: &[Rule] = &[
+    old(c"ebb.hget"), old(c"ebb.hset"), old(c"ebb.hgetall"), old(c"ebb.hmget"), old(c"ebb.hincrby"),
+    old(c"ebb.hdel"), old(c"ebb.hmset"), old(c"ebb.hexists"), old(c"ebb.hlen"), old(c"ebb.hsetnx"),
+    old(c"ebb.hstrlen"), old(c"ebb.hkeys"), old(c"ebb.hvals"), old(c"ebb.hincrbyfloat"),
+    old(c"ebb.hscan"), old(c"ebb.hrandfield"),
+
+    new(c"ebb.hsetex", &[HSET, HDEL], native::hsetex),
+    new(c"ebb.hgetex", &[HGET, HSET, HDEL], native::hgetex),
+    new(c"ebb.hgetdel", &[HGET, HDEL], native::hgetdel),
+    new(c"ebb.hexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
+    new(c"ebb.hpexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
+    new(c"ebb.hexpireat", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
+    new(c"ebb.hpexpireat", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
+    new(c"ebb.hpersist", &[HSET], native::no_deadlines),
+    new(c"ebb.httl", &[HGET], native::no_deadlines),
+    new(c"ebb.hpttl", &[HGET], native::no_deadlines),
+    new(c"ebb.hexpiretime", &[HGET], native::no_deadlines),
+    new(c"ebb.hpexpiretime", &[HGET], native::no_deadlines),
+
+    own(c"ebb.hcas", &[HGET, HSET, HDEL]),
+    own(c"ebb.hcad", &[HGET, HDEL]),
+    own(c"ebb.hincrex", &[HGET, HSET, HDEL]),
+    own(c"ebb.hload", &[HSET, HDEL]),
+    own(c"ebb.hdeadlines", &[HGETALL]),
+    own(c"ebb.info", &[HLEN]),
+];
+
+/// What a command has to do with routing.
+#[derive(Clone, Copy)]
+pub enum Role {
+    /// It has this place in [`RULES`].
+    Ruled(usize),
+    /// Any other write: its keys, and a write of the host's that it is like.
+    Write(&'static [KeySpec], Basic),
+    Nothing,
+}
+
+impl Role {
+    /// A hash command without a rule does not compile.
+    pub const fn of(name: &CStr, family: Family, access: Access, keys: &'static [KeySpec]) -> Self {
+        let mut at = 0;
+        while at < RULES.len() {
+            if RULES[at]
+                .name
+                .to_bytes()
+                .eq_ignore_ascii_case(name.to_bytes())
+            {
+                return Self::Ruled(at);
+            }
+            at += 1;
+        }
+        match (family, access) {
+            (Family::Hash, _) => panic!("a hash command needs a rule"),
+            (_, Access::Read) => Self::Nothing,
+            (Family::Set, _) => Self::Write(keys, SADD),
+            (Family::Keyspace, _) => Self::Write(keys, HSET),
+        }
+    }
+}

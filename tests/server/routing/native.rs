@@ -1,0 +1,145 @@
+//! Matching keys that hold a native hash.
+
+use super::{each_kind_of_host, has, in_script, native};
+use crate::support::{FAR, Host, Setup, each_host, each_of};
+
+#[test]
+fn a_native_hash_stays_native_and_gets_the_hosts_replies() {
+    each_host(|setup| {
+        let (plain, routed) = (
+            setup.clone().without_module().start(),
+            setup.routing("*").start(),
+        );
+        for [mut theirs, mut ours] in [
+            [plain.client(), routed.client()],
+            [plain.client3(), routed.client3()],
+        ] {
+            theirs.run_all(["DEL k", "HSET k b 1 a 2"]);
+            ours.run_all([
+                "DEL k",
+                "CONFIG SET ebb.route-new-keys no",
+                "HSET k b 1 a 2",
+            ]);
+            ours.run("CONFIG SET ebb.route-new-keys yes");
+            for command in [
+                "HSET k c 3",
+                "HSET k c 3 d",
+                "HINCRBYFLOAT k c 0.5",
+                "HINCRBY k c 1",
+                "HGETALL k",
+                "HSCAN k 0 NOVALUES",
+                "HSCAN k x",
+                "HRANDFIELD k 9 WITHVALUES",
+                "HMGET k a none",
+                "HDEL k b",
+                &in_script("HGETALL k"),
+            ] {
+                assert_eq!(ours.call(command), theirs.call(command), "{command}");
+            }
+            assert_eq!(ours.digest(), theirs.digest());
+        }
+    });
+}
+
+#[test]
+fn a_command_that_passes_to_the_host_is_announced_watched_and_tracked() {
+    each_host(|setup| {
+        let server = setup.routing("*").start();
+        let (mut c, mut watcher, mut cache) = (server.client(), server.client(), server.client3());
+        native(&mut c, "k", "f v");
+        let mut events = server.events();
+        watcher.run("WATCH k");
+        cache.run_all(["CLIENT TRACKING ON", "HGET k f"]);
+        c.run("HSET k f w");
+        events.check(&["hset k"]);
+        assert_eq!(watcher.transaction(["PING"]).to_string(), "nil");
+        assert_eq!(cache.receive().to_string(), ">['invalidate' ['k']]");
+    });
+}
+
+#[test]
+fn a_command_that_the_host_lacks_converts_a_hash_only_to_set_a_deadline() {
+    each_of([Host::Redis70, Host::Redis700, Host::Redis74], |host| {
+        let server = Setup::new(host).routing("*").start();
+        let mut c = server.client();
+        for (command, reply, converts) in [
+            ("HTTL k FIELDS 2 a none", "[-1 -2]", false),
+            ("HPERSIST k FIELDS 1 a", "[-1]", false),
+            ("HEXPIRE k 100 FIELDS 1 none", "[-2]", false),
+            ("HEXPIRE k 100 XX FIELDS 1 a", "[0]", false),
+            ("HEXPIRE k 0 FIELDS 2 a a", "[2 -2]", false),
+            ("HEXPIRE k 100 FIELDS 1 a", "[1]", true),
+            ("HGETDEL k FIELDS 1 a", "['1']", false),
+            ("HGETEX k PERSIST FIELDS 1 a", "['1']", false),
+            ("HGETEX k EX 100 FIELDS 1 none", "[nil]", false),
+            ("HGETEX k EX 100 FIELDS 1 a", "['1']", true),
+            ("HSETEX k FIELDS 1 c 3", "1", false),
+            ("HSETEX k NX EX 100 FIELDS 1 c 3", "0", false),
+            ("HSETEX k FNX EX 100 FIELDS 1 a 3", "0", false),
+            ("HSETEX k EXAT 1 FIELDS 1 a 3", "1", false),
+            ("HSETEX k XX EX 100 FIELDS 1 c 3", "1", true),
+            ("HSETEX k MAXLEN 5 FIELDS 1 c 3", "1", true),
+            (
+                "HSETEX k EX 100 FIELDS 2 c 3",
+                "-ERR wrong number of arguments",
+                false,
+            ),
+            (
+                "HGETEX k EX -1 FIELDS 1 a",
+                "-ERR invalid expire time, must be >= 0",
+                false,
+            ),
+        ] {
+            native(&mut c, "k", "a 1 b 2");
+            c.run(format!("PEXPIREAT k {FAR}"));
+            c.check(command, reply);
+            let is_lacking = !has(&mut c, &command.split(' ').next().unwrap().to_lowercase());
+            assert_eq!(
+                c.kind("k") == "ebbhashex",
+                converts && is_lacking,
+                "{command}"
+            );
+            c.check("HGET k b", "'2'");
+            c.check("PEXPIRETIME k", FAR);
+        }
+    });
+}
+
+#[test]
+fn a_native_hash_in_which_all_has_lapsed_makes_way() {
+    let server = Setup::new(Host::Redis74).routing("*").start();
+    let mut c = server.client();
+    native(&mut c, "k", "old v");
+    c.run_all([
+        "DEBUG SET-ACTIVE-EXPIRE 0",
+        "HPEXPIRE k 1 FIELDS 1 old",
+        "DEBUG SLEEP 0.01",
+    ]);
+    c.check("HSETEX k EX 100 FIELDS 1 new v", 1);
+    c.check("HGETALL k", "['new' 'v']");
+}
+
+#[test]
+fn without_new_keys_only_a_deadline_that_the_host_cannot_set_makes_one() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing("*").start();
+        let mut c = server.client();
+        c.run_all(["HSET old f v", "CONFIG SET ebb.route-new-keys no"]);
+        c.check("HSET old g w", 1);
+        assert_eq!(c.kind("old"), "ebbhashex");
+        for command in [
+            "HSET k f 1",
+            "HMSET k f 1",
+            "HSETNX k f 1",
+            "HINCRBY k f 1",
+            "HINCRBYFLOAT k f 1",
+            "HSETEX k KEEPTTL FIELDS 1 f 1",
+            "HSETEX k EX 100 FIELDS 1 f 1",
+        ] {
+            c.run_all(["DEL k", command]);
+            let is_forced = command.contains(" EX ") && !has(&mut c, "hsetex");
+            assert_eq!(c.kind("k") == "ebbhashex", is_forced, "{command}");
+            c.check("HGETALL k", "['f' '1']");
+        }
+    });
+}
