@@ -1,6 +1,7 @@
 PORT         = 6379
 REDIS_SERVER =
 DATA_DIR     = data
+ROUTE        =
 PREFIX      ?= /usr/local
 DESTDIR     ?=
 DIST_DIR     = target/dist
@@ -16,8 +17,8 @@ LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
 
-run: build ## Serve on loopback with the module loaded (PORT=, REDIS_SERVER=, DATA_DIR=)
-	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)"
+run: build ## Serve on loopback with the module loaded (ROUTE=, PORT=, REDIS_SERVER=, DATA_DIR=)
+	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)" "$(ROUTE)"
 
 test: build hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1
 	cargo test --locked

@@ -68,7 +68,7 @@ impl Running {
             "run",
             &[("REDIS_SERVER", &host.binary()), ("DATA_DIR", data)],
         );
-        make.arg(format!("PORT={}", port.number()))
+        make.args([&format!("PORT={}", port.number()), "ROUTE=other k*"])
             .env("LC_ALL", "C");
         make.stdout(Stdio::null())
             .stderr(Stdio::null())
@@ -102,6 +102,7 @@ fn make_run_serves_on_loopback_and_keeps_fields_across_a_restart() {
         let (mut first, mut c) = Running::start(setup.host, &port, data.path());
         c.check("CONFIG GET bind", "['bind' '127.0.0.1']");
         c.fill("k", "EX 1000", 0..3);
+        c.check("HLEN k", 3);
         let contents = c.contents("k");
         assert!(c.try_call("SHUTDOWN").is_err());
         assert!(first.0.wait().unwrap().success());

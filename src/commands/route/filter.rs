@@ -5,16 +5,20 @@ use super::state::{Presence, ROUTING};
 use crate::commands::parse::Word;
 use crate::host::{Filter, Incoming};
 
-/// A short name of letters as a number, whatever its case.
+/// A name of 4 to 16 letters, whatever its case: its two ends, which may overlap, and its length.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Spelling(u128);
+pub struct Spelling(u64, u64, usize);
 
 impl Spelling {
-    /// No name that is too long has the spelling of one that is not.
     #[inline]
     pub fn of(name: &[u8]) -> Self {
-        let letters = name.iter().take(size_of::<u128>());
-        Self(letters.fold(0, |all, letter| all << 8 | u128::from(letter | 0x20)))
+        const CASE: u64 = u64::from_ne_bytes([0x20; 8]);
+        let short = |end: Option<&[u8; 4]>| end.map_or(0, |&end| u32::from_ne_bytes(end).into());
+        let [first, last] = match name.first_chunk().zip(name.last_chunk()) {
+            Some((&first, &last)) => [first, last].map(u64::from_ne_bytes),
+            None => [name.first_chunk(), name.last_chunk()].map(short),
+        };
+        Self(last | CASE, first | CASE, name.len())
     }
 }
 
@@ -89,12 +93,19 @@ mod tests {
 
     #[test]
     fn a_spelling_is_shared_only_by_the_same_letters() {
-        let hget = Spelling::of(b"hget");
-        assert!(Spelling::of(b"HgEt") == hget);
-        for byte in (0..=u8::MAX).filter(|byte| !b"tT".contains(byte)) {
-            assert!(Spelling::of(&[b'h', b'g', b'e', byte]) != hget);
-            assert!(Spelling::of(&[b'h', b'g', b'e', b't', byte]) != hget);
+        for name in ["hget", "hgetall", "hpexpire", "hincrbyfloat"].map(str::as_bytes) {
+            let spelling = Spelling::of(name);
+            for (at, byte) in
+                (0..name.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte)))
+            {
+                let mut other = name.to_vec();
+                other[at] = byte;
+                assert_eq!(
+                    Spelling::of(&other) == spelling,
+                    other.eq_ignore_ascii_case(name)
+                );
+            }
+            assert!(Spelling::of(&name.repeat(2)) != spelling);
         }
-        assert!(Spelling::of(&[b"h".repeat(40).as_slice(), b"hget"].concat()) != hget);
     }
 }

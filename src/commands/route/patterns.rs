@@ -6,7 +6,17 @@ use memchr::memmem::Finder;
 
 use crate::commands::glob;
 
-pub struct Patterns(Vec<Pattern>);
+pub struct Patterns(Vec<(Sieve, Pattern)>);
+
+/// The first and the last four bytes of a key.
+type Ends = [[u8; 4]; 2];
+
+/// What a pattern fixes of a key's [`Ends`]. That rules out most patterns in one step each.
+#[derive(Default)]
+struct Sieve {
+    mask: u64,
+    bits: u64,
+}
 
 /// Each hash command of the server meets every pattern, so the usual ones do not go byte by byte.
 enum Pattern {
@@ -25,10 +35,10 @@ impl Patterns {
     /// Each word is a pattern, with or without the tilde of an ACL rule.
     pub fn parse(text: &[u8]) -> Self {
         let words = text.split(u8::is_ascii_whitespace);
+        let patterns = words.filter(|word| !word.is_empty()).map(Pattern::new);
         Self(
-            words
-                .filter(|word| !word.is_empty())
-                .map(Pattern::new)
+            patterns
+                .map(|pattern| (Sieve::of(&pattern), pattern))
                 .collect(),
         )
     }
@@ -39,7 +49,29 @@ impl Patterns {
 
     #[inline]
     pub fn matches(&self, key: &[u8]) -> bool {
-        self.0.iter().any(|pattern| pattern.matches(key))
+        let ends = key.first_chunk::<4>().zip(key.last_chunk());
+        let ends: Option<u64> = ends.map(|(&first, &last)| bytemuck::cast([first, last]));
+        self.0.iter().any(|(sieve, pattern)| {
+            ends.is_none_or(|ends| ends & sieve.mask == sieve.bits) && pattern.matches(key)
+        })
+    }
+}
+
+impl Sieve {
+    fn of(pattern: &Pattern) -> Self {
+        let Pattern::Starred { start, end, .. } = pattern else {
+            return Self::default();
+        };
+        let [mut mask, mut bits] = [Ends::default(); 2];
+        let places = zip((0..4).map(|at| (0, at)), start);
+        let places = places.chain(zip((0..4).rev().map(|at| (1, at)), end.iter().rev()));
+        for ((side, at), &byte) in places {
+            (mask[side][at], bits[side][at]) = (u8::MAX, byte);
+        }
+        Self {
+            mask: bytemuck::cast(mask),
+            bits: bytemuck::cast(bits),
+        }
     }
 }
 
@@ -60,13 +92,13 @@ impl Pattern {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn matches(&self, key: &[u8]) -> bool {
         let (start, middle, end) = match self {
             Self::Starred { start, middle, end } => (start, middle, end),
             Self::Other(pattern) => return glob::matches(pattern, key),
         };
-        // Most keys differ within a byte or two, which is sooner than a call would return.
+        // The parts are too short for a call that compares them to pay.
         key.len() >= start.len() + end.len()
             && zip(start, key).all(|(one, other)| one == other)
             && zip(end.iter().rev(), key.iter().rev()).all(|(one, other)| one == other)
@@ -91,7 +123,7 @@ mod tests {
         };
         let mut matched = 0;
         for _ in 0..20_000 {
-            let (setting, key) = (text(b"aaabb****?[]\\ ", 8), text(b"aaabb*\\", 5));
+            let (setting, key) = (text(b"aaabb****?[]\\ ", 8), text(b"aaabb*\\", 7));
             let mut words = setting.split(|&byte| byte == b' ');
             let expected = words.any(|word| !word.is_empty() && glob::matches(word, &key));
             assert_eq!(Patterns::parse(&setting).matches(&key), expected);
