@@ -75,6 +75,13 @@ fn run(server: &Server) {
         reset(&mut c);
         c.call(command);
     }
+    c.run("CONFIG SET ebb.route-hashes k:*");
+    for command in samples::all() {
+        reset(&mut c);
+        let bare = &command["EBB.".len()..];
+        c.pipeline([bare, "EBB.EXPORT k:h DROPTTL", bare]);
+    }
+    c.run("CONFIG SET ebb.route-hashes ''");
     for sound in sound_payloads(&mut c) {
         c.pipeline((0..50).map(|_| restore("a 0 REPLACE", &damaged(&sound, &mut rng).bytes())));
     }
