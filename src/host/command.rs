@@ -59,6 +59,10 @@ impl KeySpec {
         matches!(specs, [Self(Keys::Counted, _)])
     }
 
+    pub const fn overwrites(&self) -> bool {
+        self.1.0 == KeyUse::OVERWRITE.0
+    }
+
     /// Which argument it is, if it is a key that the command may change.
     pub fn written(&self) -> Option<usize> {
         match self {

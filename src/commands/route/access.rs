@@ -3,9 +3,10 @@
 //! The host checks only the name that a command runs under, which is ebb's. The data of a routed key
 //! was guarded by the host's own names, so those are checked here, whichever name was sent.
 
-use super::rules::Basic;
+use super::rules::{Basic, HDEL};
 use super::state::{self, Presence, Route};
 use crate::commands::error::Quoted;
+use crate::commands::parse::{self, Word};
 use crate::commands::{Error, Result};
 use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
 
@@ -26,24 +27,37 @@ pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
         for &(name, least) in &route.like {
             require(ctx, &caller, name, key, least)?;
         }
+    } else if route.rule.can_cut && cuts(ctx, args) {
+        require_basic(ctx, &caller, HDEL, key)?;
     }
     Ok(true)
 }
 
+/// Whether an HSETEX has MAXLEN. Few have that word at all, and so few are parsed twice.
+#[inline]
+fn cuts(ctx: &Ctx, args: &[Str]) -> bool {
+    args.iter().any(|word| word.is("MAXLEN"))
+        && parse::hash::setex(args, ctx.now()).is_ok_and(|setex| setex.max_len.is_some())
+}
+
 /// For a write that is no hash command. Where `-@write` does not cover it, it must not be a way to
 /// replace or convert a routed hash.
-pub fn check_write(ctx: &Ctx, args: &[Str], keys: &[KeySpec], Basic(name, least): Basic) -> Result {
+pub fn check_write(ctx: &Ctx, args: &[Str], keys: &[KeySpec], like: Basic) -> Result {
     if quirks::has_acl_categories() {
         return Ok(());
     }
     let written = keys.iter().filter_map(KeySpec::written).map(|at| args[at]);
     let mut routed = written.filter(|key| state::matches(ctx.lock(), key));
-    routed.try_for_each(|key| require(ctx, &ctx.caller(), ctx.string(name.to_bytes()), key, least))
+    routed.try_for_each(|key| require_basic(ctx, &ctx.caller(), like, key))
+}
+
+pub fn require_basic(ctx: &Ctx, caller: &Caller, Basic(name, least): Basic, key: Str) -> Result {
+    require(ctx, caller, ctx.string(name.to_bytes()), key, least)
 }
 
 /// Checks the command `name`, with `count` arguments in all, on `key`.
 #[inline]
-pub fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Result {
+fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Result {
     let mut command = [key; MOST_ARGS];
     command[0] = name;
     if caller.may_run(&command[..count]) {

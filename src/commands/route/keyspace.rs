@@ -1,19 +1,18 @@
 //! TYPE and SCAN, to which a routed hash of ebb's is a hash.
 
-use std::ffi::CStr;
-
+use super::rules::Basic;
 use super::{access, native, state};
 use crate::commands::parse::Word;
 use crate::commands::{Error, Result};
 use crate::hash::Hash;
-use crate::host::{Answer, Ctx, Reply, ReplyCtx, Str, Value};
+use crate::host::{Answer, Reply, ReplyCtx, Str, Value};
 
 /// Each further look at a page follows the expiry of some keys in it, so a few are enough.
 const MOST_LOOKS: usize = 1000;
 
 pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let key = args[1];
-    require(ctx, c"type", key)?;
+    access::require_basic(ctx, &ctx.caller(), Basic(c"type", 2), key)?;
     if state::matches(ctx.lock(), &key) && ctx.peek(key).holds::<Hash>() {
         c"hash".send(ctx);
     } else {
@@ -25,7 +24,7 @@ pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
 /// The host scans the same page for each of the two types. Opening the keys instead would not do: in
 /// a cluster's transaction, the host looks for any key in that transaction's slot.
 pub fn scan(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    require(ctx, c"scan", args[1])?;
+    access::require_basic(ctx, &ctx.caller(), Basic(c"scan", 2), args[1])?;
     let ebbs_type = [
         ctx.string(b"TYPE"),
         ctx.string(Hash::data_type().name.to_bytes()),
@@ -67,8 +66,4 @@ pub fn asks_for_hashes(mut options: impl Iterator<Item = impl Word>) -> bool {
         }
     }
     asks
-}
-
-fn require(ctx: &Ctx, command: &CStr, arg: Str) -> Result {
-    access::require(ctx, &ctx.caller(), ctx.string(command.to_bytes()), arg, 2)
 }

@@ -6,16 +6,19 @@ use super::native::{self, StandIn};
 use crate::commands::parse::time::TimeUnit;
 use crate::host::{Access, Family, KeySpec};
 
-/// A command that every host has, and its least number of arguments.
-#[derive(Clone, Copy)]
+/// A command of the host's own, and its least number of arguments.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Basic(pub &'static CStr, pub usize);
 
 const HGET: Basic = Basic(c"hget", 3);
 const HGETALL: Basic = Basic(c"hgetall", 2);
 const HLEN: Basic = Basic(c"hlen", 2);
 const HSET: Basic = Basic(c"hset", 4);
-const HDEL: Basic = Basic(c"hdel", 3);
+pub const HDEL: Basic = Basic(c"hdel", 3);
 const SADD: Basic = Basic(c"sadd", 3);
+const STORE: Basic = Basic(c"sunionstore", 3);
+/// It counts only on a host with field expiry.
+pub const DATE: Basic = Basic(c"hpexpireat", 6);
 
 pub struct Rule {
     /// With the prefix.
@@ -27,6 +30,8 @@ pub struct Rule {
     pub like: &'static [Basic],
     /// Serves a native hash there.
     pub native: Option<StandIn>,
+    /// Whether it takes MAXLEN, with which it deletes fields that it does not name.
+    pub can_cut: bool,
 }
 
 /// A command that every host has.
@@ -36,6 +41,7 @@ const fn old(name: &'static CStr) -> Rule {
         is_routed: true,
         like: &[],
         native: None,
+        can_cut: false,
     }
 }
 
@@ -65,8 +71,8 @@ pub const RULES: &[Rule] = &[
     old(c"ebb.hstrlen"), old(c"ebb.hkeys"), old(c"ebb.hvals"), old(c"ebb.hincrbyfloat"),
     old(c"ebb.hscan"), old(c"ebb.hrandfield"),
 
-    new(c"ebb.hsetex", &[HSET, HDEL], native::hsetex),
-    new(c"ebb.hgetex", &[HGET, HSET, HDEL], native::hgetex),
+    Rule { can_cut: true, ..new(c"ebb.hsetex", &[HSET, HDEL, DATE], native::hsetex) },
+    new(c"ebb.hgetex", &[HGET, HSET, HDEL, DATE], native::hgetex),
     new(c"ebb.hgetdel", &[HGET, HDEL], native::hgetdel),
     new(c"ebb.hexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
     new(c"ebb.hpexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
@@ -78,10 +84,10 @@ pub const RULES: &[Rule] = &[
     new(c"ebb.hexpiretime", &[HGET], native::no_deadlines),
     new(c"ebb.hpexpiretime", &[HGET], native::no_deadlines),
 
-    own(c"ebb.hcas", &[HGET, HSET, HDEL]),
+    own(c"ebb.hcas", &[HGET, HSET, HDEL, DATE]),
     own(c"ebb.hcad", &[HGET, HDEL]),
-    own(c"ebb.hincrex", &[HGET, HSET, HDEL]),
-    own(c"ebb.hload", &[HSET, HDEL]),
+    own(c"ebb.hincrex", &[HGET, HSET, HDEL, DATE]),
+    own(c"ebb.hload", &[HSET, HDEL, DATE]),
     own(c"ebb.hdeadlines", &[HGETALL]),
     own(c"ebb.info", &[HLEN]),
 ];
@@ -113,6 +119,7 @@ impl Role {
         match (family, access) {
             (Family::Hash, _) => panic!("a hash command needs a rule"),
             (_, Access::Read) => Self::Nothing,
+            (Family::Set, _) if keys[0].overwrites() => Self::Write(keys, STORE),
             (Family::Set, _) => Self::Write(keys, SADD),
             (Family::Keyspace, _) => Self::Write(keys, HSET),
         }

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::filter::{Renamer, Spelling};
 use super::patterns::Patterns;
-use super::rules::{Basic, RULES, Rule};
+use super::rules::{Basic, DATE, RULES, Rule};
 use crate::commands::error::Quoted;
 use crate::commands::{Error, table};
 use crate::host::{
     self, Alias, Command, Ctx, FlagSetting, HostLock, Installed, LoadError, Locked, OwnedStr, Str,
-    TextSetting,
+    TextSetting, quirks,
 };
 
 static PATTERNS: TextSetting = TextSetting::new(c"route-hashes", |ctx| {
@@ -86,9 +86,8 @@ impl Route {
             Time::Running => Presence::Unknown,
         };
         let string = |name: &CStr| OwnedStr::new(name.to_bytes()).leak();
-        let like = rule
-            .like
-            .iter()
+        let like = (rule.like.iter())
+            .filter(|&&like| like != DATE || quirks::has_field_expiry())
             .map(|&Basic(name, least)| (string(name), least));
         Self {
             command: table::all()

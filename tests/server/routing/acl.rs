@@ -215,7 +215,8 @@ fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
     let rule = manual
         .lines()
         .find_map(|line| line.strip_prefix("ACL SETUSER app "))
-        .expect("the rule");
+        .expect("the rule")
+        .replace("~session:*", "~k:*");
     each_kind_of_host(|setup| {
         let server = setup.clone().routing("k:*").start();
         let all = Vec::from_iter(bare_samples());
@@ -223,13 +224,39 @@ fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
             assert_eq!(allowed(&server, "~* +@hash"), all);
             assert_eq!(allowed(&server, "~* +@read"), bare_reads());
         }
-        let declared = rule.replace("+ebb.", "+");
-        assert_eq!(allowed(&server, &format!("~* {rule} {declared}")), all);
+        let names = all
+            .iter()
+            .map(|bare| format!("+{}", bare.split(' ').next().unwrap()));
+        let names = Vec::from_iter(names).join(" ");
+        assert_eq!(allowed(&server, &format!("~* {names} {rule}")), all);
         assert_eq!(
-            allowed(&server, &format!("%R~* {rule} {declared}")),
+            allowed(&server, &format!("%R~* {names} {rule}")),
             bare_reads()
         );
-        assert_eq!(allowed(&server, &format!("~* {rule} +hlen")), ["HLEN k:h"]);
+        assert_eq!(
+            allowed(&server, &format!("'(~k:* +hlen)' {rule}")),
+            ["HLEN k:h"]
+        );
         assert_eq!(allowed(&server, &format!("~* {rule}")), [""; 0]);
+    });
+}
+
+#[test]
+fn an_option_of_ebbs_is_no_way_to_delete_or_to_set_a_deadline() {
+    each_kind_of_host(|setup| {
+        let server = setup.clone().routing("k:*").start();
+        let mut admin = server.client();
+        let mut may = |denied: &str, command| {
+            let mut user = server.user(&format!("~* +@all -{denied}"));
+            may_run(&mut admin, &mut user, reset, command)
+        };
+        assert!(!may("hdel", "HSETEX k:h EX 100 MAXLEN 1 FIELDS 1 a 1"));
+        if setup.host.version() >= (8, 0) {
+            assert!(may("hdel", "HSETEX k:h EX 100 FIELDS 1 MAXLEN 1"));
+        }
+        if setup.host.has_field_expiry() {
+            assert!(!may("hpexpireat", "EBB.HCAS k:h plain 1 1 EX 100"));
+        }
+        assert!(!may("@write +sadd", "EBB.SINTERSTORE k:h none"));
     });
 }
