@@ -20,7 +20,7 @@ impl Ctx {
     }
 
     /// Whether the host is about to close the connection, as it does past an output limit.
-    pub(super) fn is_caller_cut_off(&self) -> bool {
+    pub fn is_caller_cut_off(&self) -> bool {
         entry(&self.describe_caller(), "flags=").contains('A')
     }
 }

@@ -9,6 +9,7 @@ use std::fmt::Display;
 use std::ops::Deref;
 
 use libc::c_long;
+use redis_module::raw;
 use smallvec::SmallVec;
 
 use super::{Ctx, Str};
@@ -104,6 +105,17 @@ impl ReplyCtx {
         reply_array(len: usize => len as c_long) = RedisModule_ReplyWithArray;
         reply_map(len: usize => len as c_long) = RedisModule_ReplyWithMap;
         reply_set(len: usize => len as c_long) = RedisModule_ReplyWithSet;
+    }
+
+    /// `items` replies with them, and returns how many they were.
+    pub fn reply_array_of_unknown_len(&self, items: impl FnOnce() -> usize) {
+        // SAFETY: the context is live.
+        unsafe {
+            api!(RedisModule_ReplyWithArray)(self.raw, raw::REDISMODULE_POSTPONED_LEN.into())
+        };
+        let len = items();
+        // SAFETY: the context is live, and this is the length that it waits for.
+        unsafe { api!(RedisModule_ReplySetArrayLength)(self.raw, len as c_long) };
     }
 
     #[inline]

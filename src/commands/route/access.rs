@@ -13,7 +13,7 @@ use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
 /// No hash command needs more arguments than this, and the ACL looks only at the key.
 const MOST_ARGS: usize = 6;
 
-/// For a command on a routed key. Returns whether it is from a user.
+/// For a command on a routed key. Returns whether it is from a user, and not the server's own.
 #[inline]
 pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
     let (caller, key) = (ctx.caller(), args[1]);

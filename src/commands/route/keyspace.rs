@@ -1,13 +1,14 @@
 //! TYPE and SCAN, to which a routed hash of ebb's is a hash.
 
 use super::rules::Basic;
-use super::{access, native, state};
+use super::{access, pass, state};
 use crate::commands::parse::Word;
 use crate::commands::{Error, Result};
 use crate::hash::Hash;
 use crate::host::{Answer, Reply, ReplyCtx, Str, Value};
 
-/// Each further look at a page follows the expiry of some keys in it, so a few are enough.
+/// Each further look at a page follows the expiry of some keys in it, and a page spans at most ten times
+/// COUNT buckets. Among nothing but expired keys it takes some tens.
 const MOST_LOOKS: usize = 1000;
 
 pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
@@ -15,8 +16,11 @@ pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
     access::require_basic(ctx, &ctx.caller(), Basic(c"type", 2), key)?;
     if state::matches(ctx.lock(), &key) && ctx.peek(key).holds::<Hash>() {
         c"hash".send(ctx);
+    } else if let Some(kind) = ctx.call_for_caller(c"type", &[key]) {
+        ctx.reply_with(&kind);
     } else {
-        ctx.reply_with(&native::call(ctx, c"type", &[key])?);
+        // The transaction has deleted the key from a slot on the move.
+        c"none".send(ctx);
     }
     Ok(())
 }
@@ -31,14 +35,14 @@ pub fn scan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     ];
     let for_ebbs = [&args[1..], &ebbs_type].concat();
     for _ in 0..MOST_LOOKS {
-        let natives = native::call(ctx, c"scan", &args[1..])?;
+        let natives = pass::call(ctx, c"scan", &args[1..])?;
         let page = natives.page();
         let Some([cursor, keys]) = page.filter(|_| asks_for_hashes(args[2..].iter().copied()))
         else {
             ctx.reply_with(&natives);
             return Ok(());
         };
-        let ebbs = native::call(ctx, c"scan", &for_ebbs)?;
+        let ebbs = pass::call(ctx, c"scan", &for_ebbs)?;
         // A scan deletes keys whose TTL has passed, and the next then goes further.
         let Some([_, more]) = ebbs
             .page()

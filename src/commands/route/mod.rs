@@ -5,7 +5,7 @@
 //!
 //! | The command is | It goes to |
 //! |---|---|
-//! | from a primary | the host: a bare name there means a native key |
+//! | from a primary, or from another module | the host: a bare name there means a native key |
 //! | for a native hash | the host, or to `native` if the host lacks it |
 //! | about to make a key, and new keys are not ebb's | the same |
 //! | anything else | ebb's own handler |
@@ -17,6 +17,7 @@ mod access;
 mod filter;
 pub mod keyspace;
 mod native;
+mod pass;
 mod patterns;
 mod rules;
 mod state;
@@ -26,8 +27,9 @@ pub use state::{register_settings, start};
 
 use super::error::Quoted;
 use super::{Error, Result, convert};
-use crate::host::{Access, KeyKind, ReplyCtx, Str};
+use crate::host::{Access, Flags, KeyKind, ReplyCtx, Str};
 use native::Outcome;
+use pass::pass_on;
 use state::{Presence, Route};
 
 type Handler = fn(&ReplyCtx, &[Str]) -> Result;
@@ -58,16 +60,18 @@ fn serve_ruled(ctx: &ReplyCtx, args: &[Str], rule: usize, handler: Handler) -> R
 #[inline]
 fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> Result {
     let (key, access) = (args[1], route.command.access);
-    if access != Access::Read && ctx.flags().is_replay() {
-        return pass_on(ctx, args, route);
-    }
     if route.presence != Presence::Native && !state::matches(ctx.lock(), &key) {
         return Err(Error::NotRouted(Quoted::new(route.name)));
     }
-    // Another module may replicate its own command, which must then make the same key on a replica.
-    let is_from_user = access::check(ctx, args, route)?;
+    let flags = (access != Access::Read).then(|| ctx.flags());
+    // The link of a slot import can have a user. Another module has none, and may replicate its own
+    // command or a native one: to either, a copy must answer as this server did.
+    if flags.is_some_and(Flags::is_replay) || !access::check(ctx, args, route)? {
+        return pass_on(ctx, args, route);
+    }
+    // A key of a writable replica's own must be of the kind that its primary may write to.
     if access == Access::Grow
-        && !(is_from_user && state::NEW_KEYS.get())
+        && !(state::NEW_KEYS.get() && flags.is_some_and(Flags::is_primary))
         && ctx.open_quietly(key).kind() == KeyKind::Missing
     {
         return match serve_natively(ctx, args, route, handler) {
@@ -101,9 +105,4 @@ fn serve_natively(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler)
             handler(ctx, args)
         }
     }
-}
-
-fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route) -> Result {
-    ctx.reply_with(&native::call(ctx, route.bare_name(), &args[1..])?);
-    Ok(())
 }

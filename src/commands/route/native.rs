@@ -4,13 +4,12 @@
 //! deadline has checked its arguments, and leaves the rest to ebb.
 
 use std::collections::HashSet;
-use std::ffi::CStr;
 
-use crate::commands::error::Quoted;
+use super::pass::call;
+use crate::commands::Result;
 use crate::commands::hash::expire::{Codes, DELETED, NO_DEADLINE, NO_FIELD, REFUSED};
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::time::{Expiry, TimeUnit};
-use crate::commands::{Error, Result};
 use crate::ebuckets::Deadline;
 use crate::host::{Answer, Ctx, KeyKind, Reply, ReplyCtx, Str, quirks};
 
@@ -135,9 +134,4 @@ impl Found {
 
 fn is_past(ctx: &Ctx, deadline: Deadline) -> bool {
     deadline.millis() <= ctx.now().millis() && !ctx.flags().is_import_mode()
-}
-
-pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
-    let reply = ctx.call_for_caller(command, args);
-    reply.ok_or_else(|| Error::NotPassedOn(Quoted::new(command.to_bytes())))
 }

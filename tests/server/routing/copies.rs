@@ -80,6 +80,17 @@ fn a_replica_and_an_aof_make_the_kind_that_the_primary_made_whatever_they_route(
 }
 
 #[test]
+fn a_writable_replica_makes_keys_that_its_primarys_native_writes_reach() {
+    each_host(|setup| {
+        let primary = setup.start();
+        let replica = primary.replica_with(setup.routing("*").config("replica-read-only no"));
+        replica.client().run("HSET k a 1");
+        primary.client().run("HSET k b 2");
+        replica.client().wait_for("HLEN k", 2);
+    });
+}
+
+#[test]
 fn both_kinds_are_served_on_either_side_of_a_slot_that_moves_key_by_key() {
     each_host(|setup| {
         let cluster = Cluster::start(&setup.routing("*"));
@@ -90,8 +101,8 @@ fn both_kinds_are_served_on_either_side_of_a_slot_that_moves_key_by_key() {
         let reshard = Reshard::begin("{a}", source, target);
         // The host would not make this key for ebb, as it is then missing from the slot.
         s.run("CONFIG SET ebb.route-new-keys no");
-        let replies = s.transaction(["DEL {a}again", "HSET {a}again g w"]);
-        assert_eq!(replies.ints(), [1, 1]);
+        let replies = s.transaction(["DEL {a}again", "TYPE {a}again", "HSET {a}again g w"]);
+        assert_eq!(replies.to_string(), "[1 none 1]");
         for key in ["{a}native", "{a}ebbs", "{a}again"] {
             s.check(format!("HSET {key} h x"), 1);
             reshard.move_key(key);

@@ -1,7 +1,7 @@
 //! Matching keys that hold a native hash.
 
 use super::{each_kind_of_host, has, in_script, native};
-use crate::support::{FAR, Host, Setup, each_host, each_of};
+use crate::support::{FAR, Host, Reply, Setup, each_host, each_of};
 
 #[test]
 fn a_native_hash_stays_native_and_gets_the_hosts_replies() {
@@ -141,5 +141,43 @@ fn without_new_keys_only_a_deadline_that_the_host_cannot_set_makes_one() {
             assert_eq!(c.kind("k") == "ebbhashex", is_forced, "{command}");
             c.check("HGETALL k", "['f' '1']");
         }
+    });
+}
+
+#[test]
+fn many_picks_from_a_native_hash_all_come_unless_an_output_limit_stops_them() {
+    each_host(|setup| {
+        let server = setup.routing("*").start();
+        let (mut c, mut c3) = (server.client(), server.client3());
+        native(&mut c, "k", "a 1 b 2");
+        for count in [255, 256, 257, 1000] {
+            let names = c.run(format!("HRANDFIELD k -{count}")).texts();
+            assert!(names.len() == count && names.iter().any(|name| *name != names[0]));
+            let command = format!("HRANDFIELD k -{count} WITHVALUES");
+            let pairs = c3
+                .run(&command)
+                .items()
+                .iter()
+                .map(|pair| pair.pairs().remove(0))
+                .collect();
+            for pairs in [c.run(&command).pairs(), pairs] {
+                let is_sound = |(name, value): &(Reply, Reply)| {
+                    name.bytes()[0] - value.bytes()[0] == b'a' - b'1'
+                };
+                assert!(pairs.len() == count && pairs.iter().all(is_sound));
+            }
+        }
+
+        native(&mut c, "k", &format!("f {}", "v".repeat(1000)));
+        c.run("CONFIG SET client-output-buffer-limit 'normal 1mb 0 0'");
+        c.run("CONFIG RESETSTAT");
+        assert!(c3.try_call("HRANDFIELD k -300000 WITHVALUES").is_err());
+        let stats = c.info("commandstats");
+        let calls = stats
+            .text("cmdstat_hrandfield")
+            .split([',', '='])
+            .nth(1)
+            .unwrap();
+        assert!((2..10).contains(&calls.parse().unwrap()), "{calls}");
     });
 }

@@ -113,20 +113,18 @@ fn a_command_that_the_host_lacks_names_the_setting_for_a_key_that_does_not_match
 }
 
 #[test]
-fn another_module_reads_and_writes_ebbs_keys_but_makes_native_ones() {
+fn the_calls_of_another_module_go_to_the_host() {
     each_kind_of_host(|setup| {
         let server = setup.routing("*").start();
         let mut c = server.client();
         neighbour::load(&mut c, &server);
         c.run("HSET ebbs f v");
-        for (key, kind, fields) in [("ebbs", "ebbhashex", 2), ("new", "hash", 1)] {
-            c.check(format!("NEIGHBOUR.CALL HSET {key} g w"), 1);
-            c.check(
-                format!("NEIGHBOUR.CALL {}", in_script(&format!("HLEN {key}"))),
-                fields,
-            );
-            assert_eq!(c.kind(key), kind);
+        for command in ["HSET ebbs g w", "HLEN ebbs", &in_script("HSET ebbs g w")] {
+            c.refuses_whole(&format!("NEIGHBOUR.CALL {command}"), "WRONGTYPE");
         }
+        c.check("NEIGHBOUR.CALL HSET new g w", 1);
+        assert_eq!(c.kind("new"), "hash");
+        c.check("NEIGHBOUR.CALL EBB.HLEN ebbs", 1);
     });
 }
 
