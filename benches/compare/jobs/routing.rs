@@ -77,7 +77,11 @@ fn instructions(lab: &Lab) -> Result<Outcome> {
     for way in WAYS {
         rows.extend(way.prepare(&fleet)?.map(row));
     }
-    let exists = |script: &mut Script, _| script.push("EXISTS", &[Text("missing")], Reply::Int(0));
+    let hashes = hashes();
+    let exists = move |script: &mut Script, index| {
+        let key = hashes.key(index % hashes.fields);
+        script.push("EXISTS", &[Text(&key)], Reply::Int(1));
+    };
     rows.push(row(Workload {
         title: "EXISTS, with routing on".into(),
         work: Box::new(spelt("", exists)),
@@ -99,6 +103,10 @@ fn cpu(lab: &Lab) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
+fn hashes() -> Hashes {
+    Hashes::new(4_000, 10).with_deadlines(Deadlines::None)
+}
+
 impl Way {
     /// Fills the servers anew. The workloads must run in the order given.
     fn prepare(&self, fleet: &Fleet) -> Result<[Workload; 2]> {
@@ -112,7 +120,7 @@ impl Way {
                 Side::Redis | Side::Valkey => Ok(()),
             })
         };
-        let hashes = Hashes::new(4_000, 10).with_deadlines(Deadlines::None);
+        let hashes = hashes();
         let [filling, measured] = self.prefixes;
         route("")?;
         fleet.together(|server| server.control()?.run(&["FLUSHALL"]))?;
