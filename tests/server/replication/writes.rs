@@ -99,11 +99,11 @@ pub const PATTERNS: [&str; 4] = ["*hash? *Native", "*", "*hash1 *Native", ""];
 /// What has no bare name, or an option that hosts lack.
 const ONLY_EBBS: [&str; 5] = ["HLOAD", "HINCREX", "HCAS", "HCAD", "MAXLEN"];
 
-/// With these, a host's own hashes differ on a late replica, without ebb too.
+/// With these, a host's own hashes differ on a late replica or from the AOF, without ebb too.
 fn unsound_natively(host: Host) -> &'static [&'static str] {
     match host {
         _ if host.is_valkey() => &["KEEPTTL"],
-        _ if host.has_field_expiry() => &["PERSIST", "FNX"],
+        _ if host.has_field_expiry() => &["PERSIST", "FNX", "FXX", "HINCRBY"],
         _ => &[],
     }
 }

@@ -1,10 +1,16 @@
-//! More replicated commands in one go than Redis 8.10 can count references to a string: 2^23.
+//! More commands in one go than Redis 8.10 can count references to a string: 2^23.
+
+use std::sync::Mutex;
 
 use crate::support::{Host, PATIENCE, Setup};
+
+/// Each test takes gigabytes, so they take turns.
+static MEMORY: Mutex<()> = Mutex::new(());
 
 /// The server needs about 3.5 GB for this.
 #[test]
 fn millions_of_replicated_commands_can_share_a_string() {
+    let _turn = MEMORY.lock();
     let server = Setup::new(Host::Redis810)
         .config("appendonly yes")
         .config("appendfsync no")
@@ -20,6 +26,7 @@ fn millions_of_replicated_commands_can_share_a_string() {
 /// The name that routing gives is one string. Without a replica or an AOF, only a queue holds it.
 #[test]
 fn millions_of_queued_commands_can_be_routed() {
+    let _turn = MEMORY.lock();
     let server = Setup::new(Host::Redis810).routing("*").start();
     let (mut early, mut c) = (server.client(), server.client());
     early.run_all(["EBB.HSET k f v", "EBB.EXPORT k", "MULTI", "HLEN k"]);
