@@ -113,6 +113,15 @@ impl Arena for ClusterArena {
         self.nodes[dead].restart();
         // The timeout paces gossip too.
         self.set_timeout(0..6, SHORT_TIMEOUT_MILLIS);
+        // If one of its slots has left the shard meanwhile, Redis can leave it a primary of none.
+        let follow = format!(
+            "CLUSTER REPLICATE {}",
+            self.nodes[Self::partner(dead)].node_id()
+        );
+        let mut c = self.nodes[dead].client();
+        wait_until("the old primary is a replica", || {
+            c.info("replication").text("role") == "slave" || !c.call(&follow).is_error()
+        });
         self.wait_for_agreement();
         self.set_timeout(0..6, LONG_TIMEOUT_MILLIS);
     }
