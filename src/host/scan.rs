@@ -8,7 +8,6 @@ use libc::c_void;
 use redis_module::raw::{RedisModuleCtx, RedisModuleKey, RedisModuleScanCursor, RedisModuleString};
 
 use super::data_type::{view, word};
-use super::key::AGAIN;
 use super::string::bytes_of;
 use super::{Ctx, Value};
 use crate::schedule::DbId;
@@ -25,7 +24,7 @@ impl Ctx {
 
     /// Visits the `T` at a key of the selected database, unless the key's own TTL has passed.
     pub fn visit_value<T: Value>(&self, name: &[u8], visit: Visit<T>) {
-        let key = self.open_as(self.string(name), AGAIN);
+        let key = self.peek(self.string(name));
         if let Ok(Some(stored)) = key.word_of::<T>() {
             // SAFETY: the word is a `T`, and its key is open.
             unsafe { visit_in_place(stored, name, visit) };

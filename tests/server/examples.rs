@@ -82,14 +82,6 @@ fn the_shell_recipes_convert_a_whole_keyspace_and_back() {
     };
     each_host(|setup| {
         let server = setup.start();
-        let run = |recipe: &str| {
-            let recipe = recipe.replace("redis-cli", r#"redis-cli -s "$SOCKET""#);
-            output_of(
-                Command::new("sh")
-                    .args(["-c", &recipe])
-                    .env("SOCKET", server.socket()),
-            )
-        };
         let mut c = server.client();
         c.run_all((0..500).map(|n| format!("HSET hash:{n} f {n}")));
         c.run_all([
@@ -100,7 +92,7 @@ fn the_shell_recipes_convert_a_whole_keyspace_and_back() {
         ]);
         let before = c.digest();
 
-        run(import);
+        server.shell(import);
         for (kind, count) in [
             ("ebbhashex", 501),
             ("ebbintset", 1),
@@ -119,7 +111,7 @@ fn the_shell_recipes_convert_a_whole_keyspace_and_back() {
                 "{kind}"
             );
         }
-        run(export);
+        server.shell(export);
         assert_eq!(c.digest(), before);
     });
 }

@@ -38,7 +38,7 @@ pub struct Routing {
     pub patterns: Patterns,
     filter: Option<Installed>,
     pub routes: &'static [Route],
-    /// Of the bare names that are served.
+    /// Of the bare names. That of a command of ebb's own matches no name.
     pub spellings: Vec<Spelling>,
     pub aliases: Vec<Alias>,
     /// Whether `rename-command` has left these.
@@ -106,8 +106,7 @@ impl Route {
     }
 
     fn spelling(&self) -> Spelling {
-        let is_served = self.rule.is_routed && self.presence != Presence::Renamed;
-        Spelling::of(if is_served { &self.name } else { &[] })
+        Spelling::of(if self.rule.is_routed { &self.name } else { &[] })
     }
 }
 

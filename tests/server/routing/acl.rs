@@ -4,7 +4,7 @@ use std::fs;
 
 use super::{bare_samples, each_kind_of_host, has, in_script, native};
 use crate::robustness::neighbour;
-use crate::robustness::samples::{self, READS, reset};
+use crate::robustness::samples::{self, READS, name_of, reset};
 use crate::support::{Client, Host, Reply, Server, Setup, each_host, project_dir};
 
 /// Whether a user may run a command. That must be the same alone, in a script and in a transaction,
@@ -71,8 +71,8 @@ fn denying_either_name_of_a_command_denies_both() {
         let server = setup.routing("k:*").start();
         let mut admin = server.client();
         for bare in bare_samples() {
-            let name = bare.split(' ').next().unwrap();
-            for denied in [name.into(), format!("ebb.{name}")] {
+            let name = name_of(bare);
+            for denied in [name.clone(), format!("ebb.{name}")] {
                 let mut user = server.user(&format!("~* +@all -{denied}"));
                 for command in [bare.into(), format!("EBB.{bare}")] {
                     assert!(
@@ -224,9 +224,7 @@ fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
             assert_eq!(allowed(&server, "~* +@hash"), all);
             assert_eq!(allowed(&server, "~* +@read"), bare_reads());
         }
-        let names = all
-            .iter()
-            .map(|bare| format!("+{}", bare.split(' ').next().unwrap()));
+        let names = all.iter().map(|bare| format!("+{}", name_of(bare)));
         let names = Vec::from_iter(names).join(" ");
         assert_eq!(allowed(&server, &format!("~* {names} {rule}")), all);
         assert_eq!(

@@ -1,7 +1,6 @@
 //! The steps of docs/routing.md, under an application that checks every reply.
 
 use std::collections::BTreeMap;
-use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
@@ -9,7 +8,7 @@ use fastrand::Rng;
 
 use super::in_script;
 use crate::sessions::blocks;
-use crate::support::{Client, FAR, Server, each_host, library, output_of, project_dir, wait_until};
+use crate::support::{Client, FAR, Server, each_host, library, project_dir, wait_until};
 
 const KEYS: u32 = 300;
 
@@ -66,15 +65,6 @@ impl Drop for Stop<'_> {
     }
 }
 
-fn shell(step: &str, server: &Server) -> String {
-    let step = step.replace("redis-cli", r#"redis-cli -s "$SOCKET""#);
-    output_of(
-        Command::new("sh")
-            .args(["-c", &step])
-            .env("SOCKET", server.socket()),
-    )
-}
-
 fn count(server: &Server, kind: &str) -> usize {
     let page = server
         .client()
@@ -119,7 +109,7 @@ fn an_application_notices_nothing_as_ebb_is_adopted_and_left() {
             };
             let on_every_node = |step: &str| {
                 for node in [&primary, &replica] {
-                    assert_eq!(shell(step, node), "OK\n");
+                    assert_eq!(node.shell(step), "OK\n");
                     let_it_work();
                 }
             };
@@ -128,7 +118,7 @@ fn an_application_notices_nothing_as_ebb_is_adopted_and_left() {
             assert_eq!(count(&primary, "ebbhashex"), 0);
             on_every_node(make_keys);
             assert!(count(&primary, "ebbhashex") > 0);
-            shell(import, &primary);
+            primary.shell(import);
             let_it_work();
             assert_eq!(
                 [c.kind("session:idle7"), c.kind("other")],
@@ -137,7 +127,7 @@ fn an_application_notices_nothing_as_ebb_is_adopted_and_left() {
 
             on_every_node(make_none);
             wait_until("all is exported", || {
-                shell(export, &primary).lines().all(|line| line == "0")
+                primary.shell(export).lines().all(|line| line == "0")
             });
             let_it_work();
             replica.catch_up_with(&primary);

@@ -1,6 +1,7 @@
 //! Matching keys that hold a native hash.
 
 use super::{each_kind_of_host, has, in_script, native};
+use crate::robustness::samples::name_of;
 use crate::support::{FAR, Host, Reply, Setup, each_host, each_of};
 
 #[test]
@@ -93,7 +94,7 @@ fn a_command_that_the_host_lacks_converts_a_hash_only_to_set_a_deadline() {
             native(&mut c, "k", "a 1 b 2");
             c.run(format!("PEXPIREAT k {FAR}"));
             c.check(command, reply);
-            let is_lacking = !has(&mut c, &command.split(' ').next().unwrap().to_lowercase());
+            let is_lacking = !has(&mut c, &name_of(command));
             assert_eq!(
                 c.kind("k") == "ebbhashex",
                 converts && is_lacking,

@@ -1,7 +1,8 @@
 //! Keys that are ebb's, or are about to be.
 
 use super::{bare_samples, each_kind_of_host, has, in_script, native};
-use crate::robustness::{neighbour, samples::reset};
+use crate::robustness::neighbour;
+use crate::robustness::samples::{name_of, reset};
 use crate::support::{Client, FAR, Reply, WRONG_TYPE, each_host};
 
 #[test]
@@ -98,7 +99,7 @@ fn a_command_that_the_host_lacks_names_the_setting_for_a_key_that_does_not_match
             c.run(format!("CONFIG SET ebb.route-hashes {patterns}"));
             for bare in bare_samples() {
                 native(&mut c, "k:h", "plain 1 dated 2");
-                let name = bare.split(' ').next().unwrap().to_lowercase();
+                let name = name_of(bare);
                 if has(&mut c, &name) {
                     c.run(bare);
                 } else {

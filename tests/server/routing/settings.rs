@@ -1,11 +1,8 @@
 //! Turning routing on and off, and what the host then has.
 
 use super::{bare_samples, each_kind_of_host, has, native};
+use crate::robustness::samples::name_of;
 use crate::support::{Client, Host, Reply, Setup, WRONG_TYPE, each_host, library, wait_until};
-
-fn bare_names() -> impl Iterator<Item = String> {
-    bare_samples().map(|bare| bare.split(' ').next().unwrap().to_lowercase())
-}
 
 fn declared(c: &mut Client) -> Vec<String> {
     let mut names = c.run("COMMAND LIST FILTERBY MODULE ebb").texts();
@@ -26,7 +23,7 @@ fn names_that_the_host_lacks_are_declared_as_redis_has_them_if_the_setting_is_gi
             "MODULE LOADEX {:?} CONFIG ebb.route-hashes s:*",
             library()
         ));
-        for name in bare_names() {
+        for name in bare_samples().map(name_of) {
             // The name, the arity, and the first key, the last and the step.
             let entry = |c: &mut Client| {
                 let info = c.run(format!("COMMAND INFO {name}"));

@@ -9,7 +9,9 @@ use std::thread;
 use redis::ProtocolVersion;
 use tempfile::TempDir;
 
-use super::{Client, Events, Host, Port, ReplicationStream, Setup, Subscriber, wait_until};
+use super::{
+    Client, Events, Host, Port, ReplicationStream, Setup, Subscriber, output_of, wait_until,
+};
 
 /// What a log holds after a crash, a failed assertion or a panic, or when a replica or an AOF
 /// refuses a command that was propagated to it.
@@ -104,6 +106,17 @@ impl Server {
         c.run(format!("ACL SETUSER user reset on nopass {rules}"));
         c.run("AUTH user any");
         c
+    }
+
+    /// Runs lines of a manual, whose `redis-cli` reaches this server, and returns what they print.
+    #[track_caller]
+    pub fn shell(&self, lines: &str) -> String {
+        let lines = lines.replace("redis-cli", r#"redis-cli -s "$SOCKET""#);
+        output_of(
+            Command::new("sh")
+                .args(["-c", &lines])
+                .env("SOCKET", self.socket()),
+        )
     }
 
     /// Turns keyspace events on and listens to them.
