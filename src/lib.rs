@@ -17,6 +17,7 @@ mod intset;
 mod mem;
 mod sampling;
 mod schedule;
+mod set;
 mod text;
 
 host::module!(c"ebb", |ctx| {

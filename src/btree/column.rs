@@ -9,6 +9,7 @@
 
 use std::ops::Range;
 
+use super::partition_point;
 use crate::mem::{Mover, Thin};
 
 const WORD: usize = size_of::<u128>();
@@ -181,16 +182,4 @@ impl Column {
         let bytes = &self.0.data()[at..at + WORD];
         u128::from_le_bytes(bytes.try_into().expect("a whole word"))
     }
-}
-
-/// The first index below `len` that fails `test`, or else `len`.
-#[inline(always)]
-fn partition_point(len: usize, test: impl Fn(usize) -> bool) -> usize {
-    let (mut first, mut left) = (0, len);
-    while left > 1 {
-        let half = left / 2;
-        first = std::hint::select_unpredictable(test(first + half), first + half, first);
-        left -= half;
-    }
-    first + usize::from(len > 0 && test(first))
 }

@@ -3,7 +3,7 @@
 //! Each page holds the items of one range of keys, in whatever bytes suit them. The tree finds a
 //! key's page, splits a page that grows heavy, joins light neighbours, and counts the items below
 //! each branch, so that ranks cost O(log n). A large hash keeps its fields in one and their
-//! deadlines in another, and the schedule its keys in a third.
+//! deadlines in another, a large set its members' deadlines in two, and the schedule its keys.
 //!
 //! ```text
 //!   branch   bounds:      | 120 |     | 300 |
@@ -15,6 +15,8 @@
 
 mod branch;
 mod column;
+mod pair_tree;
+mod pairs;
 #[cfg(test)]
 mod tests;
 
@@ -22,6 +24,8 @@ use std::array;
 use std::ops::ControlFlow;
 
 pub use column::Column;
+pub use pair_tree::{PAGE_PAIRS, PairTree, Sorted};
+pub use pairs::{Pair, Pairs, Rows};
 
 use crate::mem::Mover;
 use branch::{Below, Branch, Path};
@@ -326,4 +330,16 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         ensure(totals == self.totals, "the pages' totals are wrong")?;
         ensure(self.count == self.root.count(), "the count is wrong")
     }
+}
+
+/// The first index below `len` that fails `test`, or else `len`.
+#[inline(always)]
+fn partition_point(len: usize, test: impl Fn(usize) -> bool) -> usize {
+    let (mut first, mut left) = (0, len);
+    while left > 1 {
+        let half = left / 2;
+        first = std::hint::select_unpredictable(test(first + half), first + half, first);
+        left -= half;
+    }
+    first + usize::from(len > 0 && test(first))
 }

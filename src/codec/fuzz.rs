@@ -1,7 +1,8 @@
 //! What must hold of the decoders for any input. `make fuzz` searches for an input that breaks it,
 //! and the tests here try seeded ones.
 //!
-//! An input is a byte for the size of the blocks, a byte for the hash's encoding, and the stream.
+//! An input is a byte for the size of the blocks, a byte for the hash's encoding or the set's version,
+//! and the stream.
 
 use fastrand::Rng;
 
@@ -9,7 +10,9 @@ use super::stream::MAX_BLOCK;
 use super::{hash, set};
 use crate::ebuckets::Deadline;
 use crate::hash::{Hash, Policy};
-use crate::intset::tests::{random_model, set_of};
+use crate::intset;
+use crate::set::Set;
+use crate::set::tests::{random_model, set_of};
 use crate::text::tests::nearly_coded;
 
 type Blocks = Vec<Vec<u8>>;
@@ -34,12 +37,17 @@ pub fn check_hash(input: &[u8]) -> bool {
         packed_max_fields: packed_max_fields.into(),
         ..Policy::DEFAULT
     };
-    let Ok(loaded) = hash::load(&mut blocks(size, stream), policy) else {
+    let Ok(loaded) = hash::load(&mut blocks(size, stream), hash::VERSION, policy) else {
         return false;
     };
     assert_eq!(loaded.validate(), Ok(()));
     assert!(!loaded.is_empty());
-    let mut twin = hash::load(&mut blocks(0, &saved(&loaded, hash::save)), policy).unwrap();
+    let mut twin = hash::load(
+        &mut blocks(0, &saved(&loaded, hash::save)),
+        hash::VERSION,
+        policy,
+    )
+    .unwrap();
     loaded.for_each(|field| {
         assert!(twin.remove(&field.name.to_vec(), &mut |other| assert_eq!(other, field)));
     });
@@ -49,16 +57,17 @@ pub fn check_hash(input: &[u8]) -> bool {
 
 /// Returns whether the input loads. If so it is a sound set, which is saved without loss.
 pub fn check_set(input: &[u8]) -> bool {
-    let &[size, _, ref stream @ ..] = input else {
+    let &[size, version, ref stream @ ..] = input else {
         return false;
     };
-    let Ok(loaded) = set::load(&mut blocks(size, stream)) else {
+    let version = [set::UNDATED, set::VERSION][usize::from(version % 2)];
+    let Ok(loaded) = set::load(&mut blocks(size, stream), version) else {
         return false;
     };
     assert_eq!(loaded.validate(), Ok(()));
     assert!(!loaded.is_empty());
     let again = saved(&loaded, set::save);
-    let twin = set::load(&mut blocks(0, &again)).unwrap();
+    let twin = set::load(&mut blocks(0, &again), set::VERSION).unwrap();
     assert_eq!(twin.len(), loaded.len());
     assert!(saved(&twin, set::save) == again);
     true
@@ -82,8 +91,16 @@ pub fn sound_hash(rng: &mut Rng) -> Vec<u8> {
 }
 
 pub fn sound_set(rng: &mut Rng) -> Vec<u8> {
-    let stream = saved(&set_of(&random_model(rng)), set::save);
-    input(rng, stream)
+    let is_plain = rng.bool();
+    let set = match is_plain {
+        true => Set::from(intset::tests::set_of(&intset::tests::random_model(rng))),
+        false => set_of(&random_model(rng)),
+    };
+    let mut input = input(rng, saved(&set, set::save));
+    // Version 1 is the same without the count of deadlines.
+    input[1] = u8::from(!is_plain || rng.bool());
+    input.truncate(input.len() + usize::from(input[1]) - 1);
+    input
 }
 
 /// Runs `check` on sound inputs with a few bytes changed, added or taken out.

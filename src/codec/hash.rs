@@ -1,9 +1,11 @@
 //! A hash, stored: its length, then each field with its value and deadline.
 
 use super::stream::{MAX_BLOCK, Payload, Reader, Writer};
-use super::{Corrupt, Sink, Source};
+use super::{Corrupt, Sink, Source, Version};
 use crate::ebuckets::Deadline;
 use crate::hash::{Field, Hash, Policy};
+
+pub const VERSION: Version = Version(1);
 
 /// Lapsed fields are saved too. Only a primary decides that a field is gone, and tells everyone.
 pub fn save(hash: &Hash, sink: &mut impl Sink) {
@@ -36,7 +38,8 @@ fn write_field(writer: &mut Writer<impl Sink>, field: Field) {
     });
 }
 
-pub fn load(source: &mut impl Source, policy: Policy) -> Result<Hash, Corrupt> {
+pub fn load(source: &mut impl Source, version: Version, policy: Policy) -> Result<Hash, Corrupt> {
+    version.check(VERSION)?;
     let mut reader = Reader::new(source);
     let len = reader.varint()?;
     if !(1..=Hash::MAX_LEN as u64).contains(&len) {
@@ -99,7 +102,7 @@ mod tests {
     }
 
     fn loaded(blocks: Vec<Vec<u8>>) -> Result<Hash, Corrupt> {
-        load(&mut blocks.into_iter(), Policy::DEFAULT)
+        load(&mut blocks.into_iter(), VERSION, Policy::DEFAULT)
     }
 
     fn field<'a>(name: &'a [u8], value: &'a [u8], millis: Option<u64>) -> Spelled<'a> {

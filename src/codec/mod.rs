@@ -13,24 +13,26 @@ use std::slice::Chunks;
 
 pub use stream::{Sink, Source};
 
-/// The format version that is written. The host stores it with each value.
-pub const VERSION: i32 = 1;
+/// The version of a type's format. The host stores it with each value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Version(pub i32);
 
-pub fn check_version(version: i32) -> Result<(), Corrupt> {
-    match version {
-        VERSION => Ok(()),
-        ..VERSION => Err(Corrupt::Invalid("there is no such format version")),
-        newer => Err(Corrupt::Newer(newer)),
+impl Version {
+    /// `newest` is the one that is written for the type.
+    fn check(self, Self(newest): Self) -> Result<(), Corrupt> {
+        match self.0 {
+            ..1 => Err(Corrupt::Invalid("there is no such format version")),
+            found if found > newest => Err(Corrupt::Newer { found, newest }),
+            _ => Ok(()),
+        }
     }
 }
 
 /// Reads a value that a command carries, by the `load` of its type.
 pub fn load_payload<'a, T>(
-    version: i32,
     payload: &'a [u8],
     load: impl FnOnce(&mut Chunks<'a, u8>) -> Result<T, Corrupt>,
 ) -> Result<T, Corrupt> {
-    check_version(version)?;
     let mut blocks = payload.chunks(stream::MAX_BLOCK);
     let value = load(&mut blocks)?;
     blocks.next().map_or(Ok(value), |_| Err(TRAILING))
@@ -45,6 +47,6 @@ pub enum Corrupt {
     Truncated,
     #[error("the data is damaged: {0}")]
     Invalid(&'static str),
-    #[error("format version {0} is newer than this ebb reads ({VERSION}): upgrade the module")]
-    Newer(i32),
+    #[error("format version {found} is newer than this ebb reads ({newest}): upgrade the module")]
+    Newer { found: i32, newest: i32 },
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::codec::Corrupt;
+use crate::schedule::Kind;
 
 pub type Result<T = (), E = Error> = std::result::Result<T, E>;
 
@@ -37,24 +38,24 @@ pub enum Error {
     #[error("ERR min or max is not an integer")]
     InvalidBound,
 
-    #[error("ERR Mandatory argument FIELDS is missing or not at the right position")]
-    FieldsMissing,
-    #[error("ERR missing FIELDS argument")]
-    NoFields,
-    #[error("ERR FIELDS keyword specified multiple times")]
-    FieldsTwice,
-    #[error("ERR FIELDS requires at least numfields and one field argument")]
-    FieldsCutShort,
+    #[error("ERR Mandatory argument {} is missing or not at the right position", .0.keyword())]
+    ListMisplaced(Noun),
+    #[error("ERR missing {} argument", .0.keyword())]
+    ListMissing(Noun),
+    #[error("ERR {} keyword specified multiple times", .0.keyword())]
+    ListTwice(Noun),
+    #[error("ERR {} requires at least num{noun}s and one {noun} argument", .0.keyword(), noun = .0)]
+    ListCutShort(Noun),
     #[error("ERR wrong number of arguments")]
-    TooFewFields,
-    #[error("ERR Number of fields must be a positive integer")]
-    FieldCountNotPositive,
-    #[error("ERR Parameter `numFields` should be greater than 0")]
-    ExpireFieldCountNotPositive,
-    #[error("ERR invalid number of fields")]
-    InvalidFieldCount,
-    #[error("ERR The `numfields` parameter must match the number of arguments")]
-    FieldCountMismatch,
+    ListTooShort,
+    #[error("ERR Number of {0}s must be a positive integer")]
+    ListLengthNotPositive(Noun),
+    #[error("ERR Parameter `num{}s` should be greater than 0", .0.capitalised())]
+    ExpireListLengthNotPositive(Noun),
+    #[error("ERR invalid number of {0}s")]
+    InvalidListLength(Noun),
+    #[error("ERR The `num{0}s` parameter must match the number of arguments")]
+    ListLengthMismatch(Noun),
     #[error("ERR invalid expire time, must be >= 0")]
     NegativeTime,
     #[error("ERR invalid expire time in '{0}' command")]
@@ -67,18 +68,22 @@ pub enum Error {
     ConditionsClash,
     #[error("ERR Only one of FXX or FNX arguments can be specified")]
     TwoFieldConditions,
+    #[error("ERR Only one of MXX or MNX arguments can be specified")]
+    TwoMemberConditions,
     #[error("ERR Only one of NX or XX arguments can be specified")]
     TwoKeyConditions,
     #[error("ERR MAXLEN must be a positive integer")]
     MaxLenNotPositive,
     #[error("ERR the hash is full")]
     HashFull,
-    #[error("TRYAGAIN the slot of this hash and of ebb.expired-stream is being moved")]
-    Resharding,
+    #[error("TRYAGAIN the slot of this {} and of ebb.expired-stream is being moved", .0.owner())]
+    Resharding(Noun),
     #[error(
-        "TRYAGAIN the hash has lapsed fields, which cannot expire until this server ends its import"
+        "TRYAGAIN the {} has lapsed {noun}s, which cannot expire until this server ends its import",
+        .0.owner(),
+        noun = .0
     )]
-    NotOursToExpire,
+    NotOursToExpire(Noun),
 
     #[error("ERR hash value is not an integer")]
     FieldNotInteger,
@@ -109,6 +114,8 @@ pub enum Error {
     MemberNotInteger(Quoted),
     #[error("ERR the set would have more than 2^36 members")]
     SetFull,
+    #[error("ERR the set would have more than 500,000,000 members with deadlines")]
+    SetFullOfDeadlines,
     #[error("ERR value is out of range, must be positive")]
     CountNegative,
     #[error("ERR numkeys should be greater than 0")]
@@ -132,8 +139,12 @@ pub enum Error {
         "ERR this server's hashes have no field expiry: add DROPTTL to export without the deadlines"
     )]
     DeadlinesWouldBeLost,
-    #[error("ERR the deadline of field '{0}' is too far off")]
-    DeadlineTooFar(Quoted),
+    #[error(
+        "ERR the deadlines of a set's members cannot be exported: add DROPTTL to export without them"
+    )]
+    MemberDeadlinesWouldBeLost,
+    #[error("ERR the deadline of {0} '{1}' is too far off")]
+    DeadlineTooFar(Noun, Quoted),
     #[error(
         "OOM the native key would take about {0} bytes, which 'maxmemory' or the memory that is left cannot hold"
     )]
@@ -167,6 +178,40 @@ impl Error {
             *name = bare.into();
         }
         self
+    }
+}
+
+/// What a type calls its items.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Noun(pub Kind);
+
+impl Noun {
+    #[inline(always)]
+    fn either(self, of_hash: &'static str, of_set: &'static str) -> &'static str {
+        match self.0 {
+            Kind::Hash => of_hash,
+            Kind::Set => of_set,
+        }
+    }
+
+    /// The word that opens a list of them.
+    #[inline(always)]
+    pub fn keyword(self) -> &'static str {
+        self.either("FIELDS", "MEMBERS")
+    }
+
+    fn capitalised(self) -> &'static str {
+        self.either("Field", "Member")
+    }
+
+    fn owner(self) -> &'static str {
+        self.either("hash", "set")
+    }
+}
+
+impl fmt::Display for Noun {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.either("field", "member"))
     }
 }
 

@@ -5,10 +5,11 @@ use crate::hash::Hash;
 use crate::host::{ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server;
+use crate::set::Set;
 
 pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let key = ctx.open(args[1]);
-    let found = if key.holds::<IntSet>() {
+    let found = if key.holds::<Set>() {
         key.read()?.value().map(|set| reply_set(ctx, set))
     } else {
         key.read()?.value().map(|hash| reply_hash(ctx, hash))
@@ -36,17 +37,31 @@ fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
     reply(ctx, hash.encoding(), &numbers);
 }
 
-fn reply_set(ctx: &ReplyCtx, set: &IntSet) {
-    let leaves = set.leaf_counts();
-    let numbers = [
-        ("width", set.width() as i64),
-        ("length", set.len() as i64),
+fn reply_set(ctx: &ReplyCtx, set: &Set) {
+    let live = set.live(server::as_seen_by_caller(ctx, Some(set), ctx.now()));
+    let leaves = set.bulk().map(IntSet::leaf_counts).unwrap_or_default();
+    let all = live.all();
+    let ends: IntSet = all.first().into_iter().chain(all.last()).collect();
+    let mut numbers = vec![
+        ("width", ends.width() as i64),
+        ("length", live.len() as i64),
         ("bytes", set.bytes() as i64),
         ("offset-leaves", leaves.offsets as i64),
         ("run-leaves", leaves.runs as i64),
         ("bitmap-leaves", leaves.bitmaps as i64),
     ];
-    reply(ctx, if set.is_array() { "array" } else { "tree" }, &numbers);
+    if set.as_plain().is_none() {
+        let dated = live.deadline_ranks(&(0..=u64::MAX));
+        let next = live.by_deadline(dated.clone()).next();
+        numbers.extend([
+            ("members-with-deadline", dated.len() as i64),
+            (
+                "next-deadline",
+                next.map_or(-1, |(_, at)| at.millis() as i64),
+            ),
+        ]);
+    }
+    reply(ctx, set.encoding(), &numbers);
 }
 
 fn reply(ctx: &ReplyCtx, encoding: &str, numbers: &[(&str, i64)]) {

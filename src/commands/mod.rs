@@ -1,6 +1,7 @@
 //! The commands. Each parses, acts and replies, and `table` declares them all.
 
 mod convert;
+mod deadlines;
 mod error;
 mod glob;
 mod hash;
@@ -14,10 +15,10 @@ mod table;
 
 use std::slice::Chunks;
 
-use crate::codec::{self, Corrupt};
+use crate::codec::{self, Corrupt, Version};
 use crate::host::{Ctx, LoadError, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
-use error::{Error, Result};
+use error::{Error, Noun, Result};
 pub use route::register_settings;
 
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
@@ -50,28 +51,33 @@ impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
         match refusal {
             Refusal::WrongType => Self::WrongType,
-            Refusal::Resharding => Self::Resharding,
-            Refusal::NotOursToExpire => Self::NotOursToExpire,
+            Refusal::Resharding(kind) => Self::Resharding(Noun(kind)),
+            Refusal::NotOursToExpire(kind) => Self::NotOursToExpire(Noun(kind)),
         }
     }
 }
 
 /// For commands in which Redis checks the key's type before their arguments. Writes here parse
 /// first, so the key is looked at only to choose between two errors.
-#[inline]
+#[inline(always)]
 fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> {
-    parsed.or_else(|error| {
-        ctx.open_quietly(key).read::<T>()?;
-        Err(error)
-    })
+    #[cold]
+    fn choose<T: Value>(ctx: &Ctx, key: Str, error: Error) -> Error {
+        let open = ctx.open_quietly(key).read::<T>();
+        open.map_or(Error::WrongType, |_| error)
+    }
+    match parsed {
+        Ok(parsed) => Ok(parsed),
+        Err(error) => Err(choose::<T>(ctx, key, error)),
+    }
 }
 
 /// The value that a command of the form `key version payload` carries.
 fn payload<'a, T>(
     args: &[Str<'a>],
-    load: impl FnOnce(&mut Chunks<'a, u8>) -> Result<T, Corrupt>,
+    load: impl FnOnce(&mut Chunks<'a, u8>, Version) -> Result<T, Corrupt>,
 ) -> Result<T> {
     let version = parse::integer(args[2])?.try_into();
-    let version = version.map_err(|_| Error::NotInteger)?;
-    codec::load_payload(version, args[3].bytes(), load).map_err(Error::BadPayload)
+    let version = Version(version.map_err(|_| Error::NotInteger)?);
+    codec::load_payload(args[3].bytes(), |blocks| load(blocks, version)).map_err(Error::BadPayload)
 }

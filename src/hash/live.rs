@@ -23,10 +23,6 @@ impl<'a> Live<'a> {
         Self { hash, now }
     }
 
-    pub fn now(self) -> Now {
-        self.now
-    }
-
     pub fn is_missing(self) -> bool {
         self.hash.is_none()
     }
@@ -159,7 +155,7 @@ impl<'a> Live<'a> {
     }
 
     /// How many fields, lapsed or not, have a deadline before `time`.
-    fn count_before(self, time: Now) -> usize {
+    pub fn count_before(self, time: Now) -> usize {
         match self
             .hash
             .filter(|hash| hash.has_lapsed_fields(time))

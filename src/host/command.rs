@@ -22,6 +22,8 @@ pub struct Command {
     pub access: Access,
     pub speed: Speed,
     pub keys: &'static [KeySpec],
+    /// The version of ebb that first had it.
+    pub since: &'static CStr,
     pub summary: &'static CStr,
     pub complexity: &'static CStr,
     /// Hints for cluster clients and proxies, separated by spaces.
@@ -178,7 +180,7 @@ impl Ctx {
             version: &VERSION,
             summary: command.summary.as_ptr(),
             complexity: command.complexity.as_ptr(),
-            since: c"0.1.0".as_ptr(),
+            since: command.since.as_ptr(),
             history: ptr::null_mut(),
             tips: if command.tips.is_empty() {
                 ptr::null()

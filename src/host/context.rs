@@ -8,7 +8,7 @@ use redis_module::raw::{self, RedisModuleCtx};
 use smallvec::SmallVec;
 
 use super::{OK, OwnedStr, Str};
-use crate::schedule::DbId;
+use crate::schedule::{DbId, Kind};
 use crate::text::Text;
 
 /// Proof that the host's global lock is held: by the main thread, or by another module's thread
@@ -87,13 +87,28 @@ impl Flags {
     }
 }
 
-#[derive(Clone, Copy)]
 pub struct Words {
     pub pxat: Str<'static>,
     pub fields: Str<'static>,
+    pub members: Str<'static>,
     pub one: Str<'static>,
     /// What an entry of the expired stream calls its parts.
-    pub expired_field: &'static [Str<'static>; 4],
+    pub key: Str<'static>,
+    pub field: Str<'static>,
+    pub member: Str<'static>,
+    pub value: Str<'static>,
+    pub deadline: Str<'static>,
+}
+
+impl Words {
+    /// What opens a list of a type's items in a command.
+    #[inline]
+    pub fn list_of(&self, kind: Kind) -> Str<'static> {
+        match kind {
+            Kind::Hash => self.fields,
+            Kind::Set => self.members,
+        }
+    }
 }
 
 /// Invariant: `raw` is live and the host's lock is held. That and live [`Str`]s are all that most
@@ -143,16 +158,21 @@ impl Ctx {
 
     /// Words that replicated commands share, so that no write allocates them.
     #[inline]
-    pub fn words(&self) -> Words {
-        static WORDS: Locked<Option<Words>> = Locked::new(None);
-        *WORDS.borrow(self.lock()).get_or_insert_with(|| {
+    pub fn words(&self) -> &'static Words {
+        static WORDS: Locked<Option<&Words>> = Locked::new(None);
+        WORDS.borrow(self.lock()).get_or_insert_with(|| {
             let word = |word: &str| OwnedStr::new(word.as_bytes()).leak();
-            Words {
+            Box::leak(Box::new(Words {
                 pxat: word("PXAT"),
                 fields: word("FIELDS"),
+                members: word("MEMBERS"),
                 one: word("1"),
-                expired_field: Box::leak(Box::new(["key", "field", "value", "deadline"].map(word))),
-            }
+                key: word("key"),
+                field: word("field"),
+                member: word("member"),
+                value: word("value"),
+                deadline: word("deadline"),
+            }))
         })
     }
 

@@ -15,7 +15,7 @@ use redis_module::raw::{
 use super::load::registered;
 use super::string::bytes_of;
 use super::{Aof, Ctx, Digest, HostLock, LoadError, RdbReader, RdbWriter, Str, log_warning};
-use crate::codec::{self, Corrupt};
+use crate::codec::{Corrupt, Version};
 use crate::mem::Mover;
 use crate::schedule::DbId;
 
@@ -46,6 +46,9 @@ impl DataType {
 ///
 /// Values are dropped on any thread, so dropping must touch no shared state.
 pub trait Value: Default + Clone + Send + 'static {
+    /// That of the format which [`Self::save`] writes.
+    const VERSION: Version;
+
     fn data_type() -> &'static DataType;
 
     /// The word that the host keeps. Only a change to the contents, or `defrag`, may alter it.
@@ -65,7 +68,7 @@ pub trait Value: Default + Clone + Send + 'static {
     fn free_effort(&self) -> usize;
     fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64>;
     fn save(&self, rdb: &mut RdbWriter);
-    fn load(rdb: &mut RdbReader) -> Result<Self, Corrupt>;
+    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt>;
     fn rewrite(&self, key: Str, aof: &mut Aof);
     fn digest(&self, digest: &mut Digest);
 
@@ -153,7 +156,7 @@ impl Ctx {
             api!(RedisModule_CreateDataType)(
                 self.raw,
                 name.as_ptr(),
-                codec::VERSION,
+                T::VERSION.0,
                 &raw mut methods,
             )
         };
@@ -193,7 +196,7 @@ unsafe extern "C" fn rdb_load<T: Value>(io: *mut RedisModuleIO, version: c_int) 
             (!key.is_null()).then(|| bytes_of(key)),
         )
     };
-    match codec::check_version(version).and_then(|()| T::load(&mut rdb)) {
+    match T::load(&mut rdb, Version(version)) {
         Ok(mut value) => {
             if let Some((db, key)) = db.zip(key) {
                 value.loaded(lock, db, key);

@@ -40,7 +40,7 @@ pub enum KeyKind {
 
 /// A key of any type. A missing key that was opened for reading has a null handle, which the
 /// functions used on it accept.
-pub struct Key<'a>(*mut RedisModuleKey, PhantomData<Str<'a>>);
+pub struct Key<'a>(pub(super) *mut RedisModuleKey, PhantomData<Str<'a>>);
 
 impl Ctx {
     #[inline]
@@ -257,7 +257,7 @@ impl<T: Value> WriteKey<'_, T> {
 
     /// Closes the key, which with `unlink` goes with all that it holds. Breaks WATCH and invalidates
     /// client-side caches, without the second look-up that [`Ctx::signal_modified`] can cost.
-    #[inline]
+    #[inline(always)]
     pub fn close_modified(self, ctx: &Ctx, unlink: bool) {
         let mut this = ManuallyDrop::new(self);
         let delete = unlink || this.is_empty();

@@ -26,8 +26,8 @@ pub enum Unreadable {
 }
 
 impl Ctx {
-    /// Runs `work` on the values at `keys`. A missing key is an empty value. `work` must not call
-    /// the host, but to reply.
+    /// Runs `work` on the values at `keys`. A missing key is an empty value. `work` must not touch
+    /// any key.
     pub fn read_all<T: Value, R>(
         &self,
         keys: &[Str],

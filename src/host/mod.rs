@@ -66,7 +66,7 @@ pub use long_double::LongDouble;
 pub use many_keys::Unreadable;
 pub use notify::{EventClass, SubkeyChannels};
 pub use reply::{Answer, ReplyCtx, answer};
-pub use scan::Walk;
+pub use scan::{Found, Walk};
 pub use string::{OwnedStr, Str};
 
 /// What the macros of this module need at the place where they expand.

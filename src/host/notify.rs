@@ -17,7 +17,7 @@ pub enum EventClass {
     Stream = raw::REDISMODULE_NOTIFY_STREAM,
 }
 
-/// The kinds of channel on which the host itself publishes a hash event's fields.
+/// The kinds of channel on which the host itself publishes the fields or members of an event.
 #[derive(Clone, Copy)]
 pub struct SubkeyChannels(c_int);
 
@@ -59,17 +59,17 @@ impl Ctx {
         };
     }
 
-    /// As [`Self::notify`] for a hash, and also on the [`Self::subkey_channels`].
-    pub fn notify_with_fields(&self, event: &CStr, key: Str, fields: &[Str]) {
+    /// As [`Self::notify`], and also on the [`Self::subkey_channels`].
+    pub fn notify_with_subkeys(&self, class: EventClass, event: &CStr, key: Str, names: &[Str]) {
         let Some(notify) = quirks::notify_with_subkeys() else {
-            return self.notify(EventClass::Hash, event, key);
+            return self.notify(class, event, key);
         };
-        let (list, len) = (fields.as_ptr().cast(), fields.len() as c_int);
+        let (list, len) = (names.as_ptr().cast(), names.len() as c_int);
         // SAFETY: the context and the strings are live, and the host only reads the list.
         unsafe {
             notify(
                 self.raw,
-                EventClass::Hash as c_int,
+                class as c_int,
                 event.as_ptr(),
                 key.raw(),
                 list,
@@ -79,11 +79,11 @@ impl Ctx {
     }
 
     #[inline]
-    pub fn subkey_channels(&self) -> SubkeyChannels {
+    pub fn subkey_channels(&self, class: EventClass) -> SubkeyChannels {
         // SAFETY: the lock is held.
         let letters = quirks::notify_with_subkeys()
             .map(|_| unsafe { api!(RedisModule_GetNotifyKeyspaceEvents)() });
-        let letters = letters.filter(|letters| letters & EventClass::Hash as c_int != 0);
+        let letters = letters.filter(|letters| letters & class as c_int != 0);
         let all = (1 << SubkeyChannels::LETTERS.len()) - 1;
         SubkeyChannels(letters.unwrap_or(0) >> SubkeyChannels::FIRST_BIT & all)
     }

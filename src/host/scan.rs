@@ -12,7 +12,33 @@ use super::string::bytes_of;
 use super::{Ctx, Value};
 use crate::schedule::DbId;
 
-type Visit<'a, T> = &'a mut dyn FnMut(&[u8], &mut T);
+type Visit<'a> = &'a mut dyn FnMut(Found);
+
+/// A key of any type. Its handle is open or null, and nothing else has a view of its value.
+pub struct Found<'a> {
+    pub name: &'a [u8],
+    key: *mut RedisModuleKey,
+}
+
+impl Found<'_> {
+    /// Visits the value, if it is a `T`.
+    pub fn visit<T: Value>(&mut self, visit: impl FnOnce(&mut T)) {
+        // SAFETY: the handle is open or null. The word is a `T`, its view is the only one, and a move
+        // is caught below.
+        let (stored, mut value) = unsafe {
+            if api!(RedisModule_ModuleTypeGetType)(self.key) != T::data_type().raw() {
+                return;
+            }
+            let stored = api!(RedisModule_ModuleTypeGetValue)(self.key);
+            (stored, view::<T>(stored))
+        };
+        visit(&mut value);
+        assert!(
+            word(ManuallyDrop::into_inner(value)) == stored,
+            "the value has not moved"
+        );
+    }
+}
 
 impl Ctx {
     /// Selects each database that has keys. Not for use in a command.
@@ -22,13 +48,10 @@ impl Ctx {
         all.filter(|_| unsafe { api!(RedisModule_DbSize)(self.raw) } != 0)
     }
 
-    /// Visits the `T` at a key of the selected database, unless the key's own TTL has passed.
-    pub fn visit_value<T: Value>(&self, name: &[u8], visit: Visit<T>) {
-        let key = self.peek(self.string(name));
-        if let Ok(Some(stored)) = key.word_of::<T>() {
-            // SAFETY: the word is a `T`, and its key is open.
-            unsafe { visit_in_place(stored, name, visit) };
-        }
+    /// Visits a key of the selected database, which is missing if its own TTL has passed.
+    pub fn visit_key(&self, name: &[u8], visit: impl FnOnce(Found)) {
+        let open = self.peek(self.string(name));
+        visit(Found { name, key: open.0 });
     }
 }
 
@@ -49,21 +72,17 @@ impl Walk {
         }
     }
 
-    /// Visits each `T` among the next few keys. Returns false once the walk is over.
-    pub fn step<T: Value>(
-        &mut self,
-        ctx: &Ctx,
-        mut visit: impl FnMut(DbId, &[u8], &mut T),
-    ) -> bool {
+    /// Visits the next few keys. Returns false once the walk is over.
+    pub fn step(&mut self, ctx: &Ctx, mut visit: impl FnMut(DbId, Found)) -> bool {
         let db = self.db;
         if !ctx.select(db) {
             return false;
         }
-        let mut visit: Visit<T> = &mut |key, value| visit(db, key, value);
+        let mut visit: Visit = &mut |found| visit(db, found);
         // SAFETY: the context is live, the cursor is ours, and `visit` outlasts the call.
         unsafe {
             let data = (&raw mut visit).cast();
-            if api!(RedisModule_Scan)(ctx.raw, self.cursor, Some(on_key::<T>), data) == 0 {
+            if api!(RedisModule_Scan)(ctx.raw, self.cursor, Some(on_key), data) == 0 {
                 api!(RedisModule_ScanCursorRestart)(self.cursor);
                 self.db.0 += 1;
             }
@@ -79,30 +98,13 @@ impl Drop for Walk {
     }
 }
 
-unsafe extern "C" fn on_key<T: Value>(
+unsafe extern "C" fn on_key(
     _: *mut RedisModuleCtx,
     name: *mut RedisModuleString,
     key: *mut RedisModuleKey,
     visit: *mut c_void,
 ) {
     // SAFETY: the host passes a live name, an open or null key, and the `Visit` given above.
-    unsafe {
-        if api!(RedisModule_ModuleTypeGetType)(key) == T::data_type().raw() {
-            let stored = api!(RedisModule_ModuleTypeGetValue)(key);
-            visit_in_place(stored, bytes_of(name), *visit.cast::<Visit<T>>());
-        }
-    }
-}
-
-/// # Safety
-///
-/// `stored` must be a live `T` of which there is no other view.
-unsafe fn visit_in_place<T: Value>(stored: *mut c_void, name: &[u8], visit: Visit<T>) {
-    // SAFETY: the caller says so, and a move is caught below.
-    let mut value = unsafe { view::<T>(stored) };
-    visit(name, &mut value);
-    assert!(
-        word(ManuallyDrop::into_inner(value)) == stored,
-        "the value has not moved"
-    );
+    let (name, visit) = unsafe { (bytes_of(name), &mut *visit.cast::<Visit>()) };
+    visit(Found { name, key });
 }

@@ -105,7 +105,7 @@ fn kind_of(name: &str) -> Kind {
         "float" => Kind::Double,
         "unix-time-seconds" | "unix-time-milliseconds" => Kind::UnixTime,
         "count" | "cursor" | "integer" | "limit" | "maxlen" | "member" | "milliseconds"
-        | "numfields" | "numkeys" | "offset" | "seconds" => Kind::Integer,
+        | "numfields" | "nummembers" | "numkeys" | "offset" | "seconds" => Kind::Integer,
         _ => Kind::String,
     }
 }

@@ -194,6 +194,11 @@ impl IntSet {
         self.members(rank..u64::MAX).next()
     }
 
+    /// From the least member to the greatest.
+    pub fn range(&self) -> Option<RangeInclusive<i64>> {
+        Some(self.select(0)?..=self.iter().next_back()?)
+    }
+
     /// The members with these ranks, in ascending order.
     pub fn members(&self, ranks: Range<u64>) -> Members<'_> {
         Members::new(self, ranks)

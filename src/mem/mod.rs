@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 #[cfg(test)]
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_slice, relocate_vec};
-pub use tagged::{RawBox, Tagged};
+pub use tagged::{RawBox, Tagged, mark, unmark};
 pub use thin::Thin;
 pub use vector::vectorized;
 

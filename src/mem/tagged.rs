@@ -9,6 +9,23 @@ use bytemuck::Pod;
 
 use super::{Mover, Thin};
 
+/// Both kinds of address are multiples of this, which leaves two bits of a word free.
+pub(super) const TAG_ALIGN: usize = 4;
+const MARK: usize = 2;
+
+/// Marks the word of a [`Tagged`], for an owner that has two kinds of them.
+#[inline]
+pub fn mark(word: NonNull<u8>) -> NonNull<u8> {
+    word.map_addr(|address| address | MARK)
+}
+
+/// The word that was given to [`mark`], or `None` if it is not marked.
+#[inline]
+pub fn unmark(word: NonNull<u8>) -> Option<NonNull<u8>> {
+    let is_marked = word.addr().get() & MARK != 0;
+    NonNull::new(word.as_ptr().wrapping_sub(MARK)).filter(|_| is_marked)
+}
+
 /// A `Box` that does not claim to be the only pointer to its contents.
 ///
 /// Merely making or moving a `Box` asserts that, so a second one made from the same word would void
@@ -70,9 +87,9 @@ pub enum Tagged<H: Pod, T> {
 }
 
 impl<H: Pod, T> Tagged<H, T> {
-    /// Both kinds of address are even, which leaves the low bit to mark a box.
+    /// The low bit tells a box.
     const BOXED: usize = {
-        assert!(align_of::<T>() > 1);
+        assert!(align_of::<T>() >= TAG_ALIGN);
         1
     };
 
@@ -94,9 +111,9 @@ impl<H: Pod, T> Tagged<H, T> {
     #[inline]
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
         match raw.addr().get() & Self::BOXED {
-            // SAFETY: an unmarked word is a thin allocation's, and the caller makes the same promise.
+            // SAFETY: an even word is a thin allocation's, and the caller makes the same promise.
             0 => Self::Thin(unsafe { Thin::from_raw(raw) }),
-            // SAFETY: without its mark, this is the address of the box that was given away.
+            // SAFETY: without its low bit, this is the address of the box that was given away.
             _ => Self::Boxed(RawBox(unsafe { raw.sub(Self::BOXED) }.cast())),
         }
     }
@@ -111,19 +128,22 @@ mod tests {
     fn a_word_remembers_which_form_it_holds() {
         let words = [
             Tagged::Thin(Thin::new(5_u16, 0)),
-            Tagged::Boxed(RawBox::new(6_u16)),
+            Tagged::Boxed(RawBox::new(6_u32)),
         ];
+        let raws = words.map(Tagged::into_raw);
+        assert_eq!(raws.map(unmark), [None; 2]);
+        assert_eq!(raws.map(mark).map(unmark), raws.map(Some));
         // SAFETY: each word comes straight from `into_raw`.
-        let back = words.map(|word| unsafe { Tagged::<u16, u16>::from_raw(word.into_raw()) });
+        let back = raws.map(|raw| unsafe { Tagged::<u16, u32>::from_raw(raw) });
         assert!(matches!(&back[0], Tagged::Thin(thin) if *thin.header() == 5));
         assert!(matches!(&back[1], Tagged::Boxed(boxed) if **boxed == 6));
     }
 
     #[test]
     fn a_word_may_be_read_twice_at_once_and_then_owned_again() {
-        let raw = Tagged::<u16, u16>::Boxed(RawBox::new(6)).into_raw();
+        let raw = Tagged::<u16, u32>::Boxed(RawBox::new(6)).into_raw();
         // SAFETY: the views are only read, and the owner is made after their last use.
-        let make = || unsafe { Tagged::<u16, u16>::from_raw(raw) };
+        let make = || unsafe { Tagged::<u16, u32>::from_raw(raw) };
         let views = [make(), make()].map(ManuallyDrop::new);
         for view in &views {
             assert!(matches!(&**view, Tagged::Boxed(boxed) if **boxed == 6));

@@ -11,6 +11,7 @@ use std::slice;
 
 use bytemuck::Pod;
 
+use super::tagged::TAG_ALIGN;
 use super::{Mover, size_class};
 
 #[repr(C)]
@@ -105,7 +106,7 @@ impl<H: Pod> Thin<H> {
         self.0 = unsafe { mover.relocate(self.0.cast(), Self::layout(self.len())) }.cast();
     }
 
-    /// The address is even.
+    /// The address is a multiple of [`TAG_ALIGN`].
     #[inline]
     pub(super) fn into_raw(self) -> NonNull<u8> {
         ManuallyDrop::new(self).0.cast()
@@ -132,8 +133,8 @@ impl<H: Pod> Thin<H> {
 
     #[inline]
     fn layout(len: usize) -> Layout {
-        Layout::from_size_align(size_class(Self::OVERHEAD + len), align_of::<Prefix<H>>())
-            .expect("a small size")
+        let align = align_of::<Prefix<H>>().max(TAG_ALIGN);
+        Layout::from_size_align(size_class(Self::OVERHEAD + len), align).expect("a small size")
     }
 }
 

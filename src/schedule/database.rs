@@ -1,7 +1,7 @@
-//! One database's hashes that have deadlines: a [`Queue`] for each slot, and which slot is next.
+//! One database's keys of one type that have deadlines: a [`Queue`] for each slot, and which slot is next.
 //!
 //! What holds reclaiming back in a cluster holds for a whole slot, and keys leave by whole slots.
-//! So both cost the same however many hashes the slot has. Outside a cluster all is in one slot.
+//! So both cost the same however many keys the slot has. Outside a cluster all is in one slot.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Unbounded};
@@ -20,7 +20,7 @@ pub struct Database {
     ready: BTreeSet<(Deadline, Slot)>,
     waiting: BTreeSet<Slot>,
     len: usize,
-    /// Whether the next turn is for some other hash than the longest overdue.
+    /// Whether the next turn is for some other key than the longest overdue.
     pub giving_way: bool,
     /// The slot that had the last such turn.
     favoured: Option<(Deadline, Slot)>,

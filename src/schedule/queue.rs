@@ -1,7 +1,7 @@
-//! Hashes that have deadlines, ordered by their earliest one and then by name.
+//! Keys that have deadlines, ordered by their earliest one and then by name.
 //!
 //! The queue owns key names and holds no pointer to a value, because values are freed on other
-//! threads, sometimes with no notice. Nor does a hash point here: whoever changes it knows its name
+//! threads, sometimes with no notice. Nor does a value point here: whoever changes it knows its name
 //! and its earliest deadline, which is all that finds its entry. An entry is only a hint, so whoever
 //! acts on one opens the key and sees what is there.
 //!

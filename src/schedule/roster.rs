@@ -27,7 +27,7 @@ type Buffer = SmallVec<[u8; 64]>;
 /// A deadline, and as much of a name as tells two pages apart.
 pub type Divide = (Deadline, Box<[u8]>);
 
-/// A hash's name and its earliest deadline.
+/// A key's name and its earliest deadline.
 pub struct Entry {
     pub deadline: Deadline,
     pub key: KeyName,

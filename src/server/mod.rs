@@ -8,19 +8,20 @@ mod types;
 mod write;
 
 pub use expiry::authority::as_seen_by_caller;
+pub use expiry::expiring::Expiring;
 pub use expiry::keyspace::{schedule, unschedule};
 pub use expiry::reclaim::reclaim_all;
 pub use settings::policy;
 pub use state::rng;
 pub use types::hash::for_each_batch;
 pub use types::set::{SET_BATCH, emit_members};
-pub use write::rebuild::{Emit, NEEDED_ANEW, rebuild_hash, rebuild_set, replicate_anew};
-pub use write::{Event, HashWrite, Refusal, Write};
+pub use write::rebuild::{Emit, NEEDED_ANEW, rebuild_members, replicate_anew};
+pub use write::{DatedWrite, Event, HashWrite, Refusal, SetWrite, Write};
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
-use crate::intset::IntSet;
-use crate::schedule::Schedule;
+use crate::schedule::{Kind, Schedule};
+use crate::set::Set;
 use expiry::{cycle, keyspace, strays};
 use state::{STATE, Way};
 
@@ -34,7 +35,7 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     state.schedule = Schedule::new(ctx.flags().is_cluster());
     drop(state);
     ctx.register_type::<Hash>()?;
-    ctx.register_type::<IntSet>()
+    ctx.register_type::<Set>()
 }
 
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
@@ -77,13 +78,19 @@ impl Listener for Server {
             .earliest()
             .map_or(0, |due| now.saturating_sub(due.millis()));
         let stats = &state.stats;
-        info.field(c"hashes_with_deadlines", state.schedule.len() as u64);
-        info.field(c"reclaimed_by_cron", stats.reclaimed[Way::Cron as usize]);
-        info.field(c"reclaimed_by_timer", stats.reclaimed[Way::Timer as usize]);
-        info.field(c"reclaimed_by_write", stats.reclaimed[Way::Write as usize]);
+        let scheduled = |kind| state.schedule.len(kind) as u64;
+        let [fields, members] = Kind::ALL.map(|kind| stats.reclaimed[kind as usize]);
+        info.field(c"hashes_with_deadlines", scheduled(Kind::Hash));
+        info.field(c"reclaimed_by_cron", fields[Way::Cron as usize]);
+        info.field(c"reclaimed_by_timer", fields[Way::Timer as usize]);
+        info.field(c"reclaimed_by_write", fields[Way::Write as usize]);
         info.field(c"oldest_due_ms", oldest_due);
         info.field(c"reclaim_time_us", stats.reclaim_time.as_micros() as u64);
         info.field(c"expired_stream_added", stats.stream_added);
         info.field(c"expired_stream_lost", stats.stream_lost);
+        info.field(c"sets_with_deadlines", scheduled(Kind::Set));
+        info.field(c"members_reclaimed_by_cron", members[Way::Cron as usize]);
+        info.field(c"members_reclaimed_by_timer", members[Way::Timer as usize]);
+        info.field(c"members_reclaimed_by_write", members[Way::Write as usize]);
     }
 }

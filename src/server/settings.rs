@@ -69,7 +69,7 @@ fn check_stream(ctx: &Ctx) -> Result<(), &'static str> {
     {
         return Err(
             "in a cluster, ebb.expired-stream-prefix and ebb.expired-stream must share a hash tag, \
-                    such as {app}, so that the hashes and the stream lie in one slot",
+                    such as {app}, so that the keys and the stream lie in one slot",
         );
     }
     Ok(())

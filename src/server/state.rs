@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use crate::ebuckets::Deadline;
 use crate::host::{Ctx, Locked};
-use crate::schedule::{DbId, Entry, Pacer, Schedule};
+use crate::schedule::{Entry, Kind, Lane, Pacer, Schedule};
 
 /// Borrow it for a few statements at most, and never across a call that can call back.
 pub static STATE: Locked<State> = Locked::new(State {
@@ -19,7 +19,7 @@ pub static STATE: Locked<State> = Locked::new(State {
     rng: Rng::with_seed(0),
     stream_is_failing: false,
     stats: Stats {
-        reclaimed: [0; 3],
+        reclaimed: [[0; 3]; Kind::ALL.len()],
         reclaim_time: Duration::ZERO,
         stream_added: 0,
         stream_lost: 0,
@@ -30,21 +30,21 @@ pub struct State {
     pub schedule: Schedule,
     /// The schedule of a data set that a replica is loading beside the one that it serves.
     pub side_schedule: Option<Schedule>,
-    /// The hash that was loaded last, until the host says that it kept it. It discards one whose
+    /// The value that was loaded last, until the host says that it kept it. It discards one whose
     /// key's own TTL has passed.
-    pub unconfirmed: Option<(DbId, Entry)>,
+    pub unconfirmed: Option<(Lane, Entry)>,
     pub pacer: Pacer,
     /// The deadline that the timer is running for.
     pub timer: Option<Deadline>,
     /// The timer has left its slice for the end of this turn of the event loop.
     pub slice_deferred: bool,
     pub rng: Rng,
-    /// Whether the last expired field missed the stream, which has then been logged.
+    /// Whether the last expired item missed the stream, which has then been logged.
     pub stream_is_failing: bool,
     pub stats: Stats,
 }
 
-/// The ways by which a lapsed field leaves.
+/// The ways by which a lapsed item leaves.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Way {
     Cron,
@@ -53,15 +53,15 @@ pub enum Way {
 }
 
 pub struct Stats {
-    /// For each [`Way`].
-    pub reclaimed: [u64; 3],
+    /// For each [`Kind`], and then each [`Way`].
+    pub reclaimed: [[u64; 3]; Kind::ALL.len()],
     pub reclaim_time: Duration,
     pub stream_added: u64,
     pub stream_lost: u64,
 }
 
 impl State {
-    /// The schedule that hashes enter as they are loaded.
+    /// The schedule that values enter as they are loaded.
     pub fn loading_schedule(&mut self) -> &mut Schedule {
         self.side_schedule.as_mut().unwrap_or(&mut self.schedule)
     }

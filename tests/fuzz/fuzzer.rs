@@ -25,10 +25,12 @@ mod src {
     pub mod intset;
     pub mod mem;
     pub mod sampling;
+    pub mod schedule;
+    pub mod set;
     pub mod text;
 }
 
-use src::{btree, codec, commands, ebuckets, hash, intset, mem, sampling, text};
+use src::{btree, codec, commands, ebuckets, hash, intset, mem, sampling, schedule, set, text};
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     holds.then_some(()).ok_or(otherwise)

@@ -1,13 +1,13 @@
 //! Converting hashes.
 
-use super::native::for_each_page;
+use super::native::{deadlines, for_each_page};
 use super::{Emit, replace_native, replace_with_native, require};
-use crate::commands::error::Quoted;
 use crate::commands::{Error, Result, room};
-use crate::ebuckets::{Deadline, Now};
+use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
-use crate::host::{Ctx, Reply, Str, quirks};
+use crate::host::{Ctx, Str, quirks};
 use crate::mem::size_class;
+use crate::schedule::Kind;
 use crate::server;
 
 /// What a field takes in a large native hash beyond its name and value, on the least thrifty of the
@@ -15,7 +15,6 @@ use crate::server;
 const NATIVE_FIELD: usize = 56;
 const NATIVE_DEADLINE: usize = 24;
 
-/// Returns false if every field has lapsed, so that the key is as good as missing.
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
     let mut hash = Hash::default();
     for_each_page(ctx, key, [c"HSCAN", c"HGETALL"], |ctx, words| {
@@ -23,42 +22,15 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
         if hash.len() + pairs.len() > Hash::MAX_LEN {
             return Err(Error::HashFull);
         }
-        for ([name, value], millis) in pairs.iter().zip(deadlines(ctx, key, pairs)?) {
-            let (name, value) = (name.bytes(), value.bytes());
-            let deadline = match millis {
-                ..-1 => continue,
-                -1 => None,
-                _ => Some(
-                    Deadline::from_millis(millis as u64)
-                        .ok_or_else(|| Error::DeadlineTooFar(Quoted::new(name)))?,
-                ),
-            };
-            hash.set(name, value, deadline, server::policy());
+        let names = pairs.iter().map(|[name, _]| name);
+        for ([name, value], found) in pairs.iter().zip(deadlines(ctx, key, Kind::Hash, names)?) {
+            if let Some(deadline) = found {
+                hash.set(name.bytes(), value.bytes(), deadline, server::policy());
+            }
         }
         Ok(())
     })?;
-    if hash.is_empty() {
-        return Ok(false);
-    }
-    let db = ctx.open_quietly(key).db();
-    let rebuild = |hash: &Hash, emit: Emit| server::rebuild_hash(hash, key, emit);
-    replace_native(ctx, key, hash, rebuild, |hash| {
-        server::schedule(ctx, db, &key, hash)
-    })?;
-    Ok(true)
-}
-
-/// As HPEXPIRETIME gives them: -1 for no deadline, and -2 for a field that has lapsed.
-fn deadlines(ctx: &Ctx, key: Str, pairs: &[[Reply; 2]]) -> Result<Vec<i64>> {
-    if pairs.is_empty() || !quirks::has_field_expiry() {
-        return Ok(vec![-1; pairs.len()]);
-    }
-    let mut args = vec![key, ctx.words().fields, ctx.number(pairs.len())];
-    args.extend(pairs.iter().map(|[name, _]| ctx.string(name.bytes())));
-    let reply = ctx
-        .call(c"HPEXPIRETIME", &args)
-        .map_err(Error::CallFailed)?;
-    Ok(reply.elements().map(|millis| millis.integer()).collect())
+    replace_native(ctx, key, hash)
 }
 
 /// Returns false if every field has lapsed, so that the key is gone.
@@ -90,18 +62,13 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         require(ctx, key, &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])])?;
     }
     room::for_export(ctx, native, ours)?;
-    server::reclaim_all(ctx, key, now)?;
+    server::reclaim_all::<Hash>(ctx, key, now)?;
     if len == 0 {
         return Ok(false);
     }
-    let db = ctx.open_quietly(key).db();
-    replace_with_native(
-        ctx,
-        key,
-        |hash, emit| rebuild_native(ctx, key, hash, dated, emit),
-        |hash| server::unschedule(ctx.lock(), db, &key, hash),
-        |hash| server::schedule(ctx, db, &key, hash),
-    )?;
+    replace_with_native(ctx, key, |hash, emit| {
+        rebuild_native(ctx, key, hash, dated, emit)
+    })?;
     Ok(true)
 }
 

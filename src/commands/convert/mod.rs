@@ -13,9 +13,9 @@ use super::error::Quoted;
 use super::parse::Word;
 use super::{Error, Result};
 use crate::hash::Hash;
-use crate::host::{Ctx, KeyKind, Str, Value};
-use crate::intset::IntSet;
-use crate::server::{Emit, Event, NEEDED_ANEW, Write, replicate_anew};
+use crate::host::{Ctx, KeyKind, Str};
+use crate::server::{self, Emit, Event, Expiring, NEEDED_ANEW, Write, replicate_anew};
+use crate::set::Set;
 
 enum Holds {
     Nothing,
@@ -32,7 +32,7 @@ fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
         KeyKind::NativeHash => Ok(Holds::NativeHash),
         KeyKind::NativeSet => Ok(Holds::NativeSet),
         _ if key.holds::<Hash>() => Ok(Holds::Hash),
-        _ if key.holds::<IntSet>() => Ok(Holds::Set),
+        _ if key.holds::<Set>() => Ok(Holds::Set),
         _ => Err(Error::WrongType),
     }
 }
@@ -47,7 +47,7 @@ pub fn import(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             )?;
             hash::import(ctx, args[1])
         }
-        Holds::NativeSet => set::import(ctx, args[1]).map(|()| true),
+        Holds::NativeSet => set::import(ctx, args[1]),
         Holds::Nothing | Holds::Hash | Holds::Set => Ok(false),
     }
 }
@@ -72,7 +72,7 @@ pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     };
     match holds(ctx, args[1])? {
         Holds::Hash => hash::export(ctx, args[1], drop_deadlines),
-        Holds::Set => set::export(ctx, args[1]).map(|()| true),
+        Holds::Set => set::export(ctx, args[1], drop_deadlines),
         Holds::Nothing | Holds::NativeHash | Holds::NativeSet => Ok(false),
     }
 }
@@ -107,35 +107,26 @@ fn ensure_present(ctx: &Ctx, commands: impl IntoIterator<Item = &'static CStr>) 
     }
 }
 
-/// Puts `value` in place of the native one. `rebuild` gives the commands that build it, and
-/// `adopt` sees it just before it is stored.
-fn replace_native<T: Value>(
-    ctx: &Ctx,
-    key: Str,
-    value: T,
-    rebuild: impl FnOnce(&T, Emit),
-    adopt: impl FnOnce(&mut T),
-) -> Result {
+/// Puts `value` in place of the native one. Returns false if it is empty, because every item had
+/// lapsed, so that the key is as good as missing.
+fn replace_native<T: Expiring>(ctx: &Ctx, key: Str, value: T) -> Result<bool> {
+    if value.is_empty() {
+        return Ok(false);
+    }
     let expiry = ctx.open_quietly(key).expiry();
-    replicate_anew(ctx, key, expiry, |emit| rebuild(&value, emit));
-    put(ctx, key, value, expiry, adopt)?;
+    replicate_anew(ctx, key, expiry, |emit| value.rebuild(key, emit));
+    put(ctx, key, value, expiry)?;
     announce(ctx, key, Event::Import);
-    Ok(())
+    Ok(true)
 }
 
 /// Puts the native value that `rebuild`'s commands build in place of the `T` at `key`. If the host
-/// refuses one, as it does while the key's slot is migrating, the `T` goes back, through `adopt`.
-/// `release` sees it as it leaves.
-fn replace_with_native<T: Value>(
-    ctx: &Ctx,
-    key: Str,
-    rebuild: impl Fn(&T, Emit),
-    release: impl FnOnce(&mut T),
-    adopt: impl FnOnce(&mut T),
-) -> Result {
-    let expiry = ctx.open_quietly(key).expiry();
-    let mut value: T = std::mem::take(&mut *ctx.open_quietly(key).write()?);
-    release(&mut value);
+/// refuses one, as it does while the key's slot is migrating, the `T` goes back.
+fn replace_with_native<T: Expiring>(ctx: &Ctx, key: Str, rebuild: impl Fn(&T, Emit)) -> Result {
+    let open = ctx.open_quietly(key);
+    let (expiry, db) = (open.expiry(), open.db());
+    let mut value: T = std::mem::take(&mut *open.write()?);
+    server::unschedule(ctx.lock(), db, &key, &mut value);
     let mut result = Ok(());
     rebuild(&value, &mut |command, args| {
         if result.is_ok() {
@@ -143,7 +134,7 @@ fn replace_with_native<T: Value>(
         }
     });
     if let Err(reason) = result {
-        put(ctx, key, value, expiry, adopt)?;
+        put(ctx, key, value, expiry)?;
         let error = if ctx.flags().is_cluster() {
             Error::CallFailedInCluster
         } else {
@@ -157,18 +148,12 @@ fn replace_with_native<T: Value>(
     Ok(())
 }
 
-fn put<T: Value>(
-    ctx: &Ctx,
-    key: Str,
-    value: T,
-    expiry: Option<i64>,
-    adopt: impl FnOnce(&mut T),
-) -> Result {
+fn put<T: Expiring>(ctx: &Ctx, key: Str, mut value: T, expiry: Option<i64>) -> Result {
     let mut open = ctx.open_quietly(key);
     open.unlink();
+    server::schedule(ctx, open.db(), &key, &mut value);
     let mut write = Write::<T>::with_key(ctx, key, open)?;
     *write.value_mut() = value;
-    adopt(write.value_mut());
     write.finish();
     keep_expiry(ctx, key, expiry);
     Ok(())

@@ -2,8 +2,11 @@
 
 use std::ffi::CStr;
 
+use crate::commands::error::{Noun, Quoted};
 use crate::commands::{Error, Result};
-use crate::host::{Ctx, Reply, Str};
+use crate::ebuckets::Deadline;
+use crate::host::{Ctx, Reply, Str, quirks};
+use crate::schedule::Kind;
 
 /// Pages grow to so many items while they stay under so many bytes.
 const MOST_ITEMS: usize = 256;
@@ -42,4 +45,32 @@ pub fn for_each_page(
             return Ok(());
         }
     }
+}
+
+/// The deadline of each of these fields or members, or `None` for one that has lapsed.
+pub fn deadlines<'a>(
+    ctx: &Ctx,
+    key: Str,
+    kind: Kind,
+    names: impl ExactSizeIterator<Item = &'a Reply<'a>>,
+) -> Result<Vec<Option<Option<Deadline>>>> {
+    let (command, has_deadlines) = match kind {
+        Kind::Hash => (c"HPEXPIRETIME", quirks::has_field_expiry()),
+        Kind::Set => (c"SPEXPIRETIME", ctx.has_command(b"SPEXPIRETIME")),
+    };
+    if names.len() == 0 || !has_deadlines {
+        return Ok(vec![Some(None); names.len()]);
+    }
+    let mut args = vec![key, ctx.words().list_of(kind), ctx.number(names.len())];
+    args.extend(names.map(|name| ctx.string(name.bytes())));
+    let reply = ctx.call(command, &args).map_err(Error::CallFailed)?;
+    let deadline = |(millis, name): (Reply, &Str)| match millis.integer() {
+        ..-1 => Ok(None),
+        -1 => Ok(Some(None)),
+        millis => match Deadline::from_millis(millis as u64) {
+            None => Err(Error::DeadlineTooFar(Noun(kind), Quoted::new(name))),
+            deadline => Ok(Some(deadline)),
+        },
+    };
+    reply.elements().zip(&args[3..]).map(deadline).collect()
 }

@@ -1,81 +1,16 @@
-//! Commands that set and read deadlines.
-
-use smallvec::SmallVec;
+//! The commands on deadlines that only a hash has.
 
 use super::shown::{self, Shown};
 use super::values::Values;
 use super::{ensure_room_for_values, read};
+use crate::commands::deadlines::NO_DEADLINE;
 use crate::commands::parse::hash as parse;
-use crate::commands::parse::time::{Expiry, TimeUnit};
-use crate::commands::parse::{Limit, range};
+use crate::commands::parse::time::Expiry;
+use crate::commands::parse::{Limit, millis_range};
 use crate::commands::{Result, type_first};
 use crate::hash::Hash;
 use crate::host::{Ctx, ReplyCtx, Str};
 use crate::server::HashWrite;
-
-/// What these commands reply for each field.
-pub const NO_FIELD: i64 = -2;
-pub const NO_DEADLINE: i64 = -1;
-pub const REFUSED: i64 = 0;
-const DONE: i64 = 1;
-pub const DELETED: i64 = 2;
-
-pub type Codes = SmallVec<[i64; 4]>;
-
-/// HEXPIRE, HPEXPIRE, HEXPIREAT and HPEXPIREAT.
-pub fn hexpire(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result<Codes> {
-    let now = ctx.now();
-    let (deadline, when, names) =
-        type_first::<Hash, _>(ctx, args[1], parse::expire(args, unit, now))?;
-    HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
-        let expire = |&name| match write
-            .live()
-            .get(Str::bytes(name))
-            .map(|field| field.deadline)
-        {
-            None => NO_FIELD,
-            Some(old) if !when.allows(old, deadline) => REFUSED,
-            Some(_) if write.expire(name, deadline) => DONE,
-            Some(_) => DELETED,
-        };
-        Ok(names.iter().map(expire).collect())
-    })
-}
-
-/// HTTL, HPTTL, HEXPIRETIME and HPEXPIRETIME.
-pub fn httl(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result {
-    read(ctx, args[1], |hash| {
-        let (names, now) = (parse::fields(&args[2..])?, ctx.now());
-        ctx.reply_array(names.len());
-        for name in names {
-            ctx.reply_int(match hash.get(name).map(|field| field.deadline) {
-                None => NO_FIELD,
-                Some(None) => NO_DEADLINE,
-                Some(Some(deadline)) => unit.express(deadline, now),
-            });
-        }
-        Ok(())
-    })
-}
-
-pub fn hpersist(ctx: &Ctx, args: &[Str]) -> Result<Codes> {
-    let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
-    HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
-        let persist = |&name| match write
-            .live()
-            .get(Str::bytes(name))
-            .map(|field| field.deadline)
-        {
-            None => NO_FIELD,
-            Some(None) => NO_DEADLINE,
-            Some(Some(_)) => {
-                write.persist(name);
-                DONE
-            }
-        };
-        Ok(names.iter().map(persist).collect())
-    })
-}
 
 pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let now = ctx.now();
@@ -98,10 +33,9 @@ pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result<Values> {
 
 pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let (limit, with_values) = Limit::parse_with("WITHVALUES", &args[4..])?;
-    let millis = range(args[2], args[3])?.filter(|range| *range.end() >= 0);
+    let millis = millis_range(args[2], args[3])?;
     read(ctx, args[1], |hash| {
-        let Some(millis) = millis.map(|range| *range.start().max(&0) as u64..=*range.end() as u64)
-        else {
+        let Some(millis) = millis else {
             ctx.reply_array(0);
             return Ok(());
         };

@@ -6,11 +6,13 @@ use super::values::Values;
 use super::{ensure_room, ensure_room_for_values, store, write_field};
 use crate::codec;
 use crate::commands::parse::hash as parse;
+use crate::commands::parse::listed;
 use crate::commands::parse::time::Expiry;
 use crate::commands::{Result, payload, type_first};
 use crate::ebuckets::Now;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
+use crate::schedule::Kind;
 use crate::server::{self, Event, HashWrite};
 
 pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
@@ -76,7 +78,9 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 }
 
 pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
-    let hash = payload(args, |blocks| codec::hash::load(blocks, server::policy()))?;
+    let hash = payload(args, |blocks, version| {
+        codec::hash::load(blocks, version, server::policy())
+    })?;
     let mut fields = Vec::with_capacity(hash.len());
     hash.for_each(|field| {
         fields.push((ctx.text(field.name), ctx.text(field.value), field.deadline))
@@ -109,7 +113,7 @@ pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 }
 
 pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result<Values> {
-    let names = type_first::<Hash, _>(ctx, args[1], parse::fields(&args[2..]))?;
+    let names = type_first::<Hash, _>(ctx, args[1], listed::names(Kind::Hash, &args[2..]))?;
     HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
         ensure_room_for_values(ctx, write.live(), names)?;
         let mut values = Values::default();

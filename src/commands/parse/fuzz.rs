@@ -2,12 +2,13 @@
 //! and the test here tries seeded ones.
 
 use super::time::TimeUnit;
-use super::{Limit, Scan, Word, cursor, hash, increx, picks, range, set, strict_integer};
-use crate::commands::error::Result;
+use super::{Limit, Scan, Word, cursor, hash, increx, listed, picks, range, set, strict_integer};
+use crate::commands::error::{Noun, Result};
 use crate::ebuckets::Now;
+use crate::schedule::Kind;
 
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
-const VOCABULARY: &str = "FIELDS fields EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \
+const VOCABULARY: &str = "FIELDS MEMBERS fields MNX MXX EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \
     MAXLEN BYINT BYFLOAT LBOUND UBOUND SATURATE ENX WITHVALUES COUNT MATCH NOVALUES LIMIT REV APPROX \
     0 1 2 3 -1 -0 007 (1 -inf +inf *[^a-\\ 2147483648 70368744177663 70368744177664 \
     4611686018427387904 9223372036854775807 -9223372036854775808 18446744073709551615";
@@ -36,13 +37,13 @@ fn accepted<T>(result: Result<T>) -> Option<T> {
 }
 
 /// Gives the arguments to every parser whose arity they meet. Returns whether they made a whole
-/// command that names fields.
+/// command that names fields or members.
 pub fn check(input: &[u8]) -> bool {
     let args = words(input);
     args.iter().copied().for_each(check_word);
     check_options(&args);
     check_set_commands(&args);
-    check_hash_commands(&args)
+    check_lists(&args, Kind::Hash) | check_lists(&args, Kind::Set)
 }
 
 fn check_word(word: &[u8]) {
@@ -70,7 +71,8 @@ fn check_options(args: &[&[u8]]) {
 }
 
 fn check_set_commands(args: &[&[u8]]) {
-    let members = accepted(set::members(args)).map(Vec::from_iter);
+    let mut members = set::Members::new();
+    let members = accepted(set::members(args, &mut members)).map(|()| members.to_vec());
     assert_eq!(
         members,
         args.iter().map(|word| strict_integer(word)).collect()
@@ -83,9 +85,35 @@ fn check_set_commands(args: &[&[u8]]) {
     }
 }
 
-fn check_hash_commands(args: &[&[u8]]) -> bool {
+fn check_lists(args: &[&[u8]], kind: Kind) -> bool {
     let now = Now::from_millis(1_800_000_000_000);
-    // For each parser that accepts: how many fields it found, and how many words each takes.
+    // For each parser that accepts: how many items it found, and how many words each takes.
+    let mut found = match kind {
+        Kind::Hash => check_hash_commands(args, now),
+        Kind::Set if args.len() < 5 => Vec::new(),
+        Kind::Set => Vec::from_iter(accepted(set::addex(args, now)).map(|it| (it.names.len(), 1))),
+    };
+    if args.len() >= 5 {
+        found.extend(accepted(listed::names(kind, &args[2..])).map(|names| (names.len(), 1)));
+    }
+    if args.len() >= 6 {
+        for unit in [TimeUnit::EX, TimeUnit::PX, TimeUnit::EXAT, TimeUnit::PXAT] {
+            if let Some((deadline, _, names)) = accepted(listed::expire(kind, args, unit, now)) {
+                assert_eq!(Some(unit.express(deadline, now)), strict_integer(args[2]));
+                found.push((names.len(), 1));
+            }
+        }
+    }
+    for &(items, width) in &found {
+        let count = items.to_string();
+        let opens =
+            |list: &[&[u8]]| list[0].is(Noun(kind).keyword()) && list[1] == count.as_bytes();
+        assert!(items > 0 && args.windows(2 + items * width).any(opens));
+    }
+    !found.is_empty()
+}
+
+fn check_hash_commands(args: &[&[u8]], now: Now) -> Vec<(usize, usize)> {
     let mut found = Vec::new();
     if args.len() >= 3 {
         accepted(increx::parse::<_, i64>(args, now));
@@ -96,26 +124,12 @@ fn check_hash_commands(args: &[&[u8]]) -> bool {
     }
     if args.len() >= 5 {
         accepted(hash::cas(args, now));
-        found.extend(accepted(hash::fields(&args[2..])).map(|fields| (fields.len(), 1)));
         found.extend(accepted(hash::getex(args, now)).map(|(_, fields)| (fields.len(), 1)));
     }
     if args.len() >= 6 {
         found.extend(accepted(hash::setex(args, now)).map(|set| (set.pairs.len(), 2)));
-        for unit in [TimeUnit::EX, TimeUnit::PX, TimeUnit::EXAT, TimeUnit::PXAT] {
-            if let Some((deadline, _, fields)) = accepted(hash::expire(args, unit, now)) {
-                assert_eq!(Some(unit.express(deadline, now)), strict_integer(args[2]));
-                found.push((fields.len(), 1));
-            }
-        }
     }
-    for &(fields, width) in &found {
-        let count = fields.to_string();
-        let mut lists = args.windows(2 + fields * width);
-        assert!(
-            fields > 0 && lists.any(|list| list[0].is("FIELDS") && list[1] == count.as_bytes())
-        );
-    }
-    !found.is_empty()
+    found
 }
 
 #[test]
@@ -123,9 +137,9 @@ fn any_arguments_are_understood_or_refused_in_one_line() {
     let (mut rng, mut commands) = (fastrand::Rng::with_seed(1), 0);
     for _ in 0..30_000 {
         let mut input: Vec<u8> = (0..rng.usize(..7)).map(|_| rng.u8(..132)).collect();
-        // Chance alone seldom spells a list of fields.
+        // Chance alone seldom spells a list of fields or members.
         if rng.bool() {
-            input.extend([0, 129, rng.u8(b'0'..b'3')]);
+            input.extend([rng.u8(..2), 129, rng.u8(b'0'..b'3')]);
             input.extend((0..rng.usize(..4)).map(|_| rng.u8(..)));
         }
         commands += usize::from(check(&input));

@@ -1,13 +1,11 @@
 //! The arguments of the hash commands.
 
+use super::listed::{OptionReader, arity, unknown};
 use super::time::{Expiry, TimeUnit};
-use super::{Picks, Word, picks, positive};
-use crate::commands::error::{Error, Quoted, Result};
-use crate::ebuckets::{Deadline, Now};
-
-fn arity(args: &[impl Word]) -> Error {
-    Error::Arity(Quoted::command(args[0]))
-}
+use super::{Picks, Word, picks};
+use crate::commands::error::{Error, Result};
+use crate::ebuckets::Now;
+use crate::schedule::Kind;
 
 /// `key field value [field value ...]`
 #[inline]
@@ -18,148 +16,11 @@ pub fn pairs<W: Word>(args: &[W]) -> Result<&[[W; 2]]> {
     }
 }
 
-/// `FIELDS numfields field [field ...]`, and nothing after it.
-pub fn fields<W: Word>(words: &[W]) -> Result<&[W]> {
-    match words {
-        [keyword, count, fields @ ..] if keyword.is("FIELDS") => match positive(*count) {
-            None => Err(Error::FieldCountNotPositive),
-            Some(count) if count != fields.len() => Err(Error::FieldCountMismatch),
-            Some(_) => Ok(fields),
-        },
-        _ => Err(Error::FieldsMissing),
-    }
-}
-
-/// The words of a command whose options may stand before or after its list of fields.
-struct OptionReader<'a, W> {
-    args: &'a [W],
-    rest: &'a [W],
-    fields: Option<&'a [W]>,
-}
-
-impl<'a, W: Word> OptionReader<'a, W> {
-    #[inline]
-    fn new(args: &'a [W], from: usize) -> Self {
-        Self {
-            args,
-            rest: &args[from..],
-            fields: None,
-        }
-    }
-
-    #[inline]
-    fn next(&mut self) -> Option<&'a [u8]> {
-        self.rest.split_off_first().map(W::as_ref)
-    }
-
-    /// Reads what follows FIELDS: a count, and that many times `width` words.
-    #[inline]
-    fn read_fields(&mut self, width: usize, bad_count: fn() -> Error) -> Result {
-        if self.fields.is_some() {
-            return Err(Error::FieldsTwice);
-        }
-        let count = positive(self.next().ok_or_else(|| arity(self.args))?);
-        let count = count
-            .filter(|&count| count <= i32::MAX as usize)
-            .ok_or_else(bad_count)?;
-        self.fields = self.rest.split_off(..count * width);
-        if self.fields.is_none() {
-            return Err(Error::TooFewFields);
-        }
-        Ok(())
-    }
-
-    /// Reads `option` into `expiry` if it is a time or is `other`, and says whether it was.
-    #[inline(always)]
-    fn read_expiry(
-        &mut self,
-        option: &[u8],
-        (other, meaning): (&'static str, Expiry),
-        now: Now,
-        expiry: &mut Option<Expiry>,
-    ) -> Result<bool> {
-        let unit = TimeUnit::named(option);
-        if unit.is_none() && !option.is(other) {
-            return Ok(false);
-        } else if expiry.is_some() {
-            return Err(Error::TwoTimes(other));
-        }
-        *expiry = Some(match unit {
-            None => meaning,
-            Some(unit) => {
-                let Some(time) = self.next() else {
-                    return Err(Error::TimeMissing);
-                };
-                Expiry::At(unit.deadline(self.args[0], time, now)?)
-            }
-        });
-        Ok(true)
-    }
-
-    #[inline]
-    fn finish(self) -> Result<&'a [W]> {
-        self.fields.ok_or(Error::NoFields)
-    }
-}
-
-fn unknown(option: &[u8]) -> Error {
-    Error::UnknownArgument(Quoted::new(option))
-}
-
-/// The conditions of HEXPIRE: NX, XX, GT and LT.
-#[derive(Clone, Copy, Default)]
-pub struct When {
-    undated: bool,
-    dated: bool,
-    later: bool,
-    sooner: bool,
-}
-
-impl When {
-    /// No deadline counts as later than any.
-    pub fn allows(self, old: Option<Deadline>, new: Deadline) -> bool {
-        match old {
-            None => !self.dated && !self.later,
-            Some(old) => !self.undated && (!self.later || new > old) && (!self.sooner || new < old),
-        }
-    }
-
-    /// XX goes with GT or LT, as in Valkey. No other two go together.
-    fn clash(self) -> bool {
-        self.undated && (self.dated || self.later || self.sooner) || self.later && self.sooner
-    }
-}
-
-pub fn expire<W: Word>(args: &[W], unit: TimeUnit, now: Now) -> Result<(Deadline, When, &[W])> {
-    let deadline = unit.deadline(args[0], args[2], now)?;
-    let (mut options, mut when) = (OptionReader::new(args, 3), When::default());
-    while let Some(option) = options.next() {
-        match option {
-            _ if option.is("FIELDS") && options.fields.is_none() && options.rest.len() < 2 => {
-                return Err(Error::FieldsCutShort);
-            }
-            _ if option.is("FIELDS") => {
-                options.read_fields(1, || Error::ExpireFieldCountNotPositive)?
-            }
-            _ if option.is("NX") => when.undated = true,
-            _ if option.is("XX") => when.dated = true,
-            _ if option.is("GT") => when.later = true,
-            _ if option.is("LT") => when.sooner = true,
-            _ => return Err(unknown(option)),
-        }
-    }
-    let fields = options.finish()?;
-    if when.clash() {
-        return Err(Error::ConditionsClash);
-    }
-    Ok((deadline, when, fields))
-}
-
 pub fn getex<W: Word>(args: &[W], now: Now) -> Result<(Expiry, &[W])> {
-    let (mut options, mut expiry) = (OptionReader::new(args, 2), None);
+    let (mut options, mut expiry) = (OptionReader::new(Kind::Hash, args, 2), None);
     while let Some(option) = options.next() {
-        if option.is("FIELDS") {
-            options.read_fields(1, || Error::InvalidFieldCount)?;
+        if options.opens_list(option) {
+            options.read_list(1, Error::InvalidListLength)?;
         } else if !options.read_expiry(option, ("PERSIST", Expiry::Clear), now, &mut expiry)? {
             return Err(unknown(option));
         }
@@ -192,10 +53,11 @@ pub struct SetEx<'a, W> {
 #[inline]
 pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
     let (mut key_must_exist, mut fields_must_exist) = (None, None);
-    let (mut options, mut expiry, mut max_len) = (OptionReader::new(args, 2), None, None);
+    let (mut options, mut expiry, mut max_len) =
+        (OptionReader::new(Kind::Hash, args, 2), None, None);
     while let Some(option) = options.next() {
-        if option.is("FIELDS") {
-            options.read_fields(2, || Error::InvalidFieldCount)?;
+        if options.opens_list(option) {
+            options.read_list(2, Error::InvalidListLength)?;
         } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)? {
         } else if let Some(exists) = option.among(&[("FXX", true), ("FNX", false)]) {
             if fields_must_exist.replace(exists).is_some() {
@@ -206,13 +68,7 @@ pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
                 return Err(Error::TwoKeyConditions);
             }
         } else if option.is("MAXLEN") {
-            let len = options
-                .next()
-                .and_then(positive)
-                .ok_or(Error::MaxLenNotPositive)?;
-            if max_len.replace(len).is_some() {
-                return Err(Error::Syntax);
-            }
+            options.read_max_len(&mut max_len)?;
         } else {
             return Err(unknown(option));
         }

@@ -7,6 +7,7 @@
 pub mod fuzz;
 pub mod hash;
 pub mod increx;
+pub mod listed;
 pub mod set;
 pub mod time;
 
@@ -132,6 +133,12 @@ pub fn range(min: impl Word, max: impl Word) -> Result<Option<RangeInclusive<i64
     Ok((min <= max).then_some(min as i64..=max as i64))
 }
 
+/// As [`range`], of deadlines.
+pub fn millis_range(min: impl Word, max: impl Word) -> Result<Option<RangeInclusive<u64>>> {
+    let range = range(min, max)?.filter(|range| *range.end() >= 0);
+    Ok(range.map(|range| *range.start().max(&0) as u64..=*range.end() as u64))
+}
+
 /// An exclusive bound is moved one step `inward`.
 fn bound(bytes: &[u8], inward: i128) -> Result<i128> {
     const INFINITIES: [(&str, i128); 3] = [("-inf", -1 << 64), ("+inf", 1 << 64), ("inf", 1 << 64)];
@@ -154,7 +161,18 @@ pub struct Limit {
 impl Limit {
     /// Reads `[LIMIT offset count]` and one optional keyword, in any order, and says whether the
     /// keyword was there. As in ZRANGEBYSCORE, a negative count is all and a negative offset none.
-    pub fn parse_with<W: Word>(keyword: &str, mut options: &[W]) -> Result<(Self, bool)> {
+    #[inline]
+    pub fn parse_with<W: Word>(keyword: &str, options: &[W]) -> Result<(Self, bool)> {
+        Self::parse_among(Some(keyword), options)
+    }
+
+    /// With no keyword.
+    pub fn parse<W: Word>(options: &[W]) -> Result<Self> {
+        Self::parse_among(None, options).map(|(limit, _)| limit)
+    }
+
+    #[inline]
+    fn parse_among<W: Word>(keyword: Option<&str>, mut options: &[W]) -> Result<(Self, bool)> {
         let (mut limit, mut found) = (
             Self {
                 offset: 0,
@@ -174,7 +192,7 @@ impl Limit {
                     };
                     rest
                 }
-                [option, rest @ ..] if option.is(keyword) => {
+                [option, rest @ ..] if keyword.is_some_and(|keyword| option.is(keyword)) => {
                     found = true;
                     rest
                 }

@@ -2,18 +2,57 @@
 
 use smallvec::SmallVec;
 
+use super::listed::{OptionReader, unknown};
+use super::time::Expiry;
 use super::{Scan, Word, positive, strict_integer};
 use crate::commands::error::{Error, Quoted, Result};
+use crate::ebuckets::Now;
+use crate::schedule::Kind;
 
-/// Members to add. All must be integers, or none is added.
-#[inline]
-pub fn members(words: &[impl Word]) -> Result<SmallVec<[i64; 8]>> {
-    let mut members = SmallVec::with_capacity(words.len());
+pub type Members = SmallVec<[i64; 8]>;
+
+/// Reads members to add. All must be integers, or none is added.
+#[inline(always)]
+pub fn members(words: &[impl Word], members: &mut Members) -> Result {
     for word in words {
         let member = strict_integer(word.as_ref());
         members.push(member.ok_or_else(|| Error::MemberNotInteger(Quoted::new(word)))?);
     }
-    Ok(members)
+    Ok(())
+}
+
+pub struct AddEx<'a, W> {
+    /// Whether the members must all exist (MXX) or all be missing (MNX).
+    pub must_exist: Option<bool>,
+    pub expiry: Expiry,
+    pub max_len: Option<usize>,
+    pub names: &'a [W],
+}
+
+#[inline]
+pub fn addex<W: Word>(args: &[W], now: Now) -> Result<AddEx<'_, W>> {
+    let (mut must_exist, mut expiry, mut max_len) = (None, None, None);
+    let mut options = OptionReader::new(Kind::Set, args, 2);
+    while let Some(option) = options.next() {
+        if options.opens_list(option) {
+            options.read_list(1, Error::InvalidListLength)?;
+        } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)? {
+        } else if let Some(exists) = option.among(&[("MXX", true), ("MNX", false)]) {
+            if must_exist.replace(exists).is_some() {
+                return Err(Error::TwoMemberConditions);
+            }
+        } else if option.is("MAXLEN") {
+            options.read_max_len(&mut max_len)?;
+        } else {
+            return Err(unknown(option));
+        }
+    }
+    Ok(AddEx {
+        must_exist,
+        expiry: expiry.unwrap_or(Expiry::Clear),
+        max_len,
+        names: options.finish()?,
+    })
 }
 
 /// The count of SPOP.

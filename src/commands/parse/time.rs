@@ -53,7 +53,7 @@ impl TimeUnit {
         Deadline::from_millis(millis).ok_or_else(|| Error::InvalidTime(Quoted::command(command)))
     }
 
-    /// A live field's deadline in this unit, rounded up.
+    /// A live item's deadline in this unit, rounded up.
     pub fn express(self, deadline: Deadline, now: Now) -> i64 {
         deadline
             .millis()
@@ -67,7 +67,7 @@ impl TimeUnit {
     }
 }
 
-/// What a command does to a field's deadline.
+/// What a command does to the deadline of a field or a member.
 #[derive(Clone, Copy)]
 pub enum Expiry {
     Keep,

@@ -7,11 +7,13 @@ use std::collections::HashSet;
 
 use super::pass::call;
 use crate::commands::Result;
-use crate::commands::hash::expire::{Codes, DELETED, NO_DEADLINE, NO_FIELD, REFUSED};
+use crate::commands::deadlines::{Codes, DELETED, MISSING, NO_DEADLINE, REFUSED};
 use crate::commands::parse::hash as parse;
+use crate::commands::parse::listed;
 use crate::commands::parse::time::{Expiry, TimeUnit};
 use crate::ebuckets::Deadline;
 use crate::host::{Answer, Ctx, KeyKind, Reply, ReplyCtx, Str, quirks};
+use crate::schedule::Kind;
 
 pub type StandIn = fn(&ReplyCtx, &[Str]) -> Result<Outcome>;
 
@@ -23,12 +25,12 @@ pub enum Outcome {
 
 /// HTTL and its like, and HPERSIST. A host that lacks them has no deadlines.
 pub fn no_deadlines(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
-    let found = Found::read(ctx, args[1], parse::fields(&args[2..])?)?;
+    let found = Found::read(ctx, args[1], listed::names(Kind::Hash, &args[2..])?)?;
     found.answer_codes(ctx, NO_DEADLINE)
 }
 
 pub fn hexpire(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result<Outcome> {
-    let (deadline, when, names) = parse::expire(args, unit, ctx.now())?;
+    let (deadline, when, names) = listed::expire(Kind::Hash, args, unit, ctx.now())?;
     let found = Found::read(ctx, args[1], names)?;
     if !found.any() || !when.allows(None, deadline) {
         found.answer_codes(ctx, REFUSED)
@@ -42,7 +44,7 @@ pub fn hexpire(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result<Outcome> 
 }
 
 pub fn hgetdel(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
-    let names = parse::fields(&args[2..])?;
+    let names = listed::names(Kind::Hash, &args[2..])?;
     let found = Found::read(ctx, args[1], names)?;
     found.delete(ctx, args[1], names)?.answer_values(ctx)
 }
@@ -118,7 +120,7 @@ impl Found {
 
     /// Answers `code` for each field that is there.
     fn answer_codes(self, ctx: &ReplyCtx, code: i64) -> Result<Outcome> {
-        let code = |value: Option<_>| value.map_or(NO_FIELD, |_| code);
+        let code = |value: Option<_>| value.map_or(MISSING, |_| code);
         Codes::from_iter(self.0.into_iter().map(code)).send(ctx);
         Ok(Outcome::Answered)
     }

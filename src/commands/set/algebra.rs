@@ -1,10 +1,12 @@
 //! Commands that combine sets: they reply with the result, store it or count it.
 
-use super::{ensure_room_to_list, finish_counting, reply_set};
+use super::reply_whole;
 use crate::commands::{Error, Result, parse};
+use crate::ebuckets::Now;
 use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{Event, Write};
+use crate::server::{self, Event, Write};
+use crate::set::{Operands, Set};
 
 #[derive(Clone, Copy)]
 pub enum Operation {
@@ -16,46 +18,68 @@ pub enum Operation {
 impl Operation {
     /// SINTER, SUNION and SDIFF.
     pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
-        let result = ctx.read_all(&args[1..], |sets| self.apply(sets))??;
-        ensure_room_to_list(ctx, &result, 0..result.len())?;
-        reply_set(ctx, &result);
-        Ok(())
+        let result = ctx.read_all(&args[1..], |sets| self.apply(operands(ctx, sets)))??;
+        reply_whole(ctx, Set::from(result).live(Now::EPOCH))
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
     pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
-        let result = ctx.read_all(&args[2..], |sets| self.apply(sets))??;
+        let (result, depends_on_time) = ctx.read_all(&args[2..], |sets| {
+            let mut operands = operands(ctx, sets);
+            if operands.now != Now::EPOCH && ctx.flags().is_replay() {
+                operands.now = Now::EPOCH;
+            }
+            (self.apply(operands), operands.now != Now::EPOCH)
+        })?;
+        let result = result?;
         let mut key = ctx.open_to_write(args[1]);
-        let existed = key.kind() != KeyKind::Missing;
-        key.unlink();
-        let mut write = Write::<IntSet>::with_key(ctx, args[1], key)?;
-        if result.is_empty() && existed {
-            write.changed(Event::Del);
+        let (existed, len) = (key.kind() != KeyKind::Missing, result.len());
+        if len == 0 && !existed {
+            return Ok(0);
         }
-        let len = result.len();
-        *write.value_mut() = result;
-        Ok(finish_counting(write, self.event(), len))
+        key.unlink();
+        let mut write = Write::<Set>::with_key(ctx, args[1], key)?;
+        if depends_on_time {
+            replicate_result(ctx, args, &result);
+        } else {
+            ctx.replicate_verbatim();
+        }
+        write.changed(if len > 0 { self.event() } else { Event::Del });
+        *write.value_mut() = result.into();
+        write.finish();
+        Ok(len as usize)
     }
 
     /// SINTERCARD, SUNIONCARD and SDIFFCARD.
     pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let (keys, limit) = parse::set::keys_and_limit(args, matches!(self, Self::Union))?;
-        let count = ctx.read_counted(keys, |sets| match self {
-            Self::Intersection => IntSet::intersection_len(sets, limit),
-            Self::Union => IntSet::union_len(sets, limit),
-            Self::Difference => sets[0].difference_len(&sets[1..], limit),
+        let count = ctx.read_counted(keys, |sets| {
+            self.with_stand_ins(operands(ctx, sets), |sets| match self {
+                Self::Intersection => IntSet::intersection_len(sets, limit),
+                Self::Union => IntSet::union_len(sets, limit),
+                Self::Difference => sets[0].difference_len(&sets[1..], limit),
+            })
         })?;
         ctx.reply_count(count as usize);
         Ok(())
     }
 
-    fn apply(self, sets: &[&IntSet]) -> Result<IntSet> {
-        Ok(match self {
-            Self::Intersection => IntSet::intersection(sets),
-            Self::Union if IntSet::can_unite(sets) => IntSet::union(sets),
-            Self::Union => return Err(Error::SetFull),
-            Self::Difference => sets[0].difference(&sets[1..]),
+    fn apply(self, operands: Operands) -> Result<IntSet> {
+        self.with_stand_ins(operands, |sets| match self {
+            Self::Intersection => Ok(IntSet::intersection(sets)),
+            Self::Union if IntSet::can_unite(sets) => Ok(IntSet::union(sets)),
+            Self::Union => Err(Error::SetFull),
+            Self::Difference => Ok(sets[0].difference(&sets[1..])),
+        })
+    }
+
+    #[inline]
+    fn with_stand_ins<R>(self, operands: Operands, work: impl FnOnce(&[&IntSet]) -> R) -> R {
+        operands.with_stand_ins(work, || match self {
+            Self::Intersection => operands.for_intersection(),
+            Self::Union => operands.for_union(),
+            Self::Difference => operands.for_difference(),
         })
     }
 
@@ -66,4 +90,32 @@ impl Operation {
             Self::Difference => Event::Sdiffstore,
         }
     }
+}
+
+/// The time is [`Now::EPOCH`] unless a member has lapsed, to the caller.
+#[inline(always)]
+fn operands<'a>(ctx: &Ctx, sets: &'a [&'a Set]) -> Operands<'a> {
+    let are_plain = sets.iter().all(|set| set.as_plain().is_some());
+    let now = (!are_plain).then(|| time_if_lapsed(ctx, sets)).flatten();
+    let now = now.unwrap_or(Now::EPOCH);
+    Operands { sets, now }
+}
+
+fn time_if_lapsed(ctx: &Ctx, sets: &[&Set]) -> Option<Now> {
+    let now = ctx.now();
+    let set = sets.iter().find(|set| set.has_lapsed_members(now))?;
+    Some(server::as_seen_by_caller(ctx, Some(*set), now))
+}
+
+/// To a replica nothing has lapsed, so it would come to another result.
+#[cold]
+fn replicate_result(ctx: &Ctx, args: &[Str], result: &IntSet) {
+    let (key, source) = (args[1], args[2]);
+    if ctx.has_command(b"UNLINK") {
+        ctx.replicate(c"UNLINK", &[key]);
+    } else {
+        // An empty result deletes a key of any type too.
+        ctx.replicate(c"ebb.sdiffstore", &[key, source, source]);
+    }
+    server::rebuild_members(result, key, &mut |name, args| ctx.replicate(name, args));
 }

@@ -1,58 +1,42 @@
 //! The set commands.
-//!
-//! What a write does to a set depends on no clock, so all but SPOP replicate as they came.
 
 pub mod algebra;
 pub mod read;
 pub mod write;
 
-use std::ops::Range;
-
 use super::Result;
 use super::parse::strict_integer;
 use super::room::{self, bulk_size};
+use crate::ebuckets::Now;
 use crate::host::{Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{Event, Write};
+use crate::server;
+use crate::set::{Live, Set, Span};
 
-/// Runs `reply` on the set at `key`. A missing key is an empty set.
-#[inline]
-fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(&IntSet) -> Result) -> Result {
-    match ctx.open(key).read::<IntSet>()?.value() {
-        Some(set) => reply(set),
-        None => reply(&IntSet::default()),
-    }
+/// Runs `reply` on the set at `key`, without its lapsed members. A missing key is an empty set.
+#[inline(always)]
+fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(Live) -> Result) -> Result {
+    let (key, empty) = (ctx.open(key).read::<Set>()?, &mut None);
+    let set = key.value().unwrap_or_else(|| empty.insert(Set::default()));
+    let now = match set.as_plain() {
+        Some(_) => Now::EPOCH,
+        None => server::as_seen_by_caller(ctx, Some(set), ctx.now()),
+    };
+    reply(set.live(now))
 }
 
 /// A word that is no integer is in no set.
-#[inline]
-fn holds(set: &IntSet, word: Str) -> bool {
+#[inline(always)]
+fn holds(set: Live, word: Str) -> bool {
     strict_integer(&word).is_some_and(|member| set.contains(member))
-}
-
-/// Ends a write that added or removed `count` members, and returns that count.
-#[inline]
-fn finish_counting(mut write: Write<IntSet>, event: Event, count: u64) -> usize {
-    let ctx = write.ctx();
-    if count > 0 {
-        write.changed(event);
-    }
-    if write.has_changed() {
-        ctx.replicate_verbatim();
-        write.finish();
-    }
-    count as usize
 }
 
 /// The most bytes of a member in a reply.
 const LONGEST: usize = 27;
 
-/// The bytes of a reply of the members with these ranks. It counts those of each number of digits.
-pub(super) fn reply_size(set: &IntSet, ranks: Range<u64>) -> usize {
-    let size = |members, len| {
-        let Range { start, end } = set.ranks(members);
-        end.min(ranks.end).saturating_sub(start.max(ranks.start)) as usize * bulk_size(len)
-    };
+/// The bytes of a reply of these members. It counts those of each number of digits.
+pub(super) fn reply_size(members: &Span) -> usize {
+    let size = |range, len| members.within(range).len() as usize * bulk_size(len);
     let of_digits = |digits: u32| {
         let (least, next) = (10_i64.pow(digits - 1), 10_i64.checked_pow(digits));
         let (most, lowest) = next.map_or((i64::MAX, i64::MIN), |next| (next - 1, 1 - next));
@@ -62,27 +46,45 @@ pub(super) fn reply_size(set: &IntSet, ranks: Range<u64>) -> usize {
 }
 
 #[inline]
-fn ensure_room_to_list(ctx: &Ctx, set: &IntSet, ranks: Range<u64>) -> Result {
-    let at_most = (ranks.end - ranks.start) as usize * LONGEST;
-    room::for_reply(ctx, at_most, || reply_size(set, ranks))
+fn ensure_room_to_list(ctx: &Ctx, members: &Span) -> Result {
+    let at_most = members.len() as usize * LONGEST;
+    room::for_reply(ctx, at_most, || reply_size(members))
 }
 
 /// For `count` different members at random.
 #[inline]
-fn ensure_room_to_sample(ctx: &Ctx, set: &IntSet, count: u64) -> Result {
+fn ensure_room_to_sample(ctx: &Ctx, set: Live, count: u64) -> Result {
     let (len, count) = (set.len(), count.min(set.len()));
-    let size = || reply_size(set, 0..len) as u128 * u128::from(count) / u128::from(len);
+    let size = || reply_size(&set.all()) as u128 * u128::from(count) / u128::from(len);
     room::for_reply(ctx, count as usize * LONGEST, || size() as usize)
+}
+
+#[inline]
+fn reply_members(ctx: &ReplyCtx, members: impl Iterator<Item = i64>) {
+    ctx.reply_each(members, |member| ctx.reply_digits(member));
 }
 
 fn reply_set(ctx: &ReplyCtx, set: &IntSet) {
     ctx.reply_set(set.len() as usize);
-    ctx.reply_each(set.iter(), |member| ctx.reply_digits(member));
+    reply_members(ctx, set.iter());
 }
 
 fn reply_list(ctx: &ReplyCtx, members: impl ExactSizeIterator<Item = i64>) {
     ctx.reply_array(members.len());
-    ctx.reply_each(members, |member| ctx.reply_digits(member));
+    reply_members(ctx, members);
+}
+
+/// All of a set, if there is room for that.
+#[inline(always)]
+fn reply_whole(ctx: &ReplyCtx, set: Live) -> Result {
+    let members = set.all();
+    ensure_room_to_list(ctx, &members)?;
+    ctx.reply_set(members.len() as usize);
+    match members.as_bulk() {
+        Some(members) => reply_members(ctx, members),
+        None => reply_members(ctx, members.iter()),
+    }
+    Ok(())
 }
 
 fn reply_member_or_null(ctx: &ReplyCtx, member: Option<i64>) {

@@ -1,10 +1,8 @@
 //! Commands that read one set.
 
-use std::ops::Range;
-
 use super::{
     LONGEST, ensure_room_to_list, ensure_room_to_sample, holds, read, reply_list,
-    reply_member_or_null, reply_set, reply_size,
+    reply_member_or_null, reply_size, reply_whole,
 };
 use crate::commands::parse::{self, Limit, Picks};
 use crate::commands::{Error, Result, random, room};
@@ -37,18 +35,13 @@ pub fn scard(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 pub fn smembers(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    read(ctx, args[1], |set| {
-        ensure_room_to_list(ctx, set, 0..set.len())?;
-        reply_set(ctx, set);
-        Ok(())
-    })
+    read(ctx, args[1], |set| reply_whole(ctx, set))
 }
 
 pub fn scount(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
-        let ranks = range.map_or(0..0, |range| set.ranks(range));
-        ctx.reply_count((ranks.end - ranks.start) as usize);
+        ctx.reply_count(range.map_or(0, |range| set.within(range).len()) as usize);
         Ok(())
     })
 }
@@ -57,23 +50,55 @@ pub fn srange(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let (limit, reverse) = Limit::parse_with("REV", &args[4..])?;
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
-        let Range { start, end } = range.map_or(0..0, |range| set.ranks(range));
-        let len = limit.keeps((end - start) as usize) as u64;
-        let skipped = (limit.offset as u64).min(end - start);
-        let first = if reverse {
-            end - skipped - len
-        } else {
-            start + skipped
+        let Some(all) = range.map(|range| set.within(range)) else {
+            ctx.reply_array(0);
+            return Ok(());
         };
-        ensure_room_to_list(ctx, set, first..first + len)?;
-        let members = set.members(first..first + len);
-        if reverse {
-            reply_list(ctx, members.rev());
+        let len = limit.keeps(all.len() as usize) as u64;
+        let skipped = (limit.offset as u64).min(all.len());
+        let first = if reverse {
+            all.len() - skipped - len
         } else {
-            reply_list(ctx, members);
+            skipped
+        };
+        let members = all.slice(first..first + len);
+        ensure_room_to_list(ctx, &members)?;
+        match (members.as_bulk(), reverse) {
+            (Some(members), false) => reply_list(ctx, members),
+            (Some(members), true) => reply_list(ctx, members.rev()),
+            (None, false) => reply_list(ctx, members.iter()),
+            (None, true) => reply_list(ctx, members.descending()),
         }
         Ok(())
     })
+}
+
+pub fn sdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
+    const AROUND_MEMBER: usize = "*2\r\n:70368744177663\r\n".len();
+    let limit = Limit::parse(&args[4..])?;
+    let millis = parse::millis_range(args[2], args[3])?;
+    read(ctx, args[1], |set| {
+        let all = millis.map_or(0..0, |millis| set.deadline_ranks(&millis));
+        let (first, len) = (
+            all.start + limit.offset.min(all.len()),
+            limit.keeps(all.len()),
+        );
+        let dated = || set.by_deadline(first..first + len);
+        let size = |(member, _)| AROUND_MEMBER + digits_size(member);
+        let at_most = len * (AROUND_MEMBER + LONGEST);
+        room::for_items(ctx, len, at_most, || dated().map(size).sum())?;
+        ctx.reply_array(len);
+        ctx.reply_each(dated(), |(member, deadline)| {
+            ctx.reply_array(2);
+            ctx.reply_digits(member);
+            ctx.reply_int(deadline.millis() as i64);
+        });
+        Ok(())
+    })
+}
+
+fn digits_size(member: i64) -> usize {
+    room::bulk_size(itoa::Buffer::new().format(member).len())
 }
 
 pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
@@ -85,10 +110,13 @@ pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         let scan = parse::set::scan(if set.is_empty() { &[] } else { &args[3..] })?;
         let (members, next) = set.scan(cursor, scan.count.min(LONGEST_PAGE) as u64);
         let mut digits = itoa::Buffer::new();
-        let found = members.filter(|&member| scan.matches(digits.format(member).as_bytes()));
-        let found = Vec::from_iter(found);
-        let size = |&member: &i64| room::bulk_size(digits.format(member).len());
-        room::for_reply(ctx, found.len() * LONGEST, || found.iter().map(size).sum())?;
+        let matches = |&member: &i64| scan.matches(digits.format(member).as_bytes());
+        let found: Vec<_> = match members.as_bulk() {
+            Some(members) => members.filter(matches).collect(),
+            None => members.iter().filter(matches).collect(),
+        };
+        let size = || found.iter().copied().map(digits_size).sum();
+        room::for_reply(ctx, found.len() * LONGEST, size)?;
         ctx.reply_array(2);
         ctx.reply_digits(next.0);
         reply_list(ctx, found.into_iter());
@@ -112,9 +140,9 @@ pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
                 reply_list(ctx, set.sample(count as u64, &mut rng).iter());
             }
             Some(Picks::Repeating(count)) => {
-                let (len, total) = (set.len() as usize, || reply_size(set, 0..set.len()));
+                let (len, total) = (set.len() as usize, || reply_size(&set.all()));
                 random::ensure_room_to_repeat(ctx, (count, len), len * LONGEST, total)?;
-                let (nth, list) = (|rank| set.select(rank as u64), || set.iter().collect());
+                let (nth, list) = (|rank| set.nth(rank as u64), || set.all().iter().collect());
                 reply_list(ctx, random::repeating(rng, (count, len), nth, list));
             }
         }

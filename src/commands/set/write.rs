@@ -1,92 +1,176 @@
 //! Commands that add and remove members.
 
-use super::{
-    LONGEST, ensure_room_to_sample, finish_counting, holds, reply_member_or_null, reply_set,
-};
+use super::{LONGEST, ensure_room_to_sample, reply_member_or_null, reply_set};
 use crate::codec;
+use crate::commands::parse::set::Members;
+use crate::commands::parse::time::Expiry;
 use crate::commands::parse::{self, strict_integer};
 use crate::commands::{Error, Result, payload, room, type_first};
-use crate::host::{Answer, Ctx, ReplyCtx, Str};
+use crate::ebuckets::Now;
+use crate::host::{Answer, Ctx, Key, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{self, Event, SET_BATCH, Write};
+use crate::server::{self, SetWrite};
+use crate::set::{Live, Set};
+
+/// The bytes of a member in a command that waits to be replicated.
+const WHILE_REPLICATED: usize = 56;
+
+/// For adding `count` members, of which `members` makes a set.
+#[inline]
+fn ensure_room(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Result {
+    let can_unite = || IntSet::can_unite(&[&set.live(Now::EPOCH).to_intset(), &members()]);
+    if set.len() + count <= IntSet::MAX_LEN || can_unite() {
+        Ok(())
+    } else {
+        Err(Error::SetFull)
+    }
+}
+
+#[inline]
+fn ensure_room_to_date(set: &Set, count: usize) -> Result {
+    if set.has_room_to_date(count) {
+        Ok(())
+    } else {
+        Err(Error::SetFullOfDeadlines)
+    }
+}
 
 pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
-    let members = type_first::<IntSet, _>(ctx, args[1], parse::set::members(&args[2..]))?;
-    let mut write = Write::<IntSet>::open(ctx, args[1])?;
-    let set = write.value_mut();
-    let is_near_the_limit = set.len() + members.len() as u64 > IntSet::MAX_LEN;
-    if is_near_the_limit && !IntSet::can_unite(&[set, &members.iter().copied().collect()]) {
-        return Err(Error::SetFull);
-    }
-    let added = members.iter().filter(|&&member| set.insert(member)).count();
-    Ok(finish_counting(write, Event::Sadd, added as u64))
+    let (names, members) = (&args[2..], &mut Members::new());
+    type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
+    SetWrite::run_untimed(ctx, args[1], names, |write| {
+        let all = || members.iter().copied().collect();
+        ensure_room(write.value(), members.len() as u64, all)?;
+        write.replicate_as_is();
+        let named = names.iter().zip(&*members);
+        Ok(named.filter(|&(&name, &it)| write.insert(name, it)).count())
+    })
+}
+
+pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
+    let now = ctx.now();
+    let parse::set::AddEx {
+        must_exist,
+        expiry,
+        max_len,
+        names,
+    } = parse::set::addex(args, now)?;
+    let members = &mut Members::new();
+    type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
+    SetWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
+        let live = write.live();
+        if must_exist.is_some_and(|wanted| members.iter().any(|&it| live.contains(it) != wanted)) {
+            return Ok(false);
+        }
+        let all = || members.iter().copied().collect();
+        ensure_room(write.value(), members.len() as u64, all)?;
+        if let Expiry::At(_) = expiry {
+            ensure_room_to_date(write.value(), members.len())?;
+        }
+        for (&name, &member) in names.iter().zip(&*members) {
+            match expiry {
+                Expiry::At(deadline) => write.put(name, member, Some(deadline)),
+                Expiry::Clear => write.put(name, member, None),
+                Expiry::Keep => write.insert(name, member),
+            };
+        }
+        if let Some(max_len) = max_len {
+            write.cut_to(max_len);
+        }
+        Ok(write.has_changed())
+    })
 }
 
 pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let more = payload(args, codec::set::load)?;
-    let mut write = Write::<IntSet>::open(ctx, args[1])?;
-    let (len, set) = (write.len(), write.value_mut());
-    if !IntSet::can_unite(&[set, &more]) {
-        return Err(Error::SetFull);
-    }
-    set.absorb(more);
-    let added = set.len() - len;
-    Ok(finish_counting(write, Event::Sadd, added))
+    let all = || more.live(Now::EPOCH).to_intset();
+    let touched = |set: Live| Ok(set.lapsed_among(&all()));
+    SetWrite::run_over(ctx, args[1], touched, |write| {
+        ensure_room(write.value(), more.len(), || all().into_owned())?;
+        ensure_room_to_date(write.value(), more.dated_len())?;
+        write.read_clock();
+        if !more.earliest().is_some_and(|at| write.is_past(at)) {
+            write.replicate_as_is();
+        }
+        let undated = write.absorb(more.undated().into_owned()) as usize;
+        let put = |&(member, at): &_| write.put(ctx.number(member), member, Some(at));
+        Ok(undated + more.dated(Set::EVERY).filter(put).count())
+    })
 }
 
 pub fn srem(ctx: &Ctx, args: &[Str]) -> Result<usize> {
-    let members = args[2..].iter().filter_map(|word| strict_integer(word));
-    let mut write = Write::<IntSet>::open(ctx, args[1])?;
-    let set = write.value_mut();
-    let removed = members.filter(|&member| set.remove(member)).count();
-    Ok(finish_counting(write, Event::Srem, removed as u64))
+    SetWrite::run_untimed(ctx, args[1], &args[2..], |write| {
+        write.replicate_as_is();
+        Ok(args[2..].iter().filter(|&&name| write.delete(name)).count())
+    })
 }
 
 pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let range = parse::range(args[2], args[3])?;
-    let mut write = Write::<IntSet>::open(ctx, args[1])?;
-    match (range, write.len()) {
-        // The host frees a large set on another thread.
-        (Some(range), len @ 1..) if write.ranks(range.clone()) == (0..len) => {
-            write.changed(Event::Srem);
-            ctx.replicate_verbatim();
-            write.finish_by_unlinking();
-            Ok(len as usize)
+    let touched = |set: Live| {
+        let lapsed: IntSet = (range.clone().into_iter())
+            .flat_map(|range| set.lapsed_within(range))
+            .collect();
+        room::for_work(ctx, lapsed.len() as usize * WHILE_REPLICATED).map(|()| lapsed)
+    };
+    SetWrite::run_over(ctx, args[1], touched, |write| {
+        Ok((range.clone()).map_or(0, |range| write.remove_range(range)) as usize)
+    })
+}
+
+/// What SMOVE must know of its destination. The two may be one key, so they are never open together.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Destination {
+    Ready,
+    WrongType,
+    Full,
+    FullOfDeadlines,
+    HasItLapsed,
+}
+
+impl Destination {
+    #[inline(always)]
+    fn of(ctx: &Ctx, key: Key, member: Option<i64>) -> Self {
+        let Ok(key) = key.read::<Set>() else {
+            return Self::WrongType;
+        };
+        let is_simple = |set: &Set| set.as_plain().is_some_and(|it| it.len() < IntSet::MAX_LEN);
+        match key.value().filter(|set| !is_simple(set)).zip(member) {
+            None => Self::Ready,
+            Some((set, member)) => Self::of_set(set, member, ctx.now()),
         }
-        (range, _) => {
-            let removed = range.map_or(0, |range| write.value_mut().remove_range(range));
-            Ok(finish_counting(write, Event::Srem, removed))
+    }
+
+    fn of_set(set: &Set, member: i64, now: Now) -> Self {
+        match set.get(member) {
+            Some(Some(deadline)) if deadline.has_lapsed(now) => Self::HasItLapsed,
+            None if set.len() >= IntSet::MAX_LEN => Self::Full,
+            None | Some(None) if !set.has_room_to_date(1) => Self::FullOfDeadlines,
+            _ => Self::Ready,
         }
     }
 }
 
 pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    let (source, destination) = (args[1], args[2]);
-    // The two may be one key, so they are never open together.
-    let is_full = |to: &IntSet| to.len() >= IntSet::MAX_LEN && !holds(to, args[3]);
-    let to = ctx.open_to_write(destination).read::<IntSet>();
-    let is_full = to.map(|to| to.value().is_some_and(is_full));
-    let mut from = Write::<IntSet>::open(ctx, source)?;
-    let is_full = !from.is_empty() && is_full?;
-    let found = holds(&from, args[3]);
-    if found && is_full {
-        return Err(Error::SetFull);
-    } else if found && *source != *destination {
-        let member = parse::integer(args[3])?;
-        from.value_mut().remove(member);
-        from.changed(Event::Srem);
-        ctx.replicate_verbatim();
-        let from = from.close(false);
-
-        let mut to = Write::<IntSet>::with_key(ctx, destination, ctx.open_quietly(destination))?;
-        if to.value_mut().insert(member) {
-            to.changed(Event::Sadd);
-        }
-        let to = to.close(false);
-        from.announce();
-        to.announce();
+    let (source, destination, member) = (args[1], args[2], strict_integer(&args[3]));
+    let mut to = Destination::of(ctx, ctx.open_to_write(destination), member);
+    if to == Destination::HasItLapsed {
+        SetWrite::run_untimed(ctx, destination, &args[3..], |_| Ok::<_, Error>(()))?;
+        to = Destination::of(ctx, ctx.open_quietly(destination), member);
     }
-    Ok(found)
+    let mut is_there = false;
+    SetWrite::move_member(ctx, [source, destination], |from| {
+        let found = member.and_then(|member| from.get(member));
+        is_there = found.is_some();
+        match (to, found) {
+            (Destination::WrongType, _) if !from.is_empty() => Err(Error::WrongType),
+            _ if !is_there || *source == *destination => Ok(None),
+            (Destination::Full, _) => Err(Error::SetFull),
+            (Destination::FullOfDeadlines, Some(Some(_))) => Err(Error::SetFullOfDeadlines),
+            _ => Ok(member),
+        }
+    })?;
+    Ok(is_there)
 }
 
 pub enum Popped {
@@ -104,42 +188,21 @@ impl Answer for Popped {
 }
 
 pub fn spop(ctx: &Ctx, args: &[Str]) -> Result<Popped> {
-    /// The bytes of a member in the reply, and in the command that waits to be replicated.
-    const WHILE_POPPED: usize = LONGEST + 56;
     let count = match args[2..] {
         [] => None,
         [count] => Some(parse::set::pop_count(count)?),
         _ => return Err(Error::Syntax),
     };
     let mut rng = server::rng(ctx);
-    let mut write = Write::<IntSet>::open(ctx, args[1])?;
-    if let Some(count) = count {
-        ensure_room_to_sample(ctx, &write, count)?;
-    }
-    if let Some(count) = count.filter(|&count| count < write.len()) {
-        room::for_work(ctx, count as usize * WHILE_POPPED)?;
-    }
-    let popped = write.value_mut().pop(count.unwrap_or(1), &mut rng);
-    if !popped.is_empty() {
-        replicate_removal(&write, &popped);
-        write.changed(Event::Spop);
-        write.finish();
-    }
-    Ok(match count {
-        Some(_) => Popped::Many(popped),
-        None => Popped::One(popped.select(0)),
+    SetWrite::run_untimed(ctx, args[1], &[], |write| {
+        let Some(count) = count else {
+            return Ok(Popped::One(write.pop(1, &mut rng).select(0)));
+        };
+        ensure_room_to_sample(ctx, write.live(), count)?;
+        let count = count.min(write.live().len());
+        if count < write.value().len() {
+            room::for_work(ctx, count as usize * (LONGEST + WHILE_REPLICATED))?;
+        }
+        Ok(Popped::Many(write.pop(count, &mut rng)))
     })
-}
-
-/// A replica would pick other members, so it is told which went.
-fn replicate_removal(write: &Write<IntSet>, removed: &IntSet) {
-    let (ctx, key) = (write.ctx(), write.name());
-    if write.is_empty() && removed.len() > SET_BATCH as u64 {
-        let (min, max) = (ctx.string(b"-inf"), ctx.string(b"+inf"));
-        ctx.replicate(c"ebb.sremrange", &[key, min, max]);
-    } else {
-        server::emit_members(c"ebb.srem", key, removed, |command, args| {
-            ctx.replicate(command, args);
-        });
-    }
 }

@@ -3,8 +3,10 @@
 use super::{
     ANY_ORDER, ANY_OUTPUT, DELETE, INSERT, PROBE, READ, READ_DELETE, READ_UPDATE, UPDATE, commands,
 };
+use crate::commands::deadlines;
 use crate::commands::hash::{count, expire, read, write};
 use crate::commands::parse::time::TimeUnit;
+use crate::hash::Hash;
 use crate::host::{Access, Command, Family, Speed};
 
 pub static COMMANDS: &[Command] = commands! { Hash:
@@ -22,7 +24,7 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         [field value ...]" => write::hsetex,
         Grow Fast UPDATE, c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
         c"Sets fields and their deadlines.";
-    c"ebb.hload" 4 "key version payload" => write::hload,
+    c"ebb.hload" since c"0.2.0" 4 "key version payload" => write::hload,
         Grow Slow UPDATE, c"O(M log N)",
         c"Sets the fields of a payload in the stored format, with their deadlines.";
     c"ebb.hcas" -5 "key field expected new [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
@@ -83,22 +85,22 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         c"Walks the fields a few at a time.";
 
     c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
-        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EX),
+        => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in seconds from now.";
     c"ebb.hpexpire" -6 "key milliseconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
-        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PX),
+        => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PX),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in milliseconds from now.";
     c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
-        => |ctx, args| expire::hexpire(ctx, args, TimeUnit::EXAT),
+        => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX] [GT | LT] FIELDS numfields field \
-        [field ...]" => |ctx, args| expire::hexpire(ctx, args, TimeUnit::PXAT),
+        [field ...]" => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PXAT),
         Write Fast UPDATE, c"O(M log N)",
         c"Sets the deadlines of fields, in Unix milliseconds.";
-    c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => expire::hpersist,
+    c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => deadlines::persist::<Hash>,
         Write Fast UPDATE, c"O(M log N)",
         c"Clears the deadlines of fields.";
     c"ebb.hgetex" -5 "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
@@ -107,19 +109,19 @@ pub static COMMANDS: &[Command] = commands! { Hash:
         Write Fast READ_UPDATE, c"O(M log N)",
         c"Returns the values of fields, and sets or clears their deadlines.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
-        => |ctx, args| expire::httl(ctx, args, TimeUnit::EX),
+        => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EX),
         Read Fast READ ANY_OUTPUT, c"O(M log N)",
         c"Returns the seconds that fields have left.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
-        => |ctx, args| expire::httl(ctx, args, TimeUnit::PX),
+        => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PX),
         Read Fast READ ANY_OUTPUT, c"O(M log N)",
         c"Returns the milliseconds that fields have left.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
-        => |ctx, args| expire::httl(ctx, args, TimeUnit::EXAT),
+        => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EXAT),
         Read Fast READ, c"O(M log N)",
         c"Returns the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
-        => |ctx, args| expire::httl(ctx, args, TimeUnit::PXAT),
+        => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PXAT),
         Read Fast READ, c"O(M log N)",
         c"Returns the deadlines of fields, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,

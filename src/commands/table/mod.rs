@@ -34,12 +34,12 @@ const ANY_ORDER: &std::ffi::CStr = c"nondeterministic_output_order";
 /// Declares commands of one family, each as:
 ///
 /// ```text
-/// name arity syntax => handler,
+/// name [since version] arity syntax => handler,
 ///     access speed keys [tips], complexity, summary;
 /// ```
 macro_rules! commands {
     ($family:ident: $(
-        $name:literal $arity:literal $syntax:literal => $entry:expr,
+        $name:literal $(since $since:literal)? $arity:literal $syntax:literal => $entry:expr,
         $access:ident $speed:ident $keys:ident $($tips:ident)?, $complexity:literal, $summary:literal;
     )*) => {
         &[$(Command {
@@ -50,6 +50,7 @@ macro_rules! commands {
             access: Access::$access,
             speed: Speed::$speed,
             keys: $keys,
+            since: [$($since,)? c"0.1.0"][0],
             summary: $summary,
             complexity: $complexity,
             tips: [$($tips,)? c""][0],
@@ -84,10 +85,10 @@ static EITHER_TYPE: &[Command] = commands! { Keyspace:
     c"ebb.export" -2 "key [DROPTTL]" => convert::export,
         Grow Slow READ_UPDATE, c"O(N)",
         c"Turns a hash or set of ebb's into a native one, in place.";
-    c"ebb.type" 2 "key" => keyspace::type_of,
+    c"ebb.type" since c"0.2.0" 2 "key" => keyspace::type_of,
         Read Fast PROBE, c"O(1)",
         c"Returns the type of a key, which is hash for any hash that is routed.";
-    c"ebb.scan" -2 "cursor [MATCH pattern] [COUNT count] [TYPE type]" => keyspace::scan,
+    c"ebb.scan" since c"0.2.0" -2 "cursor [MATCH pattern] [COUNT count] [TYPE type]" => keyspace::scan,
         Read Slow NO_KEYS EACH_NODE, c"O(count) a call",
         c"Walks the keys a few at a time, and takes any hash that is routed for a hash.";
 };

@@ -1,7 +1,7 @@
 use fastrand::Rng;
 
 use super::{EDGES, Model, assert_matches, cluster, near_an_edge, random_model, set_of};
-use crate::intset::{IntSet, LeafCounts, ScanCursor};
+use crate::intset::{IntSet, LeafCounts};
 
 /// A member, a neighbour of one, or something near an edge.
 fn probe(set: &IntSet, rng: &mut Rng) -> i64 {
@@ -186,32 +186,6 @@ fn removing_a_range_leaves_what_lies_outside_it() {
         }
         assert_eq!(set.remove_range(i64::MIN..=i64::MAX), model.len() as u64);
         assert_matches(&set, &Model::new());
-    }
-}
-
-#[test]
-fn a_scan_returns_once_each_member_that_stays() {
-    for seed in 0..40 {
-        let rng = &mut Rng::with_seed(seed);
-        let mut stayers = random_model(rng);
-        stayers.extend([i64::MIN, i64::MIN + 1, -1, 0, i64::MAX]);
-        let mut set = set_of(&stayers);
-        let (mut seen, mut cursor) = (Vec::new(), ScanCursor(0));
-        loop {
-            let (members, next) = set.scan(cursor, rng.u64(1..4).pow(4));
-            seen.extend(members);
-            if next == ScanCursor(0) {
-                break;
-            }
-            cursor = next;
-            let member = probe(&set, rng);
-            if !set.insert(member) {
-                set.remove(member);
-                stayers.remove(&member);
-            }
-        }
-        assert!(seen.is_sorted_by(|a, b| a < b));
-        assert!(stayers.is_subset(&Model::from_iter(seen)));
     }
 }
 

@@ -1,11 +1,11 @@
 //! Who may decide that something has lapsed.
 //!
 //! A deadline can be moved until the last moment by whoever holds the key's true copy. So only that
-//! server may act on one. Elsewhere lapsed fields are hidden, and kept until it says what became
+//! server may act on one. Elsewhere lapsed items are hidden, and kept until it says what became
 //! of them.
 
+use super::expiring::Expiring;
 use crate::ebuckets::Now;
-use crate::hash::Hash;
 use crate::host::{Ctx, Flags};
 use crate::schedule::Slot;
 
@@ -22,11 +22,11 @@ pub fn is_in_charge(ctx: &Ctx, flags: Flags) -> bool {
     flags.is_primary() && !flags.is_replay() && !flags.is_import_mode() && !is_paused()
 }
 
-/// The time by which the caller sees `hash`. To a sync tool that is filling this server nothing has
-/// lapsed, for its source may have given the field more time.
+/// The time by which the caller sees `value`. To a sync tool that is filling this server nothing has
+/// lapsed, for its source may have given the item more time.
 #[inline]
-pub fn as_seen_by_caller(ctx: &Ctx, hash: Option<&Hash>, now: Now) -> Now {
-    if hash.is_some_and(|hash| hash.has_lapsed_fields(now)) && ctx.is_import_source() {
+pub fn as_seen_by_caller(ctx: &Ctx, value: Option<&impl Expiring>, now: Now) -> Now {
+    if value.is_some_and(|value| value.has_lapsed(now)) && ctx.is_import_source() {
         Now::EPOCH
     } else {
         now

@@ -7,20 +7,23 @@
 use std::iter;
 use std::time::Duration;
 
+use super::expiring::Expiring;
 use super::reclaim::{Quota, reclaim};
 use super::{authority, stream};
 use crate::ebuckets::{Deadline, Now};
+use crate::hash::Hash;
 use crate::host::{self, Ctx, Flags, quirks};
-use crate::schedule::{DbId, Entry};
+use crate::schedule::{Entry, Kind, Lane};
 use crate::server::state::{STATE, Way};
-use crate::server::{HashWrite, settings};
+use crate::server::{DatedWrite, settings};
+use crate::set::Set;
 
 /// Deadlines further off are left for cron to arm, which runs at least once a second. So most
 /// writes never touch the timer.
 const TIMER_HORIZON: Duration = Duration::from_secs(2);
-/// What one hash gives up in a turn: tens of microseconds, between looks at the clock.
+/// What one key gives up in a turn: tens of microseconds, between looks at the clock.
 const TURN: Quota = Quota {
-    fields: 64,
+    items: 64,
     bytes: 64 << 10,
 };
 
@@ -83,7 +86,7 @@ fn run(ctx: &Ctx, way: Way) {
         return;
     }
     if deadline.has_lapsed(now) {
-        // The hashes that a slice reschedules must not each set the timer. It is set once, below.
+        // The keys that a slice reschedules must not each set the timer. It is set once, below.
         STATE.borrow(ctx.lock()).timer = Some(Deadline::EPOCH);
         slice(ctx, flags, now, way);
         STATE.borrow(ctx.lock()).timer = None;
@@ -101,14 +104,18 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
     };
     let mut reclaimed = 0;
     while budget.allows_more(host::monotonic(), reclaimed) {
-        let Some((db, entry)) = state().schedule.next_due(now) else {
+        let Some((lane, entry)) = state().schedule.next_due(now) else {
             break;
         };
-        let taken = ctx.step(|ctx| serve(ctx, db, &entry, flags, now, way));
+        let serve = match lane.kind {
+            Kind::Hash => serve::<Hash>,
+            Kind::Set => serve::<Set>,
+        };
+        let taken = ctx.step(|ctx| serve(ctx, lane, &entry, flags, now, way));
         if taken.fills(TURN) {
-            state().schedule.give_way(db);
+            state().schedule.give_way(lane);
         }
-        reclaimed += taken.fields;
+        reclaimed += taken.items;
     }
     let ended = host::clocks();
     let time = ended.elapsed.saturating_sub(began.elapsed);
@@ -117,16 +124,23 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
     ctx.report_latency(c"ebb-expire-cycle", time);
 }
 
-/// One hash's turn. Returns how much went.
-fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -> Quota {
+/// One key's turn. Returns how much went.
+fn serve<T: Expiring>(
+    ctx: &Ctx,
+    lane: Lane,
+    entry: &Entry,
+    flags: Flags,
+    now: Now,
+    way: Way,
+) -> Quota {
     let state = || STATE.borrow(ctx.lock());
-    ctx.select(db);
+    ctx.select(lane.db);
     if must_wait(ctx, flags, &entry.key) {
-        state().schedule.set_waiting(db, &entry.key, true);
+        state().schedule.set_waiting(lane, &entry.key, true);
         return Quota::NONE;
     }
     let key = ctx.string(&entry.key);
-    match HashWrite::open(ctx, key, ctx.open_quietly(key), Some(flags), now) {
+    match DatedWrite::<T>::open(ctx, key, ctx.open_quietly(key), Some(flags), now) {
         Ok(mut write) => {
             write.was_scheduled_for(entry.deadline);
             reclaim(write, iter::empty(), TURN, way)
@@ -134,7 +148,7 @@ fn serve(ctx: &Ctx, db: DbId, entry: &Entry, flags: Flags, now: Now, way: Way) -
         Err(_) => {
             state()
                 .schedule
-                .set(db, &entry.key, Some(entry.deadline), None);
+                .set(lane, &entry.key, Some(entry.deadline), None);
             Quota::NONE
         }
     }
@@ -152,10 +166,10 @@ fn end_waits(ctx: &Ctx) {
         return;
     }
     let flags = ctx.flags();
-    for (db, Entry { key, .. }) in waiting {
-        ctx.select(db);
+    for (lane, Entry { key, .. }) in waiting {
+        ctx.select(lane.db);
         if !must_wait(ctx, flags, &key) {
-            state().schedule.set_waiting(db, &key, false);
+            state().schedule.set_waiting(lane, &key, false);
         }
     }
 }

@@ -1,53 +1,70 @@
 //! Keeping the schedule in step with what happens to keys.
 //!
-//! A hash leaves the schedule when the host unlinks it, and enters again under its new name if the
+//! A value leaves the schedule when the host unlinks it, and enters again under its new name if the
 //! host then says that it arrived somewhere. Flushes and swaps act on whole queues.
 
+use super::expiring::Expiring;
 use super::{cycle, strays};
 use crate::ebuckets::Deadline;
 use crate::hash::Hash;
-use crate::host::{Ctx, HostLock, Slots, Walk, quirks};
-use crate::schedule::{DbId, Entry, KeyName, Queue, Schedule};
+use crate::host::{Ctx, Found, HostLock, Key, Slots, Walk, quirks};
+use crate::schedule::{DbId, Entry, KeyName, Lane, Queue, Schedule};
 use crate::server::background;
 use crate::server::state::STATE;
+use crate::set::Set;
 
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;
 
-/// Moves the hash at `key` from under `old` to under its earliest deadline, if it has one.
-pub fn reschedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash, old: Option<Deadline>) {
-    let new = hash.earliest();
-    STATE.borrow(ctx.lock()).schedule.set(db, key, old, new);
-    strays::unmark(hash);
+fn lane<T: Expiring>(db: DbId) -> Lane {
+    Lane { db, kind: T::KIND }
+}
+
+/// Moves the value at `key` from under `old` to under its earliest deadline, if it has one.
+pub fn reschedule<T: Expiring>(
+    ctx: &Ctx,
+    db: DbId,
+    key: &[u8],
+    value: &mut T,
+    old: Option<Deadline>,
+) {
+    let new = value.earliest();
+    STATE
+        .borrow(ctx.lock())
+        .schedule
+        .set(lane::<T>(db), key, old, new);
+    strays::unmark(value);
     if let Some(deadline) = new {
         cycle::wake_for(ctx, deadline);
     }
 }
 
-/// For a hash that has come to `key`.
-pub fn schedule(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
-    reschedule(ctx, db, key, hash, None);
+/// For a value that has come to `key`.
+pub fn schedule<T: Expiring>(ctx: &Ctx, db: DbId, key: &[u8], value: &mut T) {
+    reschedule(ctx, db, key, value, None);
 }
 
-/// For a hash that is leaving `key`.
-pub fn unschedule(lock: HostLock, db: DbId, key: &[u8], hash: &mut Hash) {
+/// For a value that is leaving `key`.
+pub fn unschedule<T: Expiring>(lock: HostLock, db: DbId, key: &[u8], value: &mut T) {
     STATE
         .borrow(lock)
         .schedule
-        .set(db, key, hash.earliest(), None);
-    strays::unmark(hash);
+        .set(lane::<T>(db), key, value.earliest(), None);
+    strays::unmark(value);
 }
 
 /// The key cannot be opened while a data set loads, so its entry is kept for when it has arrived.
-pub fn note_loaded(lock: HostLock, db: DbId, key: &[u8], hash: &Hash) {
+pub fn note_loaded<T: Expiring>(lock: HostLock, db: DbId, key: &[u8], value: &T) {
     let entry = |deadline| Entry {
         deadline,
         key: KeyName::new(key),
     };
-    STATE.borrow(lock).unconfirmed = hash.earliest().map(|deadline| (db, entry(deadline)));
+    STATE.borrow(lock).unconfirmed = value
+        .earliest()
+        .map(|deadline| (lane::<T>(db), entry(deadline)));
 }
 
-/// A hash that the host has not spoken of by now was discarded.
+/// A value that the host has not spoken of by now was discarded.
 pub fn on_cron(ctx: &Ctx) {
     STATE.borrow(ctx.lock()).unconfirmed = None;
 }
@@ -55,22 +72,46 @@ pub fn on_cron(ctx: &Ctx) {
 pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     let mut state = STATE.borrow(ctx.lock());
     let loaded = state.unconfirmed.take_if(|(_, entry)| *entry.key == *key);
-    let Some((db, Entry { deadline, .. })) = loaded else {
+    let Some((lane, Entry { deadline, .. })) = loaded else {
         return;
     };
-    state.loading_schedule().set(db, key, None, Some(deadline));
+    state
+        .loading_schedule()
+        .set(lane, key, None, Some(deadline));
     drop(state);
     if !ctx.flags().is_loading() {
         cycle::wake_for(ctx, deadline);
     }
 }
 
-pub fn on_key_arrived(ctx: &Ctx, key: &[u8]) {
-    if let Ok(mut hash) = ctx.open_quietly(ctx.string(key)).write::<Hash>()
-        && hash.earliest().is_some()
-    {
-        schedule(ctx, hash.db(), key, &mut hash);
+pub fn on_key_arrived(ctx: &Ctx, name: &[u8]) {
+    fn arrived<T: Expiring>(ctx: &Ctx, name: &[u8], key: Key) {
+        if let Ok(mut value) = key.write::<T>()
+            && value.earliest().is_some()
+        {
+            schedule::<T>(ctx, value.db(), name, &mut value);
+        }
     }
+    let key = ctx.open_quietly(ctx.string(name));
+    if key.holds::<Set>() {
+        arrived::<Set>(ctx, name, key);
+    } else {
+        arrived::<Hash>(ctx, name, key);
+    }
+}
+
+/// Enters a value that a search has found. With `only_strays`, others are in the schedule already.
+pub fn take_in(ctx: &Ctx, db: DbId, mut found: Found, only_strays: bool) {
+    fn take<T: Expiring>(ctx: &Ctx, db: DbId, found: &mut Found, only_strays: bool) {
+        let name = found.name;
+        found.visit(|value: &mut T| {
+            if value.is_stray() || !only_strays {
+                schedule(ctx, db, name, value);
+            }
+        });
+    }
+    take::<Hash>(ctx, db, &mut found, only_strays);
+    take::<Set>(ctx, db, &mut found, only_strays);
 }
 
 pub fn on_flush(ctx: &Ctx, db: Option<DbId>, in_background: bool) {
@@ -107,13 +148,13 @@ pub fn on_side_load_ended(ctx: &Ctx, swapped_in: bool) {
     }
     let is_misnamed = swapped_in
         && quirks::misnames_databases_in_side_loads()
-        && state.schedule.len() > 0
+        && state.schedule.earliest().is_some()
         && ctx.databases_in_use().any(|db| db != DbId(0));
     if is_misnamed {
         free_in_background(state.schedule.flush(None));
         drop(state);
         let mut walk = Walk::new();
-        while walk.step(ctx, |db, key, hash| schedule(ctx, db, key, hash)) {}
+        while walk.step(ctx, |db, found| take_in(ctx, db, found, false)) {}
     }
 }
 

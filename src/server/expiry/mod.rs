@@ -1,7 +1,8 @@
-//! How lapsed fields leave: finding them, reclaiming them, and telling of them.
+//! How lapsed fields and members leave: finding them, reclaiming them, and telling of them.
 
 pub mod authority;
 pub mod cycle;
+pub mod expiring;
 pub mod keyspace;
 pub mod reclaim;
 pub mod strays;

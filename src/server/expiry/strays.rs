@@ -1,16 +1,16 @@
-//! Finding hashes again on a host that does not say where they arrive.
+//! Finding values again on a host that does not say where they arrive.
 //!
-//! A hash with deadlines that is loaded, copied or unlinked there is a *stray* until it is found or
+//! A value with deadlines that is loaded, copied or unlinked there is a *stray* until it is found or
 //! freed. Strays are counted, so nothing is sought while there are none. They are sought under the
 //! names that commands have just used, then under those of the last moments, since a transaction or
 //! a pause can hold a command back. Any that is left is met by a walk over all keys.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::keyspace::schedule;
-use crate::hash::Hash;
+use super::expiring::Expiring;
+use super::keyspace::take_in;
 use crate::host::{self, Ctx, Locked, Walk};
-use crate::schedule::{DbId, KeyName};
+use crate::schedule::KeyName;
 use crate::server::settings;
 
 static COUNT: AtomicUsize = AtomicUsize::new(0);
@@ -18,19 +18,19 @@ static COUNT: AtomicUsize = AtomicUsize::new(0);
 static RECENT: Locked<[Vec<KeyName>; 2]> = Locked::new([Vec::new(), Vec::new()]);
 static WALK: Locked<Option<Walk>> = Locked::new(None);
 
-/// For a hash that is on its way to a key, or to being freed.
-pub fn mark(hash: &mut Hash) {
-    if !host::are_arrivals_announced() && hash.earliest().is_some() && !hash.is_stray() {
-        hash.set_stray(true);
+/// For a value that is on its way to a key, or to being freed.
+pub fn mark(value: &mut impl Expiring) {
+    if !host::are_arrivals_announced() && value.earliest().is_some() && !value.is_stray() {
+        value.set_stray(true);
         COUNT.fetch_add(1, Relaxed);
     }
 }
 
-/// For a hash that has been found, or is being freed.
+/// For a value that has been found, or is being freed.
 #[inline]
-pub fn unmark(hash: &mut Hash) {
-    if hash.is_stray() {
-        hash.set_stray(false);
+pub fn unmark(value: &mut impl Expiring) {
+    if value.is_stray() {
+        value.set_stray(false);
         COUNT.fetch_sub(1, Relaxed);
     }
 }
@@ -74,7 +74,7 @@ fn are_any() -> bool {
 }
 
 fn step(ctx: &Ctx, walk: &mut Walk) -> bool {
-    are_any() && walk.step(ctx, |db, key, hash| take_in(ctx, db, key, hash))
+    are_any() && walk.step(ctx, |db, found| take_in(ctx, db, found, true))
 }
 
 fn look_under(ctx: &Ctx, names: &[KeyName]) {
@@ -83,13 +83,7 @@ fn look_under(ctx: &Ctx, names: &[KeyName]) {
     }
     for db in ctx.databases_in_use() {
         for name in names.iter().rev().take_while(|_| are_any()) {
-            ctx.step(|ctx| ctx.visit_value(name, &mut |key, hash| take_in(ctx, db, key, hash)));
+            ctx.step(|ctx| ctx.visit_key(name, |found| take_in(ctx, db, found, true)));
         }
-    }
-}
-
-fn take_in(ctx: &Ctx, db: DbId, key: &[u8], hash: &mut Hash) {
-    if hash.is_stray() {
-        schedule(ctx, db, key, hash);
     }
 }

@@ -1,11 +1,13 @@
-//! The stream to which expired fields are appended.
+//! The stream to which expired fields and members are appended.
 //!
-//! An entry is replicated with its id, in the same transaction as the field's deletion. So every
+//! An entry is replicated with its id, in the same transaction as the deletion. So every
 //! copy of the data has both or neither, and only a primary ever appends.
 
-use crate::hash::Field;
+use smallvec::SmallVec;
+
+use super::expiring::Item;
 use crate::host::{Ctx, Flags, KeyKind, Str, log_warning};
-use crate::schedule::{DbId, Slot};
+use crate::schedule::{DbId, Kind, Slot};
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
 
@@ -14,7 +16,7 @@ fn stream_for<'a>(ctx: &'a Ctx, key: &[u8]) -> Option<Str<'a>> {
     wanted.then(|| settings::STREAM.get(ctx))
 }
 
-/// Whether the fields of `key` go to a stream that may now be on another node. No key may be open.
+/// Whether the items of `key` go to a stream that may now be on another node. No key may be open.
 ///
 /// While a slot is resharded key by key, a stream that is missing here may be on the other node.
 /// To make a second one would stop the move, or lose one of the two. So nothing is reclaimed.
@@ -26,50 +28,47 @@ pub fn is_out_of_reach(ctx: &Ctx, flags: Flags, key: &[u8]) -> bool {
         })
 }
 
-/// Expired fields of one hash, on their way to the stream.
+/// Expired items of one key, on their way to the stream.
 pub struct Entries<'a> {
     ctx: &'a Ctx,
     stream: Str<'a>,
     key: Str<'a>,
+    kind: Kind,
     /// The name, value and deadline of each.
-    fields: Vec<[Str<'a>; 3]>,
+    items: Vec<(Str<'a>, Option<Str<'a>>, Str<'a>)>,
 }
 
 impl<'a> Entries<'a> {
-    pub fn wanted_for(ctx: &'a Ctx, key: Str<'a>) -> Option<Self> {
+    pub fn wanted_for(ctx: &'a Ctx, key: Str<'a>, kind: Kind) -> Option<Self> {
         stream_for(ctx, &key).map(|stream| Self {
             ctx,
             stream,
             key,
-            fields: Vec::new(),
+            kind,
+            items: Vec::new(),
         })
     }
 
-    pub fn push(&mut self, field: Field) {
-        let deadline = self
-            .ctx
-            .number(field.deadline.map_or(0, |deadline| deadline.millis()));
-        self.fields.push([
-            self.ctx.text(field.name),
-            self.ctx.text(field.value),
-            deadline,
-        ]);
+    pub fn push(&mut self, item: impl Item) {
+        let ctx = self.ctx;
+        let deadline = ctx.number(item.deadline().map_or(0, |deadline| deadline.millis()));
+        self.items.push((item.name(ctx), item.value(ctx), deadline));
     }
 
     /// No key may be open. `db` is the selected database, for the log.
     pub fn append(self, DbId(db): DbId) {
-        if self.fields.is_empty() {
+        if self.items.is_empty() {
             return;
         }
         let mut added = 0;
         let result = self.try_append(&mut added);
         let mut state = STATE.borrow(self.ctx.lock());
         state.stats.stream_added += added;
-        state.stats.stream_lost += self.fields.len() as u64 - added;
+        state.stats.stream_lost += self.items.len() as u64 - added;
         if let (Err(reason), false) = (result, state.stream_is_failing) {
             let stream = self.stream.escape_ascii();
             log_warning(format_args!(
-                "expired fields are not reaching ebb.expired-stream \"{stream}\" in database {db}: {reason}"
+                "expired fields or members are not reaching ebb.expired-stream \"{stream}\" in database {db}: {reason}"
             ));
         }
         state.stream_is_failing = result.is_err();
@@ -83,17 +82,22 @@ impl<'a> Entries<'a> {
         if !matches!(open.kind(), KeyKind::Missing | KeyKind::Stream) {
             return Err("the key holds another type");
         }
-        let labels = ctx.words().expired_field;
-        let result = self.fields.iter().try_for_each(|&[name, value, deadline]| {
-            let entry = [
-                labels[0], key, labels[1], name, labels[2], value, labels[3], deadline,
-            ];
-            let id = open
-                .stream_append(ctx, &entry)
+        let words = ctx.words();
+        let label = match self.kind {
+            Kind::Hash => words.field,
+            Kind::Set => words.member,
+        };
+        let result = self.items.iter().try_for_each(|&(name, value, deadline)| {
+            // The second word is a place for the id.
+            let head = [stream, stream, words.key, key, label, name];
+            let mut command = SmallVec::<[Str; 10]>::from_slice(&head);
+            if let Some(value) = value {
+                command.extend_from_slice(&[words.value, value]);
+            }
+            command.extend_from_slice(&[words.deadline, deadline]);
+            command[1] = open
+                .stream_append(ctx, &command[2..])
                 .ok_or("it has no id left, or an entry is too large")?;
-            let mut command = [stream; 10];
-            command[1] = id;
-            command[2..].copy_from_slice(&entry);
             ctx.replicate(c"XADD", &command);
             *added += 1;
             Ok(())

@@ -1,13 +1,15 @@
-//! The type `ebbhashex`, as the host sees it.
+//! The type `ebbhashex`, as the host and expiry see it.
 
-use crate::codec::{self, Corrupt};
-use crate::ebuckets::Deadline;
+use std::ops::Range;
+
+use crate::codec::{self, Corrupt, Version};
+use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash};
-use crate::host::{self, Aof, Digest, HostLock, RdbReader, RdbWriter, Str, Value, forward_value};
-use crate::schedule::DbId;
-use crate::server::expiry::{keyspace, strays};
-use crate::server::settings;
-use crate::server::write::rebuild::emit_fields;
+use crate::host::{Aof, Ctx, Digest, EventClass, RdbReader, RdbWriter, Str, Value, forward_value};
+use crate::schedule::Kind;
+use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
+use crate::server::write::rebuild::{emit_fields, rebuild_hash};
+use crate::server::{Emit, Event, settings};
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
@@ -16,13 +18,16 @@ const BATCH_BYTES: usize = 1 << 20;
 
 impl Value for Hash {
     forward_value!(c"ebbhashex");
+    follow_value!();
+
+    const VERSION: Version = codec::hash::VERSION;
 
     fn save(&self, rdb: &mut RdbWriter) {
         codec::hash::save(self, rdb);
     }
 
-    fn load(rdb: &mut RdbReader) -> Result<Self, Corrupt> {
-        codec::hash::load(rdb, settings::policy())
+    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
+        codec::hash::load(rdb, version, settings::policy())
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
@@ -38,25 +43,105 @@ impl Value for Hash {
             field.spell(|name, value| digest.add(&[name, value, deadline]));
         });
     }
+}
 
-    fn loaded(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
-        if host::are_arrivals_announced() {
-            keyspace::note_loaded(lock, db, key, self);
-        }
-        strays::mark(self);
+impl Item for Field<'_> {
+    #[inline]
+    fn name(self, ctx: &Ctx) -> Str<'_> {
+        ctx.text(self.name)
     }
 
-    fn unlinked(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
-        keyspace::unschedule(lock, db, key, self);
-        strays::mark(self);
+    fn value(self, ctx: &Ctx) -> Option<Str<'_>> {
+        Some(ctx.text(self.value))
     }
 
-    fn copied(&mut self) {
-        strays::mark(self);
+    fn deadline(self) -> Option<Deadline> {
+        self.deadline
     }
 
-    fn freed(&mut self) {
-        strays::unmark(self);
+    #[inline]
+    fn stored_len(self) -> usize {
+        Field::stored_len(&self)
+    }
+}
+
+impl Expiring for Hash {
+    const KIND: Kind = Kind::Hash;
+    const DIALECT: Dialect = Dialect {
+        class: EventClass::Hash,
+        deleted: Event::Hdel,
+        dated: Event::Hexpire,
+        persisted: Event::Hpersist,
+        expired: Event::Hexpired,
+        put: Some(c"ebb.hset"),
+        put_with_options: c"ebb.hsetex",
+        expire_at: c"ebb.hpexpireat",
+        persist: c"ebb.hpersist",
+        delete: c"ebb.hdel",
+    };
+    type Item<'a> = Field<'a>;
+
+    fn len(&self) -> u64 {
+        self.len() as u64
+    }
+
+    #[inline]
+    fn earliest(&self) -> Option<Deadline> {
+        self.earliest()
+    }
+
+    fn has_only_lapsed(&self, now: Now) -> bool {
+        self.has_only_lapsed_fields(now)
+    }
+
+    #[inline]
+    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>> {
+        self.get(name).map(|field| field.deadline)
+    }
+
+    #[inline]
+    fn redate(&mut self, name: &[u8], deadline: Option<Deadline>) {
+        self.set_deadline(name, deadline, settings::policy());
+    }
+
+    #[inline]
+    fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(Field)) -> bool {
+        self.remove(name, visit)
+    }
+
+    fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
+        self.pop_lapsed(now, visit);
+    }
+
+    fn count_before(&self, time: Now) -> usize {
+        self.live(Now::EPOCH).count_before(time)
+    }
+
+    fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Field)) {
+        let all = self.live(Now::EPOCH);
+        all.for_each_deadline(&(0..=u64::MAX), ranks.start, ranks.len(), visit);
+    }
+
+    fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
+        self.copy_without(ranks, settings::policy())
+    }
+
+    fn rebuild(&self, key: Str, emit: Emit) {
+        rebuild_hash(self, key, emit);
+    }
+
+    #[inline]
+    fn settle(&mut self) {
+        self.pack_if_small(settings::policy());
+    }
+
+    #[inline]
+    fn is_stray(&self) -> bool {
+        self.is_stray()
+    }
+
+    fn set_stray(&mut self, is_stray: bool) {
+        self.set_stray(is_stray);
     }
 }
 

@@ -1,26 +1,38 @@
-//! The type `ebbintset`, as the host sees it.
+//! The type `ebbintset`, as the host and expiry see it.
 
 use std::ffi::CStr;
+use std::ops::Range;
 
-use crate::codec::{self, Corrupt};
-use crate::host::{Aof, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
+use crate::codec::{self, Corrupt, Version};
+use crate::ebuckets::{Deadline, Now};
+use crate::host::{
+    Aof, Ctx, Digest, EventClass, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
+};
 use crate::intset::IntSet;
-use crate::server::rebuild_set;
+use crate::schedule::Kind;
+use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
+use crate::server::write::rebuild::rebuild_set;
+use crate::server::{Emit, Event};
+use crate::set::Set;
+use crate::text::strict_integer;
 
 /// The most members in one command that the module makes up.
 pub const SET_BATCH: usize = 512;
 /// The digest of a larger set is that of its runs, or a small one could take hours.
 const DIGEST_BY_MEMBERS: u64 = 1 << 24;
 
-impl Value for IntSet {
+impl Value for Set {
     forward_value!(c"ebbintset");
+    follow_value!();
+
+    const VERSION: Version = codec::set::VERSION;
 
     fn save(&self, rdb: &mut RdbWriter) {
         codec::set::save(self, rdb);
     }
 
-    fn load(rdb: &mut RdbReader) -> Result<Self, Corrupt> {
-        codec::set::load(rdb)
+    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
+        codec::set::load(rdb, version)
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
@@ -28,14 +40,123 @@ impl Value for IntSet {
     }
 
     fn digest(&self, digest: &mut Digest) {
-        if self.len() <= DIGEST_BY_MEMBERS {
-            self.iter()
-                .for_each(|member| digest.add(&[&member.to_le_bytes()]));
+        let undated = self.undated();
+        if undated.len() <= DIGEST_BY_MEMBERS {
+            for member in undated.iter() {
+                digest.add(&[&member.to_le_bytes()]);
+            }
         } else {
-            self.for_each_run(|run| {
+            undated.for_each_run(|run| {
                 digest.add(&[&run.first.to_le_bytes(), &run.last.to_le_bytes()])
             });
         }
+        for (member, deadline) in self.dated(Set::EVERY) {
+            digest.add(&[&member.to_le_bytes(), &deadline.to_bytes()]);
+        }
+    }
+}
+
+/// A member and its deadline.
+type Member = (i64, Option<Deadline>);
+
+impl Item for Member {
+    #[inline]
+    fn name(self, ctx: &Ctx) -> Str<'_> {
+        ctx.number(self.0)
+    }
+
+    fn value(self, _: &Ctx) -> Option<Str<'_>> {
+        None
+    }
+
+    fn deadline(self) -> Option<Deadline> {
+        self.1
+    }
+
+    fn stored_len(self) -> usize {
+        size_of::<i64>()
+    }
+}
+
+/// A word that is no integer is in no set.
+impl Expiring for Set {
+    const KIND: Kind = Kind::Set;
+    const DIALECT: Dialect = Dialect {
+        class: EventClass::Set,
+        deleted: Event::Srem,
+        dated: Event::Sexpire,
+        persisted: Event::Spersist,
+        expired: Event::Sexpired,
+        // SADD would leave a deadline alone.
+        put: None,
+        put_with_options: c"ebb.saddex",
+        expire_at: c"ebb.spexpireat",
+        persist: c"ebb.spersist",
+        delete: c"ebb.srem",
+    };
+    type Item<'a> = Member;
+
+    fn len(&self) -> u64 {
+        self.len()
+    }
+
+    #[inline]
+    fn earliest(&self) -> Option<Deadline> {
+        self.earliest()
+    }
+
+    fn has_only_lapsed(&self, now: Now) -> bool {
+        self.live(now).is_empty()
+    }
+
+    #[inline]
+    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>> {
+        self.get(strict_integer(name)?)
+    }
+
+    fn redate(&mut self, name: &[u8], deadline: Option<Deadline>) {
+        self.put(strict_integer(name).expect("a member"), deadline);
+    }
+
+    #[inline(always)]
+    fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(Member)) -> bool {
+        let taken = strict_integer(name).and_then(|member| Some((member, self.remove(member)?)));
+        taken.map(visit).is_some()
+    }
+
+    fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Member) -> bool) {
+        self.pop_lapsed(now, &mut |(member, at)| visit((member, Some(at))));
+    }
+
+    fn count_before(&self, time: Now) -> usize {
+        self.count_before(time)
+    }
+
+    fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Member)) {
+        let dated = self.live(Now::EPOCH).by_deadline(ranks);
+        dated.for_each(|(member, at)| visit((member, Some(at))));
+    }
+
+    fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
+        self.copy_without(ranks)
+    }
+
+    fn rebuild(&self, key: Str, emit: Emit) {
+        rebuild_set(self, key, emit);
+    }
+
+    #[inline]
+    fn settle(&mut self) {
+        self.settle();
+    }
+
+    #[inline]
+    fn is_stray(&self) -> bool {
+        self.is_stray()
+    }
+
+    fn set_stray(&mut self, is_stray: bool) {
+        self.set_stray(is_stray);
     }
 }
 

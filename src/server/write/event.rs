@@ -18,6 +18,9 @@ pub enum Event {
     Sadd,
     Srem,
     Spop,
+    Sexpire,
+    Spersist,
+    Sexpired,
     Sinterstore,
     Sunionstore,
     Sdiffstore,
@@ -28,7 +31,7 @@ pub enum Event {
 }
 
 impl Event {
-    fn describe(self) -> (EventClass, &'static CStr) {
+    pub(super) fn describe(self) -> (EventClass, &'static CStr) {
         use EventClass::{Generic, Hash, Set, Stream};
         match self {
             Self::Del => (Generic, c"del"),
@@ -42,6 +45,9 @@ impl Event {
             Self::Sadd => (Set, c"sadd"),
             Self::Srem => (Set, c"srem"),
             Self::Spop => (Set, c"spop"),
+            Self::Sexpire => (Set, c"sexpire"),
+            Self::Spersist => (Set, c"spersist"),
+            Self::Sexpired => (Set, c"sexpired"),
             Self::Sinterstore => (Set, c"sinterstore"),
             Self::Sunionstore => (Set, c"sunionstore"),
             Self::Sdiffstore => (Set, c"sdiffstore"),
@@ -50,10 +56,6 @@ impl Event {
             Self::Import => (Generic, c"ebb.import"),
             Self::Export => (Generic, c"ebb.export"),
         }
-    }
-
-    pub fn name(self) -> &'static CStr {
-        self.describe().1
     }
 
     /// No key may be open.

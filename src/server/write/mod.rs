@@ -1,15 +1,20 @@
 //! The one path that every write takes. [`Write`] is how it ends, whatever the type.
 
+mod cut;
+mod dated;
 mod event;
 mod hash;
 mod journal;
 pub mod rebuild;
+mod set;
 mod subkeys;
 
 use std::ops::Deref;
 
+pub use dated::{DatedWrite, Refusal};
 pub use event::Event;
-pub use hash::{HashWrite, Refusal};
+pub use hash::HashWrite;
+pub use set::SetWrite;
 
 use crate::host::{Ctx, Key, Str, Value, WriteKey, WrongType};
 use crate::schedule::DbId;
@@ -28,11 +33,6 @@ pub struct Write<'a, T: Value> {
 }
 
 impl<'a, T: Value> Write<'a, T> {
-    #[inline]
-    pub fn open(ctx: &'a Ctx, name: Str<'a>) -> Result<Self, WrongType> {
-        Self::with_key(ctx, name, ctx.open_to_write(name))
-    }
-
     #[inline]
     pub fn with_key(ctx: &'a Ctx, name: Str<'a>, key: Key<'a>) -> Result<Self, WrongType> {
         Ok(Self {
@@ -68,7 +68,7 @@ impl<'a, T: Value> Write<'a, T> {
     }
 
     /// Each event is published once, in the order in which it was first named.
-    #[inline]
+    #[inline(always)]
     pub fn changed(&mut self, event: Event) {
         self.events.add(event);
     }
@@ -84,14 +84,9 @@ impl<'a, T: Value> Write<'a, T> {
         self.close(false).announce();
     }
 
-    /// As [`Self::finish`], for a change that removes everything, without visiting what goes.
-    pub fn finish_by_unlinking(self) {
-        self.close(true).announce();
-    }
-
     /// The first half of [`Self::finish`]. With `unlink` the key goes, whatever it holds.
     #[inline(always)]
-    pub fn close(self, unlink: bool) -> Closed<'a> {
+    fn close(self, unlink: bool) -> Closed<'a> {
         let Self {
             ctx,
             name,
@@ -114,7 +109,7 @@ impl<'a, T: Value> Write<'a, T> {
 /// A write that is done, and of which no listener has been told. Other modules may change any key when
 /// they are, so a command that changes two keys closes both first.
 #[must_use]
-pub struct Closed<'a> {
+struct Closed<'a> {
     ctx: &'a Ctx,
     name: Str<'a>,
     events: Events,
@@ -123,12 +118,12 @@ pub struct Closed<'a> {
 
 impl Closed<'_> {
     #[inline]
-    pub fn announce(self) {
+    fn announce(self) {
         self.announce_with(Event::notify);
     }
 
     /// `notify` sends each event that was named.
-    #[inline]
+    #[inline(always)]
     fn announce_with(self, notify: impl Fn(Event, &Ctx, Str)) {
         if self.events.as_slice().is_empty() {
             return;

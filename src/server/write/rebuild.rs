@@ -2,10 +2,11 @@
 
 use std::ffi::CStr;
 
-use crate::codec;
+use crate::codec::{self, Version};
 use crate::hash::{Field, Hash};
 use crate::host::{Ctx, OwnedStr, Str};
 use crate::intset::IntSet;
+use crate::set::Set;
 
 /// Takes a command that is part of building a value.
 pub type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
@@ -30,7 +31,8 @@ pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
     let (mut part, mut bytes) = (Vec::new(), 0);
     let flush = |part: &mut Vec<Field>, emit: Emit| {
         if !part.is_empty() {
-            emit_payload(c"ebb.hload", key, &codec::hash::payload(part), emit);
+            let payload = codec::hash::payload(part);
+            emit_payload(c"ebb.hload", key, codec::hash::VERSION, &payload, emit);
         }
         part.clear();
     };
@@ -49,9 +51,18 @@ pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
     flush(&mut part, emit);
 }
 
-pub fn rebuild_set(set: &IntSet, key: Str, emit: Emit) {
-    codec::set::for_each_payload(set, |payload| {
-        emit_payload(c"ebb.sload", key, payload, emit)
+/// Emits the commands that build `set` at `key`, lapsed members included.
+pub fn rebuild_set(set: &Set, key: Str, emit: Emit) {
+    rebuild_members(&set.undated(), key, emit);
+    codec::set::for_each_dated_payload(set, |payload| {
+        emit_payload(c"ebb.sload", key, codec::set::VERSION, payload, emit)
+    });
+}
+
+/// Emits the commands that add `members` to the set at `key`.
+pub fn rebuild_members(members: &IntSet, key: Str, emit: Emit) {
+    codec::set::for_each_undated_payload(members, |payload| {
+        emit_payload(c"ebb.sload", key, codec::set::UNDATED, payload, emit)
     });
 }
 
@@ -68,7 +79,7 @@ pub fn emit_fields(key: Str, fields: &[Field], emit: impl FnOnce(&CStr, &[Str]))
     emit(command, &[&[key], OwnedStr::as_strs(&args)].concat());
 }
 
-fn emit_payload(command: &CStr, key: Str, payload: &[u8], emit: Emit) {
-    let (version, payload) = (OwnedStr::number(codec::VERSION), OwnedStr::new(payload));
+fn emit_payload(command: &CStr, key: Str, version: Version, payload: &[u8], emit: Emit) {
+    let (version, payload) = (OwnedStr::number(version.0), OwnedStr::new(payload));
     emit(command, &[key, version.as_str(), payload.as_str()]);
 }

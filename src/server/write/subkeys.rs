@@ -1,17 +1,17 @@
-//! Events that name the field, on the channels and with the payloads of Redis 8.8.
+//! Events that name the field or the member, on the channels and with the payloads of Redis 8.8.
 //!
 //! The host sends those that its own `notify-keyspace-events` asks for, and ebb those that only
 //! `ebb.notify-subkeys` does.
 
 use super::Event;
-use crate::host::{Ctx, Str};
+use crate::host::{Ctx, EventClass, Str};
 use crate::schedule::DbId;
 use crate::server::settings;
 
-/// Whether events must name their fields.
+/// Whether events must name their fields or members.
 #[inline]
-pub fn are_wanted(ctx: &Ctx) -> bool {
-    !settings::NOTIFY_SUBKEYS.is_empty() || !ctx.subkey_channels().is_empty()
+pub fn are_wanted(ctx: &Ctx, class: EventClass) -> bool {
+    !settings::NOTIFY_SUBKEYS.is_empty() || !ctx.subkey_channels(class).is_empty()
 }
 
 /// Sends `event`, with those of `named` that belong to it. No key may be open.
@@ -19,23 +19,23 @@ pub fn are_wanted(ctx: &Ctx) -> bool {
 pub fn notify(ctx: &Ctx, event: Event, db: DbId, key: Str, named: &[(Event, Str)]) {
     let fields = named.iter().filter(|(other, _)| *other == event);
     let fields: Vec<_> = fields.map(|&(_, field)| field).collect();
-    ctx.notify_with_fields(event.name(), key, &fields);
+    let (class, name) = event.describe();
+    ctx.notify_with_subkeys(class, name, key, &fields);
     // A module's messages reach every node of a cluster, so a replica's would be duplicates.
     let flags = ctx.flags();
     if flags.is_primary() || !flags.is_cluster() {
         let mut letters = settings::NOTIFY_SUBKEYS.get(ctx).to_vec();
-        let served_by_host = ctx.subkey_channels();
+        let served_by_host = ctx.subkey_channels(class);
         letters.retain(|&letter| !served_by_host.contains(letter));
         if !letters.is_empty() {
-            publish(ctx, &letters, event, db, &key, &fields);
+            publish(ctx, &letters, name.to_bytes(), db, &key, &fields);
         }
     }
 }
 
-fn publish(ctx: &Ctx, letters: &[u8], event: Event, db: DbId, key: &[u8], fields: &[Str]) {
+fn publish(ctx: &Ctx, letters: &[u8], event: &[u8], DbId(db): DbId, key: &[u8], fields: &[Str]) {
     let fields = || fields.iter().map(|field| field.bytes());
     let list = fields().map(with_length).collect::<Vec<_>>().join(&b',');
-    let (event, db) = (event.name().to_bytes(), db.0);
     let send = |kind: &str, suffix: &[&[u8]], message: &[&[u8]]| {
         let channel = [
             format!("__subkey{kind}@{db}__:").into_bytes(),

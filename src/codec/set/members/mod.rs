@@ -1,17 +1,17 @@
-//! The stored form of a set.
+//! The stored form of members that have no deadline.
 //!
 //! ```text
-//! set     = count, groups until they have given `count` members
+//! members = count, groups until they have given `count` members
 //! group   = n * 4 + 0, n gaps                   a member each
 //!         | n * 4 + 1, n pairs (gap, extra)     a member and the `extra` after it
 //!         | n * 4 + 2, gap, n 64-bit words      a bitmap; the gap leads to its first member
 //! ```
 //!
 //! All but the words are varints. A gap counts the integers skipped since the member before, so
-//! disorder and duplicates cannot be written. The first gap of a set is its least member, in zigzag.
+//! disorder and duplicates cannot be written. The first gap is the least member, in zigzag.
 
-use super::stream::{Payload, Reader, Writer};
-use super::{Corrupt, Sink, Source};
+use crate::codec::stream::{Payload, Reader, Writer};
+use crate::codec::{Corrupt, Sink, Source};
 use crate::intset::{Builder, IntSet, Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 
 const MEMBERS: u64 = 0;
@@ -26,17 +26,53 @@ const MAX_WORDS: u64 = 1 << 10;
 
 const TOO_GREAT: Corrupt = Corrupt::Invalid("a member is beyond 64 bits");
 
-/// `set` must not be empty.
-pub fn save(set: &IntSet, sink: &mut impl Sink) {
-    let mut saver = Saver::new(sink);
-    saver.writer.varint(set.len());
+pub const TOO_MANY: Corrupt = Corrupt::Invalid("a set has more than 2^36 members");
+
+/// Between ascending members, and the numbers that are stored for them.
+#[derive(Default)]
+pub struct Gaps {
+    previous: Option<Point>,
+}
+
+impl Gaps {
+    /// Returns the gap before `span`, and moves to its end.
+    #[inline]
+    pub fn before(&mut self, span: Run) -> u64 {
+        match self.previous.replace(span.last) {
+            Some(previous) => span.first - previous - 1,
+            None => zigzag(member_of(span.first)),
+        }
+    }
+
+    /// The point that `gap` leads to.
+    #[inline]
+    pub fn follow(&self, gap: u64) -> Result<Point, Corrupt> {
+        let Some(previous) = self.previous else {
+            return Ok(point_of(unzigzag(gap)));
+        };
+        let skipped = previous.checked_add(gap);
+        skipped
+            .and_then(|point| point.checked_add(1))
+            .ok_or(TOO_GREAT)
+    }
+
+    /// The next gap counts from `last`.
+    #[inline]
+    pub fn pass(&mut self, last: Point) {
+        self.previous = Some(last);
+    }
+}
+
+pub fn save<S: Sink>(set: &IntSet, mut writer: Writer<S>) -> Writer<S> {
+    writer.varint(set.len());
+    let mut saver = Saver::new(writer);
     set.for_each_piece(|piece| saver.piece(piece));
-    saver.writer.finish();
+    saver.writer
 }
 
 /// Cuts `set` into ascending parts of about a block each, and shows `visit` the stream of each.
 pub fn for_each_payload(set: &IntSet, mut visit: impl FnMut(&[u8])) {
-    let start = || (Saver::new(Payload::default()), 0);
+    let start = || (Saver::new(Writer::new(Payload::default())), 0);
     let mut finish = |(groups, len): (Saver<Payload>, u64)| {
         let mut whole = Writer::new(Payload::default());
         whole.varint(len);
@@ -51,27 +87,25 @@ pub fn for_each_payload(set: &IntSet, mut visit: impl FnMut(&[u8])) {
         part.0.piece(piece);
         part.1 += piece.len();
     });
-    finish(part);
+    if part.1 > 0 {
+        finish(part);
+    }
 }
 
-pub fn load(source: &mut impl Source) -> Result<IntSet, Corrupt> {
-    let mut reader = Reader::new(source);
+pub fn load(reader: &mut Reader<impl Source>) -> Result<IntSet, Corrupt> {
     let missing = reader.varint()?;
-    if missing == 0 {
-        return Err(Corrupt::Invalid("a set has no members"));
-    } else if missing > IntSet::MAX_LEN {
-        return Err(Corrupt::Invalid("a set has more than 2^36 members"));
+    if missing > IntSet::MAX_LEN {
+        return Err(TOO_MANY);
     }
     let mut loader = Loader {
         reader,
         builder: Builder::default(),
-        previous: None,
+        gaps: Gaps::default(),
         missing,
     };
     while loader.missing > 0 {
         loader.group()?;
     }
-    loader.reader.finish()?;
     Ok(loader.builder.finish())
 }
 
@@ -86,15 +120,13 @@ fn span(start: Point, words: &[u64]) -> Run {
 
 struct Saver<S: Sink> {
     writer: Writer<S>,
-    previous: Option<Point>,
+    gaps: Gaps,
 }
 
 impl<S: Sink> Saver<S> {
-    fn new(sink: S) -> Self {
-        Self {
-            writer: Writer::new(sink),
-            previous: None,
-        }
+    fn new(writer: Writer<S>) -> Self {
+        let gaps = Gaps::default();
+        Self { writer, gaps }
     }
 
     fn piece(&mut self, piece: Piece) {
@@ -112,11 +144,7 @@ impl<S: Sink> Saver<S> {
     /// Writes the gap before `span`, and moves to its end.
     #[inline]
     fn gap(&mut self, span: Run) {
-        self.writer.varint(match self.previous {
-            Some(previous) => span.first - previous - 1,
-            None => zigzag(member_of(span.first)),
-        });
-        self.previous = Some(span.last);
+        self.writer.varint(self.gaps.before(span));
     }
 
     fn members(&mut self, runs: &[Run]) {
@@ -148,15 +176,15 @@ impl<S: Sink> Saver<S> {
     }
 }
 
-struct Loader<'a, S: Source> {
-    reader: Reader<'a, S>,
+struct Loader<'a, 's, S: Source> {
+    reader: &'a mut Reader<'s, S>,
     builder: Builder,
-    previous: Option<Point>,
+    gaps: Gaps,
     /// How many members are still to come.
     missing: u64,
 }
 
-impl<S: Source> Loader<'_, S> {
+impl<S: Source> Loader<'_, '_, S> {
     fn group(&mut self) -> Result<(), Corrupt> {
         let header = self.reader.varint()?;
         match (header & 3, header >> 2) {
@@ -172,14 +200,7 @@ impl<S: Source> Loader<'_, S> {
     /// Reads a gap, and returns the point that it leads to.
     #[inline]
     fn gap(&mut self) -> Result<Point, Corrupt> {
-        let gap = self.reader.varint()?;
-        let Some(previous) = self.previous else {
-            return Ok(point_of(unzigzag(gap)));
-        };
-        let skipped = previous.checked_add(gap);
-        skipped
-            .and_then(|point| point.checked_add(1))
-            .ok_or(TOO_GREAT)
+        self.gaps.follow(self.reader.varint()?)
     }
 
     /// Accounts for `count` more members, which end at `last`.
@@ -187,7 +208,7 @@ impl<S: Source> Loader<'_, S> {
     fn advance(&mut self, count: u64, last: Point) -> Result<(), Corrupt> {
         let excess = Corrupt::Invalid("a set has more members than it declares");
         self.missing = self.missing.checked_sub(count).ok_or(excess)?;
-        self.previous = Some(last);
+        self.gaps.pass(last);
         Ok(())
     }
 

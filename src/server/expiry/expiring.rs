@@ -1,0 +1,121 @@
+//! What hashes and sets have in common, which is all that expiry and the write path know of them.
+
+use std::ffi::CStr;
+use std::ops::Range;
+
+use crate::ebuckets::{Deadline, Now};
+use crate::host::{Ctx, EventClass, Str, Value};
+use crate::schedule::Kind;
+use crate::server::{Emit, Event};
+
+/// A field or a member.
+pub trait Item: Copy {
+    fn name(self, ctx: &Ctx) -> Str<'_>;
+    fn value(self, ctx: &Ctx) -> Option<Str<'_>>;
+    fn deadline(self) -> Option<Deadline>;
+    fn stored_len(self) -> usize;
+}
+
+/// The events and the commands that tell of a type's changes.
+pub struct Dialect {
+    pub class: EventClass,
+    pub deleted: Event,
+    pub dated: Event,
+    pub persisted: Event,
+    pub expired: Event,
+    /// Puts items with no deadline and no count before them, if the type has such a command.
+    pub put: Option<&'static CStr>,
+    pub put_with_options: &'static CStr,
+    pub expire_at: &'static CStr,
+    pub persist: &'static CStr,
+    pub delete: &'static CStr,
+}
+
+/// A value whose items may have deadlines. It holds those that have lapsed like any other, and an item
+/// is named as a client would name it.
+pub trait Expiring: Value {
+    const KIND: Kind;
+    const DIALECT: Dialect;
+    type Item<'a>: Item;
+
+    fn len(&self) -> u64;
+    fn earliest(&self) -> Option<Deadline>;
+    fn has_only_lapsed(&self, now: Now) -> bool;
+
+    /// `None` if there is no such item.
+    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>>;
+
+    /// Changes the deadline of an item that is there.
+    fn redate(&mut self, name: &[u8], deadline: Option<Deadline>);
+
+    /// Returns whether there was such an item, which `visit` has then seen.
+    fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(Self::Item<'_>)) -> bool;
+
+    /// Removes lapsed items, soonest first, until `visit` has seen one and answered false.
+    fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Self::Item<'_>) -> bool);
+
+    /// How many items have a deadline before `time`.
+    fn count_before(&self, time: Now) -> usize;
+
+    /// Visits the items that have these ranks by deadline.
+    fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Self::Item<'_>));
+
+    /// The value without those items, if to make it is well ahead of removing them.
+    fn copy_without(&self, ranks: Range<usize>) -> Option<Self>;
+
+    /// Emits the commands that build the value at `key`.
+    fn rebuild(&self, key: Str, emit: Emit);
+
+    /// Takes the smallest form that suits it. This is the last change of a write.
+    fn settle(&mut self);
+
+    /// Whether the schedule has lost sight of it.
+    fn is_stray(&self) -> bool;
+    fn set_stray(&mut self, is_stray: bool);
+
+    #[inline]
+    fn has_lapsed(&self, now: Now) -> bool {
+        self.earliest()
+            .is_some_and(|earliest| earliest.has_lapsed(now))
+    }
+
+    /// As [`Self::deadline_of`], to which an item that has lapsed is missing.
+    #[inline]
+    fn live_deadline_of(&self, name: &[u8], now: Now) -> Option<Option<Deadline>> {
+        let found = self.deadline_of(name);
+        found.filter(|deadline| !deadline.is_some_and(|at| at.has_lapsed(now)))
+    }
+}
+
+/// The [`Value`] hooks by which the schedule follows an [`Expiring`] value from key to key.
+macro_rules! follow_value {
+    () => {
+        fn loaded(&mut self, lock: $crate::host::HostLock, db: $crate::schedule::DbId, key: &[u8]) {
+            if $crate::host::are_arrivals_announced() {
+                $crate::server::expiry::keyspace::note_loaded(lock, db, key, self);
+            }
+            $crate::server::expiry::strays::mark(self);
+        }
+
+        fn unlinked(
+            &mut self,
+            lock: $crate::host::HostLock,
+            db: $crate::schedule::DbId,
+            key: &[u8],
+        ) {
+            if self.earliest().is_some() || self.is_stray() {
+                $crate::server::expiry::keyspace::unschedule(lock, db, key, self);
+                $crate::server::expiry::strays::mark(self);
+            }
+        }
+
+        fn copied(&mut self) {
+            $crate::server::expiry::strays::mark(self);
+        }
+
+        fn freed(&mut self) {
+            $crate::server::expiry::strays::unmark(self);
+        }
+    };
+}
+pub(crate) use follow_value;

@@ -1,0 +1,52 @@
+//! Capping a value's length, at the cost of what goes or of what stays, whichever is less.
+
+use std::ops::Range;
+
+use super::dated::DatedWrite;
+use super::rebuild;
+use crate::ebuckets::Now;
+use crate::server::background::free_in_background;
+use crate::server::expiry::expiring::{Expiring, Item};
+
+impl<T: Expiring> DatedWrite<'_, T> {
+    /// Deletes the live items with the earliest deadlines, until `max_len` are left or none has one.
+    pub fn cut_to(&mut self, max_len: usize) {
+        let (ctx, value) = (self.ctx(), self.value());
+        let lapsed = value.count_before(self.now);
+        let excess = (value.len() as usize - lapsed).saturating_sub(max_len);
+        if excess == 0 {
+            return;
+        }
+        let ranks = lapsed..value.count_before(Now::END).min(lapsed + excess);
+        if !self.cut_by_copying(ranks.clone()) {
+            let mut names = Vec::with_capacity(ranks.len());
+            let note = &mut |item: T::Item<'_>| names.push(item.name(ctx));
+            self.value().for_each_by_deadline(ranks, note);
+            names.into_iter().for_each(|name| _ = self.delete(name));
+        }
+    }
+
+    /// Where few items stay, every copy of the data is told those, and another thread frees the rest.
+    fn cut_by_copying(&mut self, ranks: Range<usize>) -> bool {
+        let (ctx, key) = (self.ctx(), self.key());
+        if self.names_in_events() {
+            return false;
+        }
+        let can_replicate = || {
+            rebuild::NEEDED_ANEW
+                .iter()
+                .all(|name| ctx.has_command(name.to_bytes()))
+        };
+        let Some(rest) = self.value().copy_without(ranks).filter(|_| can_replicate()) else {
+            return false;
+        };
+        assert!(self.is_journalled(), "the outcome is replicated");
+        self.flush_journal();
+        rebuild::replicate_anew(ctx, key, self.write.expiry(), |emit| {
+            rest.rebuild(key, emit);
+        });
+        free_in_background(std::mem::replace(self.write.value_mut(), rest));
+        self.write.changed(T::DIALECT.deleted);
+        true
+    }
+}

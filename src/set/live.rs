@@ -1,0 +1,198 @@
+//! A set as readers see it: without its lapsed members, however many wait to be reclaimed.
+
+use std::borrow::Cow;
+use std::ops::{Range, RangeInclusive};
+
+use fastrand::Rng;
+
+use super::{Dated, Form, Set, Span};
+use crate::ebuckets::{Deadline, Now};
+use crate::intset::{Builder, IntSet, ScanCursor, member_of};
+use crate::sampling::draw_distinct;
+
+/// Finding a member by its rank costs about as much as walking past this many.
+const STEPS_PER_SEARCH: u64 = 32;
+
+#[derive(Clone, Copy)]
+pub struct Live<'a> {
+    pub(super) set: &'a Set,
+    pub(super) now: Now,
+}
+
+impl<'a> Live<'a> {
+    #[inline]
+    pub fn new(set: &'a Set, now: Now) -> Self {
+        Self { set, now }
+    }
+
+    /// The deadline of a member. `None` if it is no member.
+    #[inline(always)]
+    pub fn get(self, member: i64) -> Option<Option<Deadline>> {
+        let has_lapsed = |deadline: Deadline| deadline.has_lapsed(self.now);
+        let found = self.set.get(member);
+        found.filter(|deadline| !deadline.is_some_and(has_lapsed))
+    }
+
+    #[inline]
+    pub fn contains(self, member: i64) -> bool {
+        self.get(member).is_some()
+    }
+
+    #[inline]
+    pub fn len(self) -> u64 {
+        self.set.len() - self.lapsed_len() as u64
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn all(self) -> Span<'a> {
+        Span::all(self)
+    }
+
+    #[inline]
+    pub fn within(self, range: RangeInclusive<i64>) -> Span<'a> {
+        Span::new(self, range)
+    }
+
+    /// The members, without their deadlines.
+    pub fn to_intset(self) -> Cow<'a, IntSet> {
+        let rows = self.set.rows().iter(0..usize::MAX);
+        let points = rows.filter(|&(_, millis)| millis >= self.now.millis());
+        let dated = Builder::from_iter(points.map(|(point, _)| point)).finish();
+        match self.set.bulk().filter(|bulk| !bulk.is_empty()) {
+            None => Cow::Owned(dated),
+            Some(bulk) if dated.is_empty() => Cow::Borrowed(bulk),
+            Some(bulk) => Cow::Owned(IntSet::union(&[bulk, &dated])),
+        }
+    }
+
+    /// The member at `rank`, in an order that holds until the set changes.
+    #[inline]
+    pub fn nth(self, rank: u64) -> Option<i64> {
+        match &self.set.0 {
+            Form::Plain(members) => members.select(rank),
+            _ => self.nth_in_dated_form(rank),
+        }
+    }
+
+    fn nth_in_dated_form(self, rank: u64) -> Option<i64> {
+        let Form::Table(table) = &self.set.0 else {
+            return (rank < self.len()).then(|| self.all().slice(rank..rank + 1).iter().next())?;
+        };
+        let Some(rank) = rank.checked_sub(table.undated.len()) else {
+            return table.undated.select(rank);
+        };
+        let rank = self.lapsed_len().saturating_add(rank as usize);
+        let dated = table.by_deadline(rank..usize::MAX).next();
+        dated.map(|(member, _)| member)
+    }
+
+    /// Each member is as likely as any other.
+    #[inline]
+    pub fn pick(self, rng: &mut Rng) -> Option<i64> {
+        self.nth(rng.u64(..self.len().max(1)))
+    }
+
+    /// `count` different members, or all if there are no more.
+    pub fn sample(self, count: u64, rng: &mut Rng) -> IntSet {
+        if let Some(members) = self.set.as_plain() {
+            return members.sample(count, rng);
+        }
+        if count > 1 && count >= self.set.len() / STEPS_PER_SEARCH {
+            return self.to_intset().sample(count, rng);
+        }
+        let (len, mut ranks) = (self.len(), IntSet::default());
+        draw_distinct(rng, len, count.min(len), |rank| ranks.insert(rank as i64));
+        let members = ranks.iter().filter_map(|rank| self.nth(rank as u64));
+        members.collect()
+    }
+
+    /// Looks at about `count` more members, lapsed or not. Returns those that are alive, and the cursor
+    /// after them. A small set comes whole.
+    pub fn scan(self, cursor: ScanCursor, count: u64) -> (Span<'a>, ScanCursor) {
+        let stored = self.set.live(Now::EPOCH);
+        let rest = stored.within(cursor.stop()..=i64::MAX);
+        let is_small = match &self.set.0 {
+            Form::Plain(members) => members.is_array(),
+            Form::Packed(_) => true,
+            Form::Table(_) => false,
+        };
+        let len = if is_small { u64::MAX } else { count.max(1) };
+        let (mut page, mut after) = rest.split_at(len);
+        // A page runs on to the next stop, unless its end is one.
+        if let Some(next) = after.first() {
+            let stop = ScanCursor::before(next).stop();
+            if stop < next && page.last().is_some_and(|last| last >= stop) {
+                let more = after.within(next..=ScanCursor::last_after(stop)).len();
+                (page, after) = rest.split_at(len + more);
+            }
+        }
+        let next = after.first().map_or(ScanCursor(0), ScanCursor::before);
+        (page.as_of(self.now), next)
+    }
+
+    /// The ranks by deadline of the members that have one within `millis`.
+    pub fn deadline_ranks(self, millis: &RangeInclusive<u64>) -> Range<usize> {
+        let start = self.now.max(Now::from_millis(*millis.start()));
+        let end = start.max(Now::from_millis(millis.end().saturating_add(1)));
+        self.set.count_before(start)..self.set.count_before(end)
+    }
+
+    /// The members that have these of [`Self::deadline_ranks`], soonest first.
+    pub fn by_deadline(self, ranks: Range<usize>) -> impl Iterator<Item = Dated> {
+        let (few, many) = match &self.set.0 {
+            Form::Plain(_) => (Vec::new(), None),
+            Form::Packed(packed) => (packed.by_deadline(ranks), None),
+            Form::Table(table) => (Vec::new(), Some(table.by_deadline(ranks))),
+        };
+        few.into_iter().chain(many.into_iter().flatten())
+    }
+
+    /// The members in `range` that have lapsed, in ascending order.
+    pub fn lapsed_within(self, range: RangeInclusive<i64>) -> impl Iterator<Item = i64> {
+        let dated = self.set.dated(range);
+        dated.filter_map(move |(member, at)| at.has_lapsed(self.now).then_some(member))
+    }
+
+    /// Those of `members` that are here and have lapsed.
+    pub fn lapsed_among(self, members: &IntSet) -> IntSet {
+        let range = members.range().filter(|_| self.lapsed_len() > 0);
+        let lapsed = range.into_iter().flat_map(|it| self.lapsed_within(it));
+        lapsed.filter(|&member| members.contains(member)).collect()
+    }
+
+    #[inline]
+    pub(super) fn lapsed_len(self) -> usize {
+        self.set.count_before(self.now)
+    }
+
+    /// How many of the rows with these ranks have lapsed. It reads the fewest of three kinds of member:
+    /// those rows, all that have lapsed, or all that have yet to.
+    pub(super) fn count_lapsed(self, ranks: Range<usize>) -> usize {
+        if ranks.is_empty() || !self.set.has_lapsed_members(self.now) {
+            return 0;
+        }
+        let rows = self.set.rows();
+        if let Form::Table(table) = &self.set.0 {
+            let (lapsed, all) = (self.lapsed_len(), rows.len());
+            let count_among = |others: Range<usize>| {
+                let [first, last] = [ranks.start, ranks.end - 1].map(|at| member_of(rows.at(at).0));
+                let is_within = |(member, _): &Dated| (first..=last).contains(member);
+                table.by_deadline(others).filter(is_within).count()
+            };
+            if ranks.len() == all {
+                return lapsed;
+            } else if lapsed < ranks.len().min(all - lapsed) {
+                return count_among(0..lapsed);
+            } else if all - lapsed < ranks.len() {
+                return ranks.len() - count_among(lapsed..all);
+            }
+        }
+        let has_lapsed = |&(_, millis): &_| millis < self.now.millis();
+        rows.iter(ranks).filter(has_lapsed).count()
+    }
+}

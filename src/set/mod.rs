@@ -1,0 +1,296 @@
+//! Integers, any of which may have a deadline, in three forms behind one face.
+//!
+//! | Form | Holds | When |
+//! |---|---|---|
+//! | plain | an [`IntSet`], and nothing beside it | no member has a deadline |
+//! | [`Packed`] | each member with its deadline, in one allocation | the set is small |
+//! | [`Table`] | an [`IntSet`] of those without, and the others by member and by deadline | it is large |
+//!
+//! A [`Set`] holds what was written, lapsed or not, and never looks at a clock. Readers go through
+//! [`Live`], which hides what has lapsed by a given time.
+
+mod algebra;
+mod form;
+mod live;
+mod packed;
+mod span;
+mod table;
+#[cfg(test)]
+pub mod tests;
+
+use std::borrow::Cow;
+use std::ops::{Range, RangeInclusive};
+
+pub use algebra::Operands;
+pub use live::Live;
+pub use span::Span;
+
+use crate::btree::{Pair, Rows, Sorted};
+use crate::ebuckets::{Deadline, Now};
+use crate::intset::{Builder, IntSet, member_of};
+use crate::mem::RawBox;
+use form::Form;
+use packed::Packed;
+use table::Table;
+
+/// In a row of a member and its deadline, the milliseconds of one that has none.
+const NEVER: u64 = u64::MAX;
+
+/// A member that has a deadline.
+pub type Dated = (i64, Deadline);
+
+#[inline]
+fn deadline_in(millis: u64) -> Option<Deadline> {
+    (millis != NEVER).then(|| Deadline::from_stored(millis))
+}
+
+#[inline]
+fn dated_in((point, millis): Pair) -> Option<Dated> {
+    Some((member_of(point), deadline_in(millis)?))
+}
+
+#[derive(Default)]
+pub struct Set(Form);
+
+impl From<IntSet> for Set {
+    fn from(members: IntSet) -> Self {
+        Self(Form::Plain(members))
+    }
+}
+
+impl Set {
+    /// The most members with a deadline. Callers check before they add.
+    pub const MAX_DATED: usize = 500_000_000;
+    pub const EVERY: RangeInclusive<i64> = i64::MIN..=i64::MAX;
+
+    /// The number of members, lapsed ones included.
+    #[inline]
+    pub fn len(&self) -> u64 {
+        match &self.0 {
+            Form::Plain(members) => members.len(),
+            Form::Packed(packed) => packed.rows().len() as u64,
+            Form::Table(table) => table.len(),
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn live(&self, now: Now) -> Live<'_> {
+        Live::new(self, now)
+    }
+
+    /// All the members, if the set is in its plain form.
+    #[inline]
+    pub fn as_plain(&self) -> Option<&IntSet> {
+        match &self.0 {
+            Form::Plain(members) => Some(members),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn as_plain_mut(&mut self) -> Option<&mut IntSet> {
+        match &mut self.0 {
+            Form::Plain(members) => Some(members),
+            _ => None,
+        }
+    }
+
+    /// The members that have no deadline.
+    pub fn undated(&self) -> Cow<'_, IntSet> {
+        match &self.0 {
+            Form::Plain(members) => Cow::Borrowed(members),
+            Form::Table(table) => Cow::Borrowed(&table.undated),
+            Form::Packed(packed) => {
+                let undated = packed.rows().iter().filter(|&(_, millis)| millis == NEVER);
+                Cow::Owned(Builder::from_iter(undated.map(|(point, _)| point)).finish())
+            }
+        }
+    }
+
+    /// The members in `range` that have a deadline, lapsed or not, in ascending order.
+    pub fn dated(&self, range: RangeInclusive<i64>) -> impl Iterator<Item = Dated> {
+        let rows = self.rows();
+        rows.iter(span::ranks_of(rows, &range)).filter_map(dated_in)
+    }
+
+    /// How many members have a deadline, lapsed or not.
+    pub fn dated_len(&self) -> usize {
+        self.count_before(Now::END)
+    }
+
+    /// Whether it can hold so many more members with deadlines.
+    #[inline]
+    pub fn has_room_to_date(&self, members: usize) -> bool {
+        self.rows().len() + members <= Self::MAX_DATED
+    }
+
+    /// The deadline of a member, lapsed or not. `None` if it is no member.
+    #[inline(always)]
+    pub fn get(&self, member: i64) -> Option<Option<Deadline>> {
+        match &self.0 {
+            Form::Plain(members) => members.contains(member).then_some(None),
+            Form::Packed(packed) => packed.get(member),
+            Form::Table(table) => table.get(member),
+        }
+    }
+
+    #[inline]
+    pub fn earliest(&self) -> Option<Deadline> {
+        match &self.0 {
+            Form::Plain(_) => None,
+            Form::Packed(packed) => packed.earliest(),
+            Form::Table(table) => table.earliest(),
+        }
+    }
+
+    #[inline]
+    pub fn has_lapsed_members(&self, now: Now) -> bool {
+        self.earliest()
+            .is_some_and(|earliest| earliest.has_lapsed(now))
+    }
+
+    /// Adds a member or replaces its deadline. Returns what [`Self::get`] would have.
+    #[inline(always)]
+    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Option<Deadline>> {
+        match (&mut self.0, deadline) {
+            (Form::Plain(members), None) => (!members.insert(member)).then_some(None),
+            _ => self.put_in_dated_form(member, deadline),
+        }
+    }
+
+    fn put_in_dated_form(
+        &mut self,
+        member: i64,
+        deadline: Option<Deadline>,
+    ) -> Option<Option<Deadline>> {
+        match &mut self.0 {
+            Form::Table(table) => table.put(member, deadline),
+            Form::Packed(packed)
+                if packed.rows().len() < Packed::MAX_LEN || packed.get(member).is_some() =>
+            {
+                packed.put(member, deadline)
+            }
+            _ => {
+                self.grow();
+                self.put_in_dated_form(member, deadline)
+            }
+        }
+    }
+
+    /// Adds a member with no deadline, unless it is there. Returns whether it is new.
+    #[inline]
+    pub fn insert(&mut self, member: i64) -> bool {
+        match &mut self.0 {
+            Form::Plain(members) => members.insert(member),
+            _ => self.get(member).is_none() && self.put_in_dated_form(member, None).is_none(),
+        }
+    }
+
+    /// As [`Self::insert`] for each of `more`.
+    pub fn absorb(&mut self, more: IntSet) {
+        match &mut self.0 {
+            Form::Plain(members) => members.absorb(more),
+            Form::Packed(_) if more.len() <= Packed::MAX_LEN as u64 => {
+                more.iter().for_each(|member| _ = self.insert(member));
+            }
+            Form::Packed(_) => {
+                self.grow();
+                self.absorb(more);
+            }
+            Form::Table(table) => table.absorb(more),
+        }
+    }
+
+    /// Returns what [`Self::get`] would have.
+    #[inline(always)]
+    pub fn remove(&mut self, member: i64) -> Option<Option<Deadline>> {
+        match &mut self.0 {
+            Form::Plain(members) => members.remove(member).then_some(None),
+            Form::Packed(packed) => packed.remove(member),
+            Form::Table(table) => table.remove(member),
+        }
+    }
+
+    /// Removes the members in `range`, lapsed or not, and returns how many they were.
+    pub fn remove_range(&mut self, range: RangeInclusive<i64>) -> u64 {
+        let ranks = span::ranks_of(self.rows(), &range);
+        let rows = ranks.len() as u64;
+        match &mut self.0 {
+            Form::Plain(members) => members.remove_range(range),
+            Form::Packed(packed) => {
+                packed.remove_rows(ranks);
+                rows
+            }
+            Form::Table(table) => {
+                table.remove_rows(ranks);
+                rows + table.undated.remove_range(range)
+            }
+        }
+    }
+
+    /// Removes lapsed members, soonest first, until `visit` has seen one and answered false.
+    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Dated) -> bool) {
+        match &mut self.0 {
+            Form::Plain(_) => {}
+            Form::Packed(packed) => packed.pop_lapsed(now, visit),
+            Form::Table(table) => table.pop_lapsed(now, visit),
+        }
+    }
+
+    /// What should take the set's place if it lost the members that have these ranks by deadline,
+    /// if to make that is well ahead of removing them.
+    pub fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
+        /// To remove this many takes about half a millisecond. No packed set has as many.
+        const FEW: usize = 1024;
+        /// To remove and replicate one member costs about as much as to copy and replicate these.
+        const BYTES_PER_REMOVAL: usize = 16;
+        let Form::Table(table) = &self.0 else {
+            return None;
+        };
+        let kept = self.rows().len() - ranks.len();
+        (ranks.len() >= FEW + 2 * kept + table.undated.bytes() / BYTES_PER_REMOVAL).then(|| {
+            let mut rest = Table::new(table.undated.clone());
+            let kept = table.by_deadline(0..ranks.start);
+            for (member, deadline) in kept.chain(table.by_deadline(ranks.end..usize::MAX)) {
+                rest.put(member, Some(deadline));
+            }
+            rest.is_stray = table.is_stray;
+            Self(Form::Table(RawBox::new(rest)))
+        })
+    }
+
+    /// The members that have no row, none of which has a deadline.
+    #[inline]
+    pub fn bulk(&self) -> Option<&IntSet> {
+        match &self.0 {
+            Form::Plain(members) => Some(members),
+            Form::Packed(_) => None,
+            Form::Table(table) => Some(&table.undated),
+        }
+    }
+
+    /// The other members, as points with their milliseconds.
+    #[inline]
+    fn rows(&self) -> Sorted<'_> {
+        match &self.0 {
+            Form::Plain(_) => Sorted::List(Rows::EMPTY),
+            Form::Packed(packed) => Sorted::List(packed.rows()),
+            Form::Table(table) => table.rows(),
+        }
+    }
+
+    /// How many members have a deadline before `time`.
+    #[inline(always)]
+    pub fn count_before(&self, time: Now) -> usize {
+        match &self.0 {
+            Form::Packed(packed) if self.has_lapsed_members(time) => packed.count_before(time),
+            Form::Table(table) if self.has_lapsed_members(time) => table.count_before(time),
+            _ => 0,
+        }
+    }
+}

@@ -1,0 +1,407 @@
+//! Seeded property tests against `BTreeMap`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+
+use super::{Dated, Live, Operands, Set};
+use crate::ebuckets::{Deadline, Now};
+use crate::intset::{self, IntSet, ScanCursor};
+use crate::mem::MoveEverything;
+
+pub type Model = BTreeMap<i64, Option<Deadline>>;
+
+/// Where one test's members and deadlines come from.
+struct Source {
+    rng: Rng,
+    members: Vec<i64>,
+    latest: u64,
+    /// In ten.
+    undated: u8,
+}
+
+impl Source {
+    fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let mut members = Vec::from_iter(intset::tests::random_model(&mut rng));
+        rng.shuffle(&mut members);
+        members.truncate([6, 150, 400, 3000][rng.usize(..4)]);
+        members.extend([i64::MIN, i64::MAX].into_iter().filter(|_| rng.bool()));
+        Self {
+            latest: [0, 3, 300, 1 << 25, Deadline::MAX.millis()][rng.usize(..5)],
+            undated: [0, 0, 1, 5, 9][rng.usize(..5)],
+            members,
+            rng,
+        }
+    }
+
+    fn member(&mut self) -> i64 {
+        self.members[self.rng.usize(..self.members.len())]
+    }
+
+    fn deadline(&mut self) -> Option<Deadline> {
+        let deadline = Deadline::from_millis(self.rng.u64(..=self.latest));
+        deadline.filter(|_| self.rng.u8(..10) >= self.undated)
+    }
+
+    /// Often one by which nearly nothing has lapsed, or nearly all.
+    fn now(&mut self) -> Now {
+        let near = self.rng.u64(..=self.latest + 1) >> self.rng.u8(..6);
+        let far = self.latest + 1 - near;
+        Now::from_millis(if self.rng.bool() { near } else { far })
+    }
+
+    fn range(&mut self) -> std::ops::RangeInclusive<i64> {
+        let ends = [self.member(), self.member().saturating_add(1)];
+        ends[0].min(ends[1])..=ends[0].max(ends[1])
+    }
+
+    fn model(&mut self) -> Model {
+        let len = self.members.len();
+        Model::from_iter((0..len).map(|_| (self.member(), self.deadline())))
+    }
+}
+
+pub fn random_model(rng: &mut Rng) -> Model {
+    Source::new(rng.u64(..)).model()
+}
+
+pub fn set_of(model: &Model) -> Set {
+    let mut set = Set::default();
+    for (&member, &deadline) in model {
+        set.put(member, deadline);
+    }
+    set
+}
+
+#[track_caller]
+pub fn assert_matches(set: &Set, model: &Model) {
+    assert_eq!(set.validate(), Ok(()));
+    let dated = set.dated(Set::EVERY).map(|(member, at)| (member, Some(at)));
+    let undated = set.undated();
+    let held = Model::from_iter(dated.chain(undated.iter().map(|member| (member, None))));
+    assert!(held == *model);
+    assert_eq!(set.len(), model.len() as u64);
+    assert_eq!(set.earliest(), model.values().copied().flatten().min());
+}
+
+fn alive(model: &Model, now: Now) -> Vec<i64> {
+    let alive = model
+        .iter()
+        .filter(|(_, at)| !at.is_some_and(|at| at.has_lapsed(now)));
+    alive.map(|(&member, _)| member).collect()
+}
+
+fn by_deadline(model: &Model) -> Vec<Dated> {
+    let mut dated = Vec::from_iter(model.iter().filter_map(|(&it, &at)| Some((it, at?))));
+    dated.sort_by_key(|&(_, deadline)| deadline);
+    dated
+}
+
+fn change(set: &mut Set, model: &mut Model, from: &mut Source, is_growing: bool) {
+    let (member, deadline) = (from.member(), from.deadline());
+    match from.rng.u8(..100) {
+        0 if !is_growing => {
+            let (range, len) = (from.range(), model.len());
+            model.retain(|member, _| !range.contains(member));
+            assert_eq!(set.remove_range(range), (len - model.len()) as u64);
+        }
+        1 => {
+            let more: IntSet = (0..1 << from.rng.u8(..10)).map(|_| from.member()).collect();
+            more.iter().for_each(|it| _ = model.entry(it).or_default());
+            set.absorb(more);
+        }
+        2..5 => {
+            let (now, most) = (
+                from.now(),
+                1 << from.rng.u8(..if is_growing { 2 } else { 9 }),
+            );
+            let (mut due, mut popped) = (by_deadline(model), Vec::new());
+            due.retain(|(_, deadline)| deadline.has_lapsed(now));
+            due.truncate(most);
+            set.pop_lapsed(now, &mut |dated| {
+                popped.push(dated);
+                popped.len() < most
+            });
+            assert_eq!(popped, due);
+            due.iter().for_each(|(member, _)| _ = model.remove(member));
+        }
+        5..10 => {
+            assert_eq!(set.insert(member), !model.contains_key(&member));
+            model.entry(member).or_default();
+        }
+        kind if kind < if is_growing { 90 } else { 25 } => {
+            assert_eq!(set.put(member, deadline), model.insert(member, deadline));
+        }
+        _ => assert_eq!(set.remove(member), model.remove(&member)),
+    }
+}
+
+#[test]
+fn random_changes_agree_with_a_map_in_every_form() {
+    let mut forms = BTreeSet::new();
+    for seed in 0..80 {
+        let from = &mut Source::new(seed);
+        let (mut set, mut model) = (Set::default(), Model::new());
+        let steps = 4 * from.members.len();
+        for step in 0..steps {
+            change(&mut set, &mut model, from, step < steps / 2);
+            let member = from.member();
+            assert_eq!(set.get(member), model.get(&member).copied());
+            if step % (1 + steps / 60) == 0 {
+                set.settle();
+                // SAFETY: the word comes straight from `into_raw`.
+                set = unsafe { Set::from_raw(set.into_raw()) };
+                assert_matches(&set, &model);
+                assert_eq!(set.as_plain().is_some(), set.earliest().is_none());
+                forms.insert(set.encoding());
+            }
+        }
+    }
+    assert_eq!(Vec::from_iter(forms), ["array", "packed", "table", "tree"]);
+}
+
+fn check_order(live: Live, alive: &[i64], from: &mut Source) {
+    assert!(live.all().iter().eq(alive.iter().copied()));
+    assert!(live.to_intset().iter().eq(alive.iter().copied()));
+    for _ in 0..8 {
+        let (range, other) = (from.range(), from.range());
+        let inside = Vec::from_iter(alive.iter().copied().filter(|it| range.contains(it)));
+        let span = live.within(range);
+        assert_eq!(span.len(), inside.len() as u64);
+        let end = from.rng.usize(..=inside.len());
+        let start = from.rng.usize(..=end);
+        let (slice, wanted) = (span.slice(start as u64..end as u64), &inside[start..end]);
+        assert!(slice.iter().eq(wanted.iter().copied()));
+        assert!(slice.descending().eq(wanted.iter().copied().rev()));
+        assert!((slice.as_bulk()).is_none_or(|bulk| bulk.eq(wanted.iter().copied())));
+        let both = wanted.iter().copied().filter(|it| other.contains(it));
+        assert!(slice.within(other.clone()).iter().eq(both));
+    }
+}
+
+#[test]
+fn no_reader_sees_or_counts_a_lapsed_member() {
+    for seed in 0..150 {
+        let from = &mut Source::new(seed);
+        let model = from.model();
+        let set = set_of(&model);
+        for _ in 0..6 {
+            let now = from.now();
+            let (live, alive) = (set.live(now), alive(&model, now));
+            let is_alive = |member: i64| alive.binary_search(&member).is_ok();
+            assert_eq!(live.len(), alive.len() as u64);
+            assert!((from.members.iter()).all(|&it| live.contains(it) == is_alive(it)));
+            check_order(live, &alive, from);
+
+            let ranked = BTreeSet::from_iter((0..).map_while(|rank| live.nth(rank)));
+            assert!(ranked.iter().eq(&alive));
+            for count in [0, 1, 5, live.len() / 2, u64::MAX] {
+                let sample = live.sample(count, &mut from.rng);
+                assert!(sample.len() == count.min(live.len()) && sample.iter().all(is_alive));
+            }
+            let lapsed = model.keys().copied().filter(|&it| !is_alive(it));
+            assert!(
+                (live
+                    .lapsed_among(&from.members.iter().copied().collect())
+                    .iter())
+                .eq(lapsed)
+            );
+
+            let millis = from.now().millis()..=from.now().millis();
+            let mut dated = by_deadline(&model);
+            dated.retain(|(_, at)| millis.contains(&at.millis()) && !at.has_lapsed(now));
+            assert!(live.by_deadline(live.deadline_ranks(&millis)).eq(dated));
+        }
+    }
+}
+
+#[test]
+fn a_scan_returns_once_each_live_member_that_stays() {
+    for seed in 0..80 {
+        let from = &mut Source::new(seed);
+        let (mut model, now) = (from.model(), from.now());
+        let (mut set, mut stayers) = (set_of(&model), BTreeSet::from_iter(alive(&model, now)));
+        let (mut seen, mut cursor) = (Vec::new(), ScanCursor(0));
+        loop {
+            let (page, next) = set.live(now).scan(cursor, from.rng.u64(1..4).pow(4));
+            assert!(page.iter().all(|member| set.live(now).contains(member)));
+            seen.extend(page.iter());
+            if next == ScanCursor(0) {
+                break;
+            }
+            cursor = next;
+            change(&mut set, &mut model, from, seed % 2 == 0);
+            set.settle();
+            stayers.retain(|&member| set.live(now).contains(member));
+        }
+        assert!(seen.is_sorted_by(|a, b| a < b));
+        assert!(stayers.is_subset(&BTreeSet::from_iter(seen)));
+    }
+}
+
+#[test]
+fn every_cursor_fits_a_double_and_each_member_comes_once() {
+    let near = 1 << 51;
+    let edges = [
+        i64::MIN + 5000,
+        -1 << 62,
+        -near,
+        0,
+        near,
+        2 * near,
+        i64::MAX - 5000,
+    ];
+    for (stride, count) in [(1, 1), (1, 700), (7, 10), (4999, 1)] {
+        let around = |edge: i64| (edge - 5000..=edge + 5000).step_by(stride);
+        let filler = 1_000_000..1_000_600;
+        let members: IntSet = edges.into_iter().flat_map(around).chain(filler).collect();
+        let mut dated = Set::from(members.clone());
+        for member in members.iter().step_by(3) {
+            dated.put(member, Some(Deadline::MAX));
+        }
+        for set in [Set::from(members.clone()), dated] {
+            let (mut seen, mut cursor) = (Vec::new(), ScanCursor(0));
+            loop {
+                let (page, next) = set.live(Now::EPOCH).scan(cursor, count);
+                assert!((1..count + 4096).contains(&page.len()));
+                assert!(next.0 < 1 << 53);
+                seen.extend(page.iter());
+                cursor = next;
+                if cursor == ScanCursor(0) {
+                    break;
+                }
+            }
+            assert!(members.iter().eq(seen), "stride {stride}, count {count}");
+        }
+    }
+}
+
+#[test]
+fn algebra_sees_live_members_only() {
+    for seed in 0..150 {
+        let from = &mut Source::new(seed);
+        let mut models = [from.model(), from.model(), from.model()];
+        models[from.rng.usize(..3)].retain(|_, _| from.rng.u8(..30) == 0);
+        let (stored, now) = (models.each_ref().map(set_of), from.now());
+        let picks = Vec::from_iter((0..from.rng.u8(1..5)).map(|_| from.rng.usize(..3)));
+        let sets = &Vec::from_iter(picks.iter().map(|&at| &stored[at]));
+        let members = |&at: &usize| BTreeSet::from_iter(alive(&models[at], now));
+        let fold = |step: fn(&BTreeSet<i64>, &BTreeSet<i64>) -> BTreeSet<i64>| {
+            let all = picks.iter().map(members).reduce(|a, b| step(&a, &b));
+            all.unwrap()
+        };
+        let of = Operands { sets, now };
+        let shared = of.with_stand_ins(IntSet::intersection, || of.for_intersection());
+        assert!(shared.iter().eq(fold(|a, b| a & b)));
+        let any = of.with_stand_ins(IntSet::union, || of.for_union());
+        assert!(any.iter().eq(fold(|a, b| a | b)));
+        let own = of.with_stand_ins(|it| it[0].difference(&it[1..]), || of.for_difference());
+        assert!(own.iter().eq(fold(|a, b| a - b)));
+    }
+}
+
+#[test]
+fn a_set_that_is_named_many_times_is_copied_once() {
+    for len in [10, 1000] {
+        let set = set_of(&(0..len).map(|it| (it, Some(Deadline::MAX))).collect());
+        let (sets, now) = (&[&set; 50], Now::EPOCH);
+        let of = Operands { sets, now };
+        let copies = [of.for_union(), of.for_intersection(), of.for_difference()];
+        assert_eq!(copies.map(|copies| copies.len()), [1, 1, 2]);
+    }
+}
+
+#[test]
+fn a_set_that_loses_its_last_deadline_is_as_small_as_one_that_never_had_any() {
+    for seed in 0..60 {
+        let model = Source::new(seed).model();
+        let (mut persisted, mut lapsed) = (set_of(&model), set_of(&model));
+        model.keys().for_each(|&it| _ = persisted.put(it, None));
+        lapsed.pop_lapsed(Now::END, &mut |_| true);
+        for (mut set, now) in [(persisted, Now::EPOCH), (lapsed, Now::END)] {
+            set.settle();
+            let fresh = IntSet::from_iter(alive(&model, now));
+            assert_eq!(set.as_plain().unwrap().leaf_counts(), fresh.leaf_counts());
+            // How leaves are grouped in the directory depends on history.
+            assert!(set.bytes().abs_diff(fresh.bytes()) <= fresh.bytes() / 100);
+        }
+    }
+}
+
+#[test]
+fn a_set_narrows_when_its_wide_members_lapse() {
+    for len in [50, 20_000] {
+        let mut rng = Rng::with_seed(1);
+        let mut later = || Deadline::from_millis(rng.u64(1000..60_000));
+        let model = Model::from_iter((0..len).map(|member| (member, later())));
+        let mut set = set_of(&model);
+        let narrow = set.bytes();
+        for _ in 0..len / 50 {
+            set.put(rng.i64(1 << 50..), Deadline::from_millis(rng.u64(..1000)));
+        }
+        assert!(set.bytes() > narrow);
+        set.pop_lapsed(Now::from_millis(1000), &mut |_| true);
+        assert_matches(&set, &model);
+        assert!(set.bytes() <= narrow + narrow / 200, "{}", set.bytes());
+    }
+}
+
+#[test]
+fn a_member_with_its_deadline_stays_within_its_budget() {
+    const DAY: u64 = 86_400_000;
+    let rng = &mut Rng::with_seed(1);
+    for (len, members, most) in [
+        (30_000, 0..=300_000, 15),
+        (30_000, i64::MIN..=i64::MAX, 26),
+        (50, 0..=1_000_000_000, 9),
+    ] {
+        let mut set = Set::default();
+        while set.len() < len {
+            let deadline = Deadline::from_millis(20_000 * DAY + rng.u64(..DAY / 10));
+            set.put(rng.i64(members.clone()), deadline);
+        }
+        assert!(set.bytes() as u64 <= most * len, "{}", set.bytes());
+    }
+}
+
+#[test]
+fn a_deep_cut_keeps_the_rest_and_a_shallow_one_copies_nothing() {
+    let at = |member: i64| Deadline::from_millis(member as u64).filter(|_| member % 100 > 0);
+    let mut model = Model::from_iter((0..5000).map(|member| (member, at(member))));
+    let mut set = set_of(&model);
+    set.set_stray(true);
+    assert!(set.copy_without(10..2000).is_none());
+    let rest = set.copy_without(10..4900).unwrap();
+    for (member, _) in &by_deadline(&model)[10..4900] {
+        model.remove(member);
+    }
+    assert_matches(&rest, &model);
+    assert!(rest.is_stray() && !rest.clone().is_stray());
+}
+
+#[test]
+fn the_mark_of_a_stray_outlasts_changes_of_form() {
+    let mut set = set_of(&[(0, Some(Deadline::MAX))].into());
+    set.set_stray(true);
+    (1..1000).for_each(|member| _ = set.insert(member));
+    assert_eq!((set.encoding(), set.is_stray()), ("table", true));
+    set.remove_range(1..=999);
+    set.settle();
+    assert_eq!((set.encoding(), set.is_stray()), ("packed", true));
+}
+
+#[test]
+fn defrag_moves_every_allocation_once() {
+    let rng = &mut Rng::with_seed(1);
+    for len in [5, 60_000] {
+        let dated = (0..len / 5).map(|member| (member, Deadline::from_millis(member as u64)));
+        let model = Model::from_iter((0..len).map(|_| (rng.i64(..), None)).chain(dated));
+        let (mut set, mut mover, mut cursor) = (set_of(&model), MoveEverything::default(), Some(0));
+        while let Some(from) = cursor {
+            cursor = set.defrag(from, &mut mover);
+        }
+        assert_eq!(mover.bytes, set.bytes());
+        assert_matches(&set, &model);
+    }
+}
