@@ -97,9 +97,7 @@ pub fn sound_set(rng: &mut Rng) -> Vec<u8> {
         false => set_of(&random_model(rng)),
     };
     let mut input = input(rng, saved(&set, set::save));
-    // Version 1 is the same without the count of deadlines.
-    input[1] = u8::from(!is_plain || rng.bool());
-    input.truncate(input.len() + usize::from(input[1]) - 1);
+    input[1] |= u8::from(!is_plain);
     input
 }
 

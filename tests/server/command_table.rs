@@ -11,14 +11,29 @@ const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen h
     sadd srem sismember smismember scard smembers spop srandmember smove sscan sinter sunion sdiff \
     sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard type scan";
 
+/// The commands of Redis 8.12, which no host here has, each with its like for hashes.
+const ON_MEMBERS: [(&str, &str); 10] = [
+    ("saddex", "hsetex"),
+    ("sexpire", "hexpire"),
+    ("spexpire", "hpexpire"),
+    ("sexpireat", "hexpireat"),
+    ("spexpireat", "hpexpireat"),
+    ("sttl", "httl"),
+    ("spttl", "hpttl"),
+    ("sexpiretime", "hexpiretime"),
+    ("spexpiretime", "hpexpiretime"),
+    ("spersist", "hpersist"),
+];
+
 /// ebb's own commands, each with one of Redis's that treats its keys alike.
-const OWN: [(&str, &str); 12] = [
+const OWN: [(&str, &str); 13] = [
     ("hincrex", "hincrby"),
     ("hcas", "hincrby"),
     ("hcad", "hgetdel"),
     ("hdeadlines", "hgetall"),
     ("hload", "hset"),
     ("sload", "sadd"),
+    ("sdeadlines", "smembers"),
     ("srange", "smembers"),
     ("scount", "smembers"),
     ("sremrange", "srem"),
@@ -65,7 +80,8 @@ impl Entry {
 }
 
 fn all_names() -> impl Iterator<Item = &'static str> {
-    MIRRORED.split(' ').chain(OWN.map(|(name, _)| name))
+    let others = ON_MEMBERS.into_iter().chain(OWN).map(|(name, _)| name);
+    MIRRORED.split(' ').chain(others)
 }
 
 /// Runs a check on the entries of a command of ebb's and of Redis 8.10's, for each pair of names.
@@ -109,6 +125,21 @@ fn a_command_has_the_arity_flags_and_key_access_of_its_namesake() {
             "{name}"
         );
         assert_eq!(ours.key_specs("flags"), theirs.key_specs("flags"), "{name}");
+    });
+}
+
+#[test]
+fn a_command_on_the_deadlines_of_members_is_declared_as_its_like_for_hashes() {
+    compare(&ON_MEMBERS, |host, name, ours, theirs| {
+        // SADDEX has no value after a member.
+        assert_eq!(ours.arity(), theirs.arity() + i64::from(name == "saddex"));
+        let flags = ["write", "readonly", "denyoom", "fast"];
+        assert_eq!(ours.flags_among(&flags), theirs.flags_among(&flags));
+        for part in ["flags", "begin_search", "find_keys"] {
+            assert_eq!(ours.key_specs(part), theirs.key_specs(part), "{name}");
+        }
+        let is_in_category = !ours.flags_among(&["@set"]).is_empty();
+        assert_eq!(is_in_category, host.has_acl_categories(), "{name}");
     });
 }
 

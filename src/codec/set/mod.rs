@@ -1,11 +1,11 @@
 //! The stored form of a set.
 //!
 //! ```text
-//! version 1 = members
-//! version 2 = members (those that have no deadline), count, `count` pairs (gap, step)
+//! set = members                                      if none has a deadline
+//!     | 0, members, count, `count` pairs (gap, step)    from version 2 on
 //! ```
 //!
-//! A step is the zigzag of a deadline less the one before.
+//! `members` are those that have no deadline. A step is the zigzag of a deadline less the one before.
 
 mod members;
 #[cfg(test)]
@@ -28,9 +28,8 @@ const DATED_IN_PAYLOAD: usize = 3800;
 
 /// Lapsed members are saved too. `set` must not be empty.
 pub fn save(set: &Set, sink: &mut impl Sink) {
-    let mut writer = members::save(&set.undated(), Writer::new(sink));
-    save_dated(&mut writer, set.dated_len(), set.dated(Set::EVERY));
-    writer.finish();
+    let dated = (set.dated_len(), set.dated(Set::EVERY));
+    save_parts(&set.undated(), dated, sink);
 }
 
 /// Cuts the members that have deadlines into ascending parts, and shows `visit` the stream of each.
@@ -38,14 +37,23 @@ pub fn for_each_dated_payload(set: &Set, mut visit: impl FnMut(&[u8])) {
     let (mut left, mut dated) = (set.dated_len(), set.dated(Set::EVERY));
     while left > 0 {
         let len = left.min(DATED_IN_PAYLOAD);
-        let mut writer = members::save(&IntSet::default(), Writer::new(Payload::default()));
-        save_dated(&mut writer, len, dated.by_ref().take(len));
-        visit(&writer.finish().0);
+        let part = (len, dated.by_ref().take(len));
+        visit(&save_parts(&IntSet::default(), part, Payload::default()).0);
         left -= len;
     }
 }
 
-fn save_dated(writer: &mut Writer<impl Sink>, len: usize, dated: impl Iterator<Item = Dated>) {
+fn save_parts<S: Sink>(
+    undated: &IntSet,
+    (len, dated): (usize, impl Iterator<Item = Dated>),
+    sink: S,
+) -> S {
+    let mut writer = Writer::new(sink);
+    if len == 0 {
+        return members::save(undated, writer).finish();
+    }
+    writer.varint(0);
+    writer = members::save(undated, writer);
     writer.varint(len as u64);
     let (mut gaps, mut previous) = (Gaps::default(), 0);
     for (member, deadline) in dated {
@@ -54,17 +62,19 @@ fn save_dated(writer: &mut Writer<impl Sink>, len: usize, dated: impl Iterator<I
         writer.varint(zigzag(millis - previous));
         previous = millis;
     }
+    writer.finish()
 }
 
 pub fn load(source: &mut impl Source, version: Version) -> Result<Set, Corrupt> {
     version.check(VERSION)?;
     let mut reader = Reader::new(source);
     let mut set = Set::from(members::load(&mut reader)?);
-    if version != UNDATED {
-        load_dated(&mut reader, &mut set)?;
-    }
     if set.is_empty() {
-        return Err(Corrupt::Invalid("a set has no members"));
+        if version == UNDATED {
+            return Err(Corrupt::Invalid("a set has no members"));
+        }
+        set = members::load(&mut reader)?.into();
+        load_dated(&mut reader, &mut set)?;
     }
     reader.finish()?;
     Ok(set)
@@ -72,8 +82,8 @@ pub fn load(source: &mut impl Source, version: Version) -> Result<Set, Corrupt> 
 
 fn load_dated(reader: &mut Reader<impl Source>, set: &mut Set) -> Result<(), Corrupt> {
     let len = reader.varint()?;
-    if len > Set::MAX_DATED as u64 {
-        return Err(Corrupt::Invalid("too many members have a deadline"));
+    if !(1..=Set::MAX_DATED as u64).contains(&len) {
+        return Err(Corrupt::Invalid("a set has no deadlines, or too many"));
     } else if set.len() + len > IntSet::MAX_LEN {
         return Err(members::TOO_MANY);
     }

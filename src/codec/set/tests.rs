@@ -36,26 +36,29 @@ fn a_loaded_set_has_the_members_and_deadlines_of_the_saved_one() {
 fn the_bytes_are_those_of_the_manual() {
     let at = Deadline::from_millis;
     let model = Model::from([(5, None), (7, at(1000)), (10, at(998))]);
-    assert_eq!(saved(&set_of(&model)), [1, 4, 10, 2, 14, 0xD0, 0x0F, 2, 3]);
-    assert_eq!(saved(&set_of(&[(5, None)].into())), [1, 4, 10, 0]);
+    assert_eq!(
+        saved(&set_of(&model)),
+        [0, 1, 4, 10, 2, 14, 0xD0, 0x0F, 2, 3]
+    );
+    assert_eq!(saved(&set_of(&[(5, None)].into())), [1, 4, 10]);
 }
 
 #[test]
 fn each_kind_of_damage_is_refused_with_its_reason() {
     let last = zigzag(Deadline::MAX.millis() as i64);
     let cases: [(&[u64], i32, &str); 12] = [
-        (&[0, 0], 2, "no members"),
-        (&[1, 4, 0], 2, "too soon"),
-        (&[0, 500_000_000, 0, 0], 2, "too soon"),
-        (&[0, 500_000_001], 2, "too many members have"),
-        (&[1, 4, 10, 1, 10, 0], 2, "appears twice"),
-        (&[0, 1, 0, 1], 2, "deadline is out of range"),
-        (&[0, 2, 0, last, 0, 2], 2, "deadline is out of range"),
-        (&[0, 2, zigzag(i64::MAX), 0, 0, 0], 2, "beyond 64 bits"),
-        (&[0, 1, 0, 0, 0], 2, "bytes follow"),
-        (&[1, 4, 0, 0], 1, "bytes follow"),
+        (&[0, 0, 0], 2, "no deadlines, or too many"),
+        (&[0, 1, 4, 0], 2, "too soon"),
+        (&[0, 0, 500_000_000, 0, 0], 2, "too soon"),
+        (&[0, 0, 500_000_001], 2, "no deadlines, or too many"),
+        (&[0, 1, 4, 10, 1, 10, 0], 2, "appears twice"),
+        (&[0, 0, 1, 0, 1], 2, "deadline is out of range"),
+        (&[0, 0, 2, 0, last, 0, 2], 2, "deadline is out of range"),
+        (&[0, 0, 2, zigzag(i64::MAX), 0, 0, 0], 2, "beyond 64 bits"),
+        (&[0, 0, 1, 0, 0, 0], 2, "bytes follow"),
+        (&[0, 0, 1, 0, 0], 1, "no members"),
         (&[1, 4, 0], 0, "no such format version"),
-        (&[1, 4, 0, 0], 3, "3 is newer than this ebb reads (2)"),
+        (&[1, 4, 0], 3, "3 is newer than this ebb reads (2)"),
     ];
     for (numbers, version, reason) in cases {
         let refused = loaded(&stored(numbers, &[]), Version(version)).err();

@@ -5,7 +5,7 @@ use crate::replication::copies::{check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
 use crate::replication::{
-    let_cron_run, reclaimed, scheduled, wait_for_role, with_aof, with_routing, with_stream,
+    let_cron_run, reclaimed, wait_for_role, with_aof, with_routing, with_stream,
 };
 use crate::support::{Cluster, FAR, Host, Server, Setup, wait_until};
 
@@ -37,9 +37,7 @@ fn begin_with_lapsed_fields(source: &Server, target: &Server) {
     c.run("CONFIG SET ebb.active-expire no");
     c.fill_lapsed("{a}k", 0..10);
     begin(source, target, 600);
-    wait_until("the hash has arrived", || {
-        scheduled(&mut target.client()) == 1
-    });
+    wait_until("the hash has arrived", || target.client().scheduled() == 1);
 }
 
 fn has_completed(node: &Server) -> bool {
@@ -51,9 +49,7 @@ fn has_completed(node: &Server) -> bool {
 #[track_caller]
 fn check_forgets(node: &Server) {
     let mut c = node.client();
-    wait_until("the keys that left are forgotten", || {
-        scheduled(&mut c) == 0
-    });
+    wait_until("the keys that left are forgotten", || c.scheduled() == 0);
     assert_eq!(c.info("ebb").int("ebb_oldest_due_ms"), 0);
 }
 
@@ -67,7 +63,7 @@ fn leases_that_are_renewed_during_a_move_arrive() {
     begin(source, target, 4);
     wait_until("the hash has arrived", || {
         s.run(format!("EBB.HPEXPIRE {{a}}leases 3000 FIELDS 200{names}"));
-        scheduled(&mut t) == 1
+        t.scheduled() == 1
     });
     let renewed = s.run(format!(
         "EBB.HPEXPIREAT {{a}}leases {FAR} FIELDS 200{names}"
@@ -89,7 +85,7 @@ fn a_slot_arrives_whole_amid_writes_and_its_old_holders_forget_it() {
         source.client().fill("{a}later", "EX 9000", 0..3);
         // The source cannot hand the slot over to a node that stands still.
         begin(source, target, 3);
-        wait_until("keys arrive", || scheduled(&mut target.client()) > 0);
+        wait_until("keys arrive", || target.client().scheduled() > 0);
         target.stall();
         writes.send(source, 300);
         target.resume();
@@ -133,14 +129,14 @@ fn a_replica_that_takes_over_in_mid_move_decides_nothing_about_the_slot() {
     let ([target, _, source], replica) = (&cluster.primaries, &cluster.replicas[0]);
     begin_with_lapsed_fields(source, target);
     let mut r = replica.client();
-    wait_until("the replica has the hash", || scheduled(&mut r) == 1);
+    wait_until("the replica has the hash", || r.scheduled() == 1);
     // So the keys stay for as long as the test needs.
     r.run("DEBUG ASM-TRIM-METHOD none");
     target.stall();
     r.run("CLUSTER FAILOVER TAKEOVER");
     wait_for_role(replica, "master");
     let_cron_run(&mut r);
-    assert_eq!((reclaimed(&mut r), scheduled(&mut r)), (0, 1));
+    assert_eq!((reclaimed(&mut r), r.scheduled()), (0, 1));
 
     r.run("DEBUG ASM-TRIM-METHOD default");
     check_forgets(replica);

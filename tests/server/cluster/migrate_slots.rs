@@ -5,9 +5,7 @@ use super::failover::promote;
 use crate::replication::copies::{Visible, check_replicas, outwait_near_deadlines, settle};
 use crate::replication::ledger::{Ledger, TAG};
 use crate::replication::writes::Writes;
-use crate::replication::{
-    reclaimed, scheduled, wait_for_role, with_aof, with_routing, with_stream,
-};
+use crate::replication::{reclaimed, wait_for_role, with_aof, with_routing, with_stream};
 use crate::support::{Cluster, Command, Host, Reshard, Server, Setup, wait_until};
 
 fn setup() -> Setup {
@@ -86,7 +84,7 @@ fn a_slot_arrives_whole_though_fields_fall_due_and_writes_go_on() {
     cluster.replicas[2].catch_up_with(source);
     for mut c in [source.client(), cluster.replicas[2].client()] {
         c.wait_for("DBSIZE", 0);
-        assert_eq!(scheduled(&mut c), 0);
+        assert_eq!(c.scheduled(), 0);
     }
 }
 
@@ -133,7 +131,7 @@ fn a_cancelled_import_leaves_nothing_behind() {
     wait_for_state(target, "failed");
     replica.catch_up_with(target);
     for mut c in [target.client(), replica.client()] {
-        assert_eq!((reclaimed(&mut c), scheduled(&mut c)), (0, 0));
+        assert_eq!((reclaimed(&mut c), c.scheduled()), (0, 0));
     }
 
     // The slot then comes by the other way, of which no event tells.
@@ -177,10 +175,10 @@ fn a_replica_that_synced_in_mid_import_and_takes_over_reclaims_none_of_the_slot(
     replica.catch_up_with(target);
     let mut r = replica.client();
     r.wait_for_saves();
-    assert_eq!(scheduled(&mut r), 1);
+    assert_eq!(r.scheduled(), 1);
 
     target.stall();
     promote(replica, "FORCE");
-    wait_until("the copies are gone", || scheduled(&mut r) == 0);
+    wait_until("the copies are gone", || r.scheduled() == 0);
     assert_eq!(reclaimed(&mut r), 0);
 }

@@ -7,7 +7,7 @@ mod migrate_slots;
 mod resharding;
 mod routing;
 
-use crate::replication::{let_cron_run, reclaimed, scheduled};
+use crate::replication::{let_cron_run, reclaimed};
 use crate::support::Client;
 
 /// For the first primary, while it imports one hash whose fields have lapsed.
@@ -16,5 +16,5 @@ fn check_reclaims_only_its_own(importer: &mut Client) {
     importer.fill("{b}own", "PX 1", 0..1);
     importer.wait_for("EXISTS {b}own", 0);
     let_cron_run(importer);
-    assert_eq!((reclaimed(importer), scheduled(importer)), (1, 1));
+    assert_eq!((reclaimed(importer), importer.scheduled()), (1, 1));
 }

@@ -3,7 +3,7 @@
 use crate::replication::copies::{Visible, check_replicas, settle};
 use crate::replication::ledger::{STREAM, TAG};
 use crate::replication::writes::Writes;
-use crate::replication::{let_cron_run, reclaimed, scheduled, with_routing, with_stream};
+use crate::replication::{let_cron_run, reclaimed, with_routing, with_stream};
 use crate::support::{
     Client, Cluster, FAR, Reply, Reshard, each_host, each_threading, now_ms, wait_until,
 };
@@ -35,7 +35,7 @@ fn deadlines_and_expiries_survive_resharding_with_fields_falling_due() {
         for left in [0, 2] {
             replicas[left].catch_up_with(&primaries[left]);
             for mut c in [primaries[left].client(), replicas[left].client()] {
-                assert_eq!((c.run("DBSIZE").int(), scheduled(&mut c)), (0, 0));
+                assert_eq!((c.run("DBSIZE").int(), c.scheduled()), (0, 0));
             }
         }
     });
@@ -99,7 +99,7 @@ fn a_slot_that_waits_for_the_stream_delays_no_other_and_shows_as_overdue() {
         let_cron_run(&mut c);
         let waited = now_ms() - lapsed_at;
         assert!(c.info("ebb").int("ebb_oldest_due_ms") >= waited);
-        assert_eq!((reclaimed(&mut c), scheduled(&mut c)), (1, 50_000));
+        assert_eq!((reclaimed(&mut c), c.scheduled()), (1, 50_000));
     });
 }
 
@@ -154,10 +154,10 @@ fn converting_a_key_in_a_moving_slot_succeeds_or_changes_nothing() {
             };
             let mut c = node.client();
             assert_eq!(asking(&mut c, format!("PEXPIREAT {key} {FAR}")).int(), 1);
-            let before = (c.digest(), scheduled(&mut c));
+            let before = (c.digest(), c.scheduled());
             let reply = asking(&mut c, command);
             if reply.is_error() {
-                assert_eq!((c.digest(), scheduled(&mut c)), before, "{key}");
+                assert_eq!((c.digest(), c.scheduled()), before, "{key}");
             } else {
                 assert_eq!(asking(&mut c, format!("{} {key}", count.0)).int(), count.1);
             }

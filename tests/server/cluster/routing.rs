@@ -7,7 +7,7 @@ use crate::replication::{reclaimed, with_aof};
 use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 
 /// Commands and their arguments. Each word that begins with `@` is a key.
-const EXAMPLES: [(&str, &str); 22] = [
+const EXAMPLES: [(&str, &str); 25] = [
     ("hset hmset hsetnx hincrby hincrbyfloat hcad", "@h f 1"),
     ("hget hmget hexists hstrlen hincrex hdel", "@h f"),
     ("hlen hgetall hkeys hvals hrandfield info type import", "@h"),
@@ -26,10 +26,19 @@ const EXAMPLES: [(&str, &str); 22] = [
     ),
     ("hdeadlines", "@h -inf +inf"),
     ("sadd", "@s 1 2 3"),
+    ("saddex", "@s EX 9000 MEMBERS 2 2 3"),
+    (
+        "sexpire spexpire sexpireat spexpireat",
+        "@s 4000000000 MEMBERS 1 3",
+    ),
+    (
+        "sttl spttl sexpiretime spexpiretime spersist",
+        "@s MEMBERS 1 2",
+    ),
     ("sismember smismember srem", "@s 1"),
     ("scard smembers srandmember spop", "@s"),
     ("sscan", "@s 0"),
-    ("srange scount sremrange", "@s 7 9"),
+    ("srange scount sremrange sdeadlines", "@s 7 9"),
     ("sinter sunion sdiff", "@s @t"),
     ("sinterstore sunionstore sdiffstore", "@u @s @t"),
     ("sintercard sunioncard sdiffcard", "2 @s @t"),

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::scheduled;
 use super::writes::NEAR_MILLIS;
 use crate::support::{Client, Server, now_ms, wait_past, wait_until};
 
@@ -24,10 +23,8 @@ impl Visible {
                         .map(|(name, value)| format!("{}={}@-1", name.text(), value.text()))
                         .collect()
                 }
-                "ebbintset" => c
-                    .run(format!("EBB.SMEMBERS {key}"))
-                    .texts()
-                    .into_iter()
+                "ebbintset" => (c.members(key).iter())
+                    .map(|(member, deadline)| format!("{member}@{deadline}"))
                     .collect(),
                 "set" => c
                     .run(format!("SMEMBERS {key}"))
@@ -87,7 +84,7 @@ impl Snapshot {
         Self {
             visible: Visible::on(server),
             digest: c.digest(),
-            scheduled: scheduled(&mut c),
+            scheduled: c.scheduled(),
         }
     }
 
@@ -101,7 +98,7 @@ impl Snapshot {
             "the digest, on port {}",
             copy.port()
         );
-        assert_eq!(self.scheduled, scheduled(&mut c), "hashes with deadlines");
+        assert_eq!(self.scheduled, c.scheduled(), "keys with deadlines");
     }
 }
 
@@ -145,16 +142,19 @@ pub fn settle(primary: &Server) {
     });
 }
 
-/// Asserts that a settled primary's schedule has just the hashes that have deadlines.
+/// Asserts that a settled primary's schedule has just the hashes and sets that have deadlines.
 #[track_caller]
 pub fn check_schedule(primary: &Server) {
     let (mut c, mut with_deadlines) = (primary.client(), 0);
     for_each_key(&mut c, |c, _, key| {
-        let is_hash = c.kind(key) == "ebbhashex";
-        with_deadlines += i64::from(is_hash && c.about(key, "fields-with-deadline").int() > 0);
+        with_deadlines += i64::from(match c.kind(key).as_str() {
+            "ebbhashex" => c.about(key, "fields-with-deadline").int() > 0,
+            "ebbintset" => c.members(key).values().any(|&deadline| deadline >= 0),
+            _ => false,
+        });
     });
     let port = primary.port();
-    assert_eq!(scheduled(&mut c), with_deadlines, "the schedule on {port}");
+    assert_eq!(c.scheduled(), with_deadlines, "the schedule on {port}");
 }
 
 pub fn outwait_near_deadlines() {

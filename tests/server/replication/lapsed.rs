@@ -1,7 +1,7 @@
 //! Only a primary decides that a field has lapsed.
 
 use super::copies::check_replicas;
-use super::{let_cron_run, reclaimed, scheduled, with_aof};
+use super::{let_cron_run, reclaimed, with_aof};
 use crate::support::{Client, FAR, each_host, each_setup, now_ms, wait_past, wait_until};
 
 /// Asserts that no way of reading `k` shows more than the field `stays`.
@@ -38,7 +38,7 @@ fn a_replica_hides_lapsed_fields_and_reclaims_them_only_once_promoted() {
         let_cron_run(&mut r);
         check_only_stays_is_seen(&mut r);
         r.refuses("EBB.HGETEX k FIELDS 1 f0", "READONLY");
-        assert_eq!((r.digest(), scheduled(&mut r)), (c.digest(), 2));
+        assert_eq!((r.digest(), r.scheduled()), (c.digest(), 2));
 
         r.run("REPLICAOF NO ONE");
         wait_until("all is reclaimed", || reclaimed(&mut r) == 220);
@@ -119,7 +119,7 @@ fn a_hash_written_before_a_select_in_a_transaction_is_reclaimed_where_it_is() {
             "EBB.HSETEX j PX 1 FIELDS 1 f v",
             "SELECT 2",
         ]);
-        wait_until("the schedule is empty", || scheduled(&mut c) == 0);
+        wait_until("the schedule is empty", || c.scheduled() == 0);
         assert_eq!(reclaimed(&mut c), 2);
     });
 }
@@ -135,7 +135,7 @@ fn a_hash_that_changes_database_in_a_transaction_is_reclaimed_there() {
         replica.client().run("REPLICAOF NO ONE");
         c.run("CONFIG SET ebb.active-expire yes");
         for mut c in [c, replica.client()] {
-            wait_until("the schedule is empty", || scheduled(&mut c) == 0);
+            wait_until("the schedule is empty", || c.scheduled() == 0);
             assert_eq!(reclaimed(&mut c), 2);
         }
     });

@@ -1,4 +1,4 @@
-//! Fields that are left to lapse, each of which must reach the expired stream exactly once.
+//! Fields and members that are left to lapse, each of which must reach the expired stream exactly once.
 
 use std::collections::BTreeMap;
 
@@ -6,9 +6,11 @@ use crate::support::{Client, Server, wait_until};
 
 pub const TAG: &str = "{a}";
 pub const STREAM: &str = "{a}expired";
-const KEYS: [&str; 3] = ["{a}ledger0", "{a}ledger1", "{a}ledger2"];
+const HASHES: [&str; 3] = ["{a}ledger0", "{a}ledger1", "{a}ledger2"];
+const SETS: [&str; 2] = ["{a}ledger3", "{a}ledger4"];
 
-/// Each field has a number, which is also its value.
+/// Each field has a number, which is also its value. A member is one of those numbers too, and counts
+/// here as a field.
 #[derive(Default)]
 pub struct Ledger {
     next: usize,
@@ -30,13 +32,19 @@ impl Ledger {
         let n = self.next;
         self.next += 1;
         self.fields.insert(n, None);
-        let command = format!("EBB.HSETEX {} PX {millis} FIELDS 1 f{n} {n}", key_of(n));
+        let command = match home_of(n) {
+            Home::Hash(key) => format!("EBB.HSETEX {key} PX {millis} FIELDS 1 f{n} {n}"),
+            Home::Set(key) => format!("EBB.SADDEX {key} PX {millis} MEMBERS 1 {n}"),
+        };
         (n, command)
     }
 
     /// The command that puts off a field's deadline, if the field is still there.
     pub fn renewal(n: usize, millis: u32) -> String {
-        format!("EBB.HPEXPIRE {} {millis} FIELDS 1 f{n}", key_of(n))
+        match home_of(n) {
+            Home::Hash(key) => format!("EBB.HPEXPIRE {key} {millis} FIELDS 1 f{n}"),
+            Home::Set(key) => format!("EBB.SPEXPIRE {key} {millis} MEMBERS 1 {n}"),
+        }
     }
 
     /// Notes that a field is set for certain, with this deadline or a later one.
@@ -48,8 +56,10 @@ impl Ledger {
     #[track_caller]
     pub fn check(&self, primary: &Server) {
         let mut c = primary.client();
-        wait_until("the ledger's hashes are gone", || {
-            c.run(format!("EXISTS {}", KEYS.join(" "))).int() == 0
+        wait_until("the ledger's keys are gone", || {
+            c.run(format!("EXISTS {} {}", HASHES.join(" "), SETS.join(" ")))
+                .int()
+                == 0
         });
         let mut expiries = expiries(&mut c);
         let wrong = self.fields.iter().filter_map(|(n, &earliest)| {
@@ -76,8 +86,14 @@ impl Ledger {
     }
 }
 
-fn key_of(n: usize) -> &'static str {
-    KEYS[n % KEYS.len()]
+enum Home {
+    Hash(&'static str),
+    Set(&'static str),
+}
+
+fn home_of(n: usize) -> Home {
+    let at = n % (HASHES.len() + SETS.len());
+    (HASHES.get(at)).map_or_else(|| Home::Set(SETS[at - HASHES.len()]), |key| Home::Hash(key))
 }
 
 /// The deadlines with which the stream names each of a ledger's fields.
@@ -85,10 +101,13 @@ fn expiries(c: &mut Client) -> BTreeMap<usize, Vec<i64>> {
     let mut expiries = BTreeMap::<_, Vec<_>>::new();
     for entry in c.run(format!("XRANGE {STREAM} - +")).items() {
         let entry = &entry.items()[1];
-        if KEYS.contains(&entry.get("key").text().as_str()) {
-            let deadlines = expiries.entry(entry.get("value").int() as usize);
-            deadlines.or_default().push(entry.get("deadline").int());
-        }
+        let number = match entry.get("key").text().as_str() {
+            key if HASHES.contains(&key) => entry.get("value"),
+            key if SETS.contains(&key) => entry.get("member"),
+            _ => continue,
+        };
+        let deadlines = expiries.entry(number.int() as usize);
+        deadlines.or_default().push(entry.get("deadline").int());
     }
     expiries
 }

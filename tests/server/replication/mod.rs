@@ -13,7 +13,7 @@ pub mod writes;
 use crate::support::{Client, Server, Setup, now_ms, wait_past, wait_until};
 
 /// Adds the stream that a [`ledger::Ledger`] reads. It takes one of the tags of the random writes,
-/// so that hashes expire both with it and without.
+/// so that keys expire both with it and without.
 pub fn with_stream(setup: Setup) -> Setup {
     setup
         .config(format!("ebb.expired-stream {}", ledger::STREAM))
@@ -37,10 +37,6 @@ pub fn reclaimed(c: &mut Client) -> i64 {
     ways.map(|way| info.int(&format!("ebb_reclaimed_by_{way}")))
         .iter()
         .sum()
-}
-
-pub fn scheduled(c: &mut Client) -> i64 {
-    c.info("ebb").int("ebb_hashes_with_deadlines")
 }
 
 /// Gives cron and the timer their chance to do what they should not, which no condition can show.

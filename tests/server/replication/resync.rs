@@ -4,7 +4,7 @@ use super::copies::{
     Snapshot, Visible, check_replicas, outwait_near_deadlines, settle, while_frozen,
 };
 use super::writes::Writes;
-use super::{reclaimed, scheduled, with_routing, with_stream};
+use super::{reclaimed, with_routing, with_stream};
 use crate::support::{FAR, Host, Server, Setup, each_host, each_of, each_threading, wait_until};
 
 /// How many full and partial resyncs a primary has served.
@@ -110,7 +110,7 @@ fn a_replica_serves_its_old_data_during_a_swapdb_load_and_keeps_it_if_that_is_ab
         });
         r.check("EBB.HKEYS k0", "['stays']");
         r.check("EBB.SCARD set", 3);
-        assert_eq!(scheduled(&mut r), 10);
+        assert_eq!(r.scheduled(), 10);
 
         c.run("CLIENT KILL TYPE replica");
         c.send("SHUTDOWN NOSAVE NOW");
@@ -122,7 +122,7 @@ fn a_replica_serves_its_old_data_during_a_swapdb_load_and_keeps_it_if_that_is_ab
         r.run("REPLICAOF NO ONE");
         r.wait_for("DBSIZE", 2);
         wait_until("all is reclaimed", || reclaimed(&mut r) == 20);
-        assert_eq!(scheduled(&mut r), 1);
+        assert_eq!(r.scheduled(), 1);
     });
 }
 
@@ -139,7 +139,7 @@ fn after_a_swapdb_load_a_promoted_replica_reclaims_in_every_database() {
         let replica = primary.replica_with(setup.config("repl-diskless-load swapdb"));
         let mut r = replica.client();
         r.run("REPLICAOF NO ONE");
-        wait_until("the schedule is empty", || scheduled(&mut r) == 0);
+        wait_until("the schedule is empty", || r.scheduled() == 0);
         assert_eq!(reclaimed(&mut r), 6);
     });
 }

@@ -66,6 +66,37 @@ const TEMPLATES: &[(usize, &str)] = &[
     (6, "EBB.SADD $set $members"),
     (1, "EBB.SADD $set $many-members"),
     (1, "EBB.SLOAD $set 1 \x02\x08\x02\x01|d\x05\x02c"),
+    (
+        10,
+        "EBB.SADDEX $set _|_|_|MNX|MXX $expiry|$expiry|$expiry|KEEPTTL|_ MEMBERS $counted-members",
+    ),
+    (
+        2,
+        "EBB.SADDEX $set $expiry MAXLEN 1|3|6 MEMBERS $counted-members",
+    ),
+    (
+        1,
+        "EBB.SADDEX $set PX_$near|EX_9000 MEMBERS 1200 $many-members",
+    ),
+    // Of 1 with no deadline and 2 with one that is past.
+    (1, "EBB.SLOAD $set 2 \0\x01\x04\x02\x01\x04\x02"),
+    (
+        4,
+        "EBB.SPEXPIRE $set $near|$near|$near|9000000|0 $condition MEMBERS $counted-members",
+    ),
+    (
+        2,
+        "EBB.SPEXPIREAT $set $instant $condition MEMBERS $counted-members",
+    ),
+    (
+        1,
+        "EBB.SEXPIRE $set 9000|0 $condition MEMBERS $counted-members",
+    ),
+    (
+        1,
+        "EBB.SEXPIREAT $set 4000000000|1 $condition MEMBERS $counted-members",
+    ),
+    (2, "EBB.SPERSIST $set MEMBERS $counted-members"),
     (2, "EBB.SREM $set $members"),
     (2, "EBB.SPOP $set _|1|3|700"),
     (2, "EBB.SMOVE $set $set $member"),
@@ -283,6 +314,7 @@ impl Writes {
             "$pairs" => self.repeat("$field $value", few),
             "$members" => self.repeat("$member", few),
             "$counted-fields" => format!("{few} {}", self.repeat("$field", few)),
+            "$counted-members" => format!("{few} {}", self.repeat("$member", few)),
             "$counted-pairs" => format!("{few} {}", self.repeat("$field $value", few)),
             // Enough to leave the encodings for small values, and for a hash to be unlinked whole.
             "$many-pairs" => (0..520).fold("520".into(), |all, n| format!("{all} f{n} 1")),
@@ -328,8 +360,8 @@ pub fn check_reply(reply: &Reply, command: &str, also: &[&str]) {
     }
 }
 
-/// Asserts that each write command of the module has succeeded, and that fields have been reclaimed
-/// both unread and by writes. A new command fails this until it has a template.
+/// Asserts that each write command of the module has succeeded, and that fields and members have been
+/// reclaimed both unread and by writes. A new command fails this until it has a template.
 #[track_caller]
 pub fn check_coverage(c: &mut Client) {
     let stats = c.info("commandstats");
@@ -341,5 +373,9 @@ pub fn check_coverage(c: &mut Client) {
         }
     }
     let info = c.info("ebb");
-    assert!(info.int("ebb_reclaimed_by_timer") > 0 && info.int("ebb_reclaimed_by_write") > 0);
+    for counter in ["ebb_reclaimed_by", "ebb_members_reclaimed_by"] {
+        assert!(
+            ["timer", "write"].map(|way| info.int(&format!("{counter}_{way}")) > 0) == [true; 2]
+        );
+    }
 }

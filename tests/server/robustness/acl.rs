@@ -43,7 +43,8 @@ fn a_command_needs_a_pattern_for_each_of_its_keys() {
 fn the_right_to_write_a_key_allows_nothing_that_returns_what_it_holds() {
     // As in Redis, a length or a yes-or-no needs no right to read.
     let blind = "hexists hlen hstrlen info type scan scard sismember hmset hset hsetex hsetnx sadd hload sload \
-        hdel hexpire hexpireat hpersist hpexpire hpexpireat srem sremrange";
+        hdel hexpire hexpireat hpersist hpexpire hpexpireat srem sremrange \
+        saddex sexpire sexpireat spersist spexpire spexpireat";
     let is_blind = |command: &str| blind.split(' ').any(|name| name == &name_of(command)[4..]);
     each_host(|setup| assert_eq!(allowed(&setup.start(), "+@all %W~k:*"), those(is_blind)));
 }

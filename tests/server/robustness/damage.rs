@@ -5,11 +5,11 @@ use std::fs;
 use fastrand::Rng;
 
 use super::payload::{FOOTER, HEADER, Payload, varint};
-use super::{dump, is_error_with, restore, sadd, scattered, scheduled};
+use super::{dump, is_error_with, restore, sadd, scattered};
 use crate::support::{Client, FAR, Server, Setup, each_host, each_setup};
 
 /// Small values that between them use every part of both formats. The first is a hash, and the
-/// last a set.
+/// fourth a set.
 pub fn sound_payloads(c: &mut Client) -> Vec<Payload> {
     c.run("CONFIG SET rdbcompression no");
     c.fill("sound:0", "", 0..4);
@@ -23,12 +23,20 @@ pub fn sound_payloads(c: &mut Client) -> Vec<Payload> {
         ),
         sadd("sound:3", scattered(10).map(|n| n << 20)),
     ]);
+    c.run(sadd("sound:4", [-5, 9]));
+    c.run_all((0..8).map(|n| {
+        format!(
+            "EBB.SADDEX sound:4 PXAT {} MEMBERS 1 {}",
+            FAR + n % 3,
+            n << 20
+        )
+    }));
     let take = |n| {
         let payload = Payload::parse(&dump(c, &format!("sound:{n}")));
         c.run(format!("DEL sound:{n}"));
         payload
     };
-    (0..4).map(take).collect()
+    (0..5).map(take).collect()
 }
 
 pub fn damaged(sound: &Payload, rng: &mut Rng) -> Payload {
@@ -55,7 +63,7 @@ fn check_sound_and_empty(c: &mut Client) {
         let members = c.run("EBB.SMEMBERS k").ints();
         assert!(members.is_sorted_by(|a, b| a < b));
         c.check("EBB.SCARD k", members.len());
-        c.check(redis::cmd("EBB.SREM").arg("k").arg(&members), members.len());
+        c.check("EBB.SREMRANGE k -inf +inf", members.len());
     } else {
         // An altered deadline may have passed.
         let fields = Vec::from_iter(c.contents("k").into_keys());
@@ -66,7 +74,7 @@ fn check_sound_and_empty(c: &mut Client) {
         );
     }
     c.check("EXISTS k", 0);
-    assert_eq!(scheduled(c), 0);
+    assert_eq!(c.scheduled(), 0);
 }
 
 fn start_on(setup: &Setup, payload: &Payload) -> Result<Server, String> {
@@ -118,7 +126,7 @@ fn a_payload_that_is_cut_short_is_refused_and_replaces_nothing() {
                 }
             }
         }
-        assert_eq!((c.digest(), scheduled(&mut c)), (before, 1));
+        assert_eq!((c.digest(), c.scheduled()), (before, 1));
     });
 }
 
@@ -131,10 +139,12 @@ fn a_length_that_the_data_does_not_bear_out_allocates_nothing() {
         let (hash, set) = (&payloads[0], &payloads[3]);
         let peak = c.info("memory").int("used_memory_peak");
         for huge in [1 << 26, 400_000_000, 1 << 40, 1 << 61, u64::MAX >> 2] {
-            let claims: [(_, &[u64]); 7] = [
+            let claims: [(_, &[u64]); 9] = [
                 (hash, &[huge, 2, 1, 0, 0]),
                 (hash, &[1, huge << 1, 0]),
                 (hash, &[1, 0, huge]),
+                (set, &[0, huge, 4, 0]),
+                (set, &[0, 0, huge, 0, 0]),
                 (set, &[huge, 4, 0]),
                 (set, &[huge, huge << 2, 0]),
                 (set, &[huge, 5, 0, huge - 1]),
@@ -183,7 +193,9 @@ fn a_newer_format_is_refused_with_a_log_line_that_says_so() {
         {
             let server = start_on(&setup, &payload).unwrap();
             payload.header[HEADER - 1] += 1;
-            let line = "cannot load key \"k\": format version 2 is newer than this ebb reads";
+            let version = payload.header[HEADER - 1];
+            let line =
+                &format!("cannot load key \"k\": format version {version} is newer than this");
             server
                 .client()
                 .refuses(restore("k 0 REPLACE", &payload.bytes()), "Bad data format");

@@ -1,6 +1,7 @@
 //! A Valkey on which a listener to keyspace events would send clients to the wrong database.
 
-use super::{dump, restore, scheduled};
+use super::key_life::TYPES;
+use super::{dump, restore};
 use crate::replication::copies::{Snapshot, check_replicas, settle};
 use crate::replication::writes::Writes;
 use crate::replication::{with_aof, with_stream};
@@ -36,7 +37,7 @@ fn a_client_stays_in_its_database_after_move_and_copy() {
 }
 
 #[test]
-fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
+fn a_value_is_reclaimed_wherever_a_command_puts_it() {
     let server = Setup::new(Host::Valkey910)
         .config("rename-command RENAMENX RNX")
         .start();
@@ -72,13 +73,13 @@ fn a_hash_is_reclaimed_wherever_a_command_puts_it() {
             c.run_all(["PERSIST k", "CONFIG SET import-mode no"]);
         },
     ];
-    for (n, way) in ways.iter().enumerate() {
+    let ways = TYPES.map(|(fill, _)| ways.map(|way| (fill, way)));
+    for (n, (fill, way)) in ways.as_flattened().iter().enumerate() {
         admin.run("CONFIG SET ebb.active-expire no");
-        c.fill("k", "PX 1", 0..3);
+        c.run("CLIENT IMPORT-SOURCE OFF");
+        fill(&mut c, "k", "PX 1", 0..3);
         way(&mut c);
-        wait_until(&format!("way {n} is followed"), || {
-            scheduled(&mut admin) == 1
-        });
+        wait_until(&format!("way {n} is followed"), || admin.scheduled() == 1);
         admin.run("CONFIG SET ebb.active-expire yes");
         wait_until("no key is left", || admin.info("keyspace").0.is_empty());
     }
@@ -99,7 +100,7 @@ fn a_replica_that_synced_in_mid_import_reclaims_the_slot_once_promoted() {
     s.run(format!(
         "CLUSTER MIGRATESLOTS SLOTSRANGE {slot} {slot} NODE {id}"
     ));
-    wait_until("the hash has arrived", || scheduled(&mut t) == 1);
+    wait_until("the hash has arrived", || t.scheduled() == 1);
     t.transaction(["DEBUG CHANGE-REPL-ID", "CLIENT KILL TYPE replica"]);
     replica.catch_up_with(target);
     s.run("DEBUG SLOTMIGRATION PREVENT-PAUSE 0");

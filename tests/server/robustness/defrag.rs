@@ -1,7 +1,7 @@
 //! Active defragmentation. Of the hosts, only the Redis 8 binaries are built with it.
 
 use super::payload::{Payload, varint};
-use super::{dump, restore, sadd, scheduled};
+use super::{dump, restore, sadd};
 use crate::support::{Client, FAR, Host, Setup, each_of, wait_until};
 
 const HOSTS: [Host; 2] = [Host::Redis82, Host::Redis810];
@@ -33,7 +33,7 @@ fn defragment(
     let keys = c.run("KEYS *").texts();
     let contents =
         |c: &mut Client| c.pipeline(keys.iter().map(|key| format!("{fingerprint} {key}")));
-    let (expected, dated, before) = (contents(&mut c), scheduled(&mut c), waste(&mut c));
+    let (expected, dated, before) = (contents(&mut c), c.scheduled(), waste(&mut c));
 
     c.run("CONFIG SET activedefrag yes");
     let mut moved = Vec::new();
@@ -44,7 +44,7 @@ fn defragment(
         is_done
     });
     assert!(contents(&mut c) == expected && !expected[0].is_error());
-    assert_eq!(scheduled(&mut c), dated);
+    assert_eq!(c.scheduled(), dated);
     c.run("FLUSHALL SYNC");
     moved.dedup();
     moved
@@ -84,6 +84,20 @@ fn small_sets_are_moved() {
     each_of(HOSTS, |host| {
         let make = |c: &mut Client| drop(c.run(sadd("model", 0..400)));
         defragment(host, 50, OF_SET, |c| thin_out(c, make), |_| {});
+    });
+}
+
+#[test]
+fn sets_with_deadlines_are_moved() {
+    each_of(HOSTS, |host| {
+        let fragment = |c: &mut Client| {
+            thin_out(c, |c| {
+                c.add("model", &format!("PXAT {FAR}"), (0..100).map(|n| n << 40))
+            });
+            c.run(sadd("large", super::scattered(20_000)));
+            c.add("large", &format!("PXAT {FAR}"), 0..20_000);
+        };
+        defragment(host, 50, OF_SET, fragment, |_| {});
     });
 }
 

@@ -6,13 +6,16 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use super::{dump, restore, sadd, scheduled};
+use super::{dump, restore, sadd};
 use crate::support::{
-    Client, Contents, FAR, Host, LAST_DEADLINE, Setup, each_setup, output_of, project_dir,
+    Client, Contents, FAR, Host, LAST_DEADLINE, Members, Setup, each_setup, output_of, project_dir,
 };
 
-fn folder() -> PathBuf {
-    project_dir().join("tests/fixtures/format-1")
+/// The newest format. The files of each hold the keys of those before.
+const NEWEST: u8 = 2;
+
+fn folder(format: u8) -> PathBuf {
+    project_dir().join(format!("tests/fixtures/format-{format}"))
 }
 
 /// Each with the encoding that it had when it was written.
@@ -64,50 +67,72 @@ fn sets() -> [(&'static str, (&'static str, i64), BTreeSet<i64>); 8] {
     ]
 }
 
-fn keys() -> impl Iterator<Item = &'static str> {
-    let hashes = hashes().map(|(key, ..)| key).into_iter();
-    hashes.chain(sets().map(|(key, ..)| key))
+/// Each with the encoding that it had when it was written.
+fn dated_sets(format: u8) -> Vec<(&'static str, &'static str, Members)> {
+    let ends = [(i64::MIN, LAST_DEADLINE), (0, FAR), (i64::MAX, FAR + 1)];
+    let mixed = |n: i64| (7 * n - 100, [-1, FAR, FAR + n, FAR - n][n as usize % 4]);
+    let sets = vec![
+        ("dated-ends", "packed", ends.into()),
+        ("dated-packed", "packed", (0..20).map(mixed).collect()),
+        ("dated-table", "table", (0..2400).map(mixed).collect()),
+    ];
+    if format >= 2 { sets } else { Vec::new() }
 }
 
-fn check_values(c: &mut Client) {
+fn keys(format: u8) -> impl Iterator<Item = &'static str> {
+    let hashes = hashes().map(|(key, ..)| key).into_iter();
+    let dated = dated_sets(format).into_iter().map(|(key, ..)| key);
+    hashes.chain(sets().map(|(key, ..)| key)).chain(dated)
+}
+
+fn check_values(c: &mut Client, format: u8) {
     for (key, _, contents) in hashes() {
         assert!(c.contents(key) == contents, "{key}");
     }
     for (key, _, members) in sets() {
-        let found = c.run(format!("EBB.SMEMBERS {key}")).ints();
-        assert!(found.into_iter().eq(members), "{key}");
+        let undated = members.into_iter().map(|member| (member, -1));
+        assert!(c.members(key).into_iter().eq(undated), "{key}");
     }
-    c.check("DBSIZE", keys().count());
-    assert_eq!(scheduled(c), 3);
+    for (key, _, members) in dated_sets(format) {
+        assert!(c.members(key) == members, "{key}");
+    }
+    c.check("DBSIZE", keys(format).count());
+    assert_eq!(c.scheduled(), 3 + dated_sets(format).len() as i64);
+}
+
+fn each_format(test: impl Fn(Setup, u8) + Sync) {
+    each_setup(|setup| (1..=NEWEST).for_each(|format| test(setup.clone(), format)));
 }
 
 #[test]
 fn the_stored_rdb_loads() {
-    each_setup(|setup| {
-        let server = setup.with_file(folder().join("dump.rdb")).start();
-        check_values(&mut server.client());
+    each_format(|setup, format| {
+        let server = setup.with_file(folder(format).join("dump.rdb")).start();
+        check_values(&mut server.client(), format);
     });
 }
 
 #[test]
 fn the_stored_aof_loads() {
-    each_setup(|setup| {
+    each_format(|setup, format| {
         let setup = setup.config("appendonly yes");
-        let server = setup.with_file(folder().join("appendonlydir")).start();
-        check_values(&mut server.client());
+        let server = setup
+            .with_file(folder(format).join("appendonlydir"))
+            .start();
+        check_values(&mut server.client(), format);
     });
 }
 
 #[test]
 fn the_stored_dumps_restore() {
-    each_setup(|setup| {
+    each_format(|setup, format| {
         let server = setup.start();
         let mut c = server.client();
-        for key in keys() {
-            let payload = fs::read(folder().join(format!("dumps/{key}"))).unwrap();
+        for key in keys(format) {
+            let payload = fs::read(folder(format).join(format!("dumps/{key}"))).unwrap();
             c.run(restore(&format!("{key} 0"), &payload));
         }
-        check_values(&mut c);
+        check_values(&mut c, format);
     });
 }
 
@@ -127,6 +152,13 @@ const DETOURS: &[&str] = &[
     "EBB.SDIFFSTORE spare spare set-32",
     "EBB.SREMRANGE spare -inf (3",
     "EBB.SPOP spare 2",
+    "EBB.SADDEX set-16 EX 2000000000 MEMBERS 2 0 1",
+    "EBB.SADDEX set-16 MEMBERS 1 0",
+    "EBB.SEXPIRE set-16 2000000000 MEMBERS 1 -1",
+    "EBB.SPERSIST set-16 MEMBERS 1 -1",
+    "EBB.SEXPIRE set-16 0 MEMBERS 1 1",
+    "EBB.SMOVE dated-ends spare 0",
+    "EBB.SMOVE spare dated-ends 0",
 ];
 
 #[test]
@@ -137,7 +169,7 @@ fn write_fixtures() {
         (7, 0),
         "only files of 7.0 load on every host"
     );
-    fs::create_dir(folder()).expect("stored fixtures are never replaced");
+    fs::create_dir(folder(NEWEST)).expect("stored fixtures are never replaced");
     let setup = Setup::new(Host::Redis70).config("appendonly yes");
     let setup = setup.config("ebb.packed-max-fields 128");
     let mut server = setup.config("aof-use-rdb-preamble no").start();
@@ -156,16 +188,27 @@ fn write_fixtures() {
         c.run(sadd(key, members));
         assert_eq!(c.about(key, entry).int(), value, "{key}");
     }
+    for (key, encoding, members) in dated_sets(NEWEST) {
+        for (member, deadline) in members {
+            let expiry = (deadline >= 0).then(|| format!("PXAT {deadline}"));
+            c.add(key, &expiry.unwrap_or_default(), [member]);
+        }
+        assert_eq!(c.about(key, "encoding").text(), encoding, "{key}");
+    }
     c.rewrite_aof();
     c.run_all(DETOURS);
-    check_values(&mut c);
+    check_values(&mut c, NEWEST);
 
-    fs::create_dir(folder().join("dumps")).unwrap();
-    for key in keys() {
-        fs::write(folder().join(format!("dumps/{key}")), dump(&mut c, key)).unwrap();
+    fs::create_dir(folder(NEWEST).join("dumps")).unwrap();
+    for key in keys(NEWEST) {
+        fs::write(
+            folder(NEWEST).join(format!("dumps/{key}")),
+            dump(&mut c, key),
+        )
+        .unwrap();
     }
     c.run("SAVE");
     server.stop();
     let files = ["dump.rdb", "appendonlydir"].map(|name| server.dir().join(name));
-    output_of(Command::new("cp").arg("-R").args(files).arg(folder()));
+    output_of(Command::new("cp").arg("-R").args(files).arg(folder(NEWEST)));
 }

@@ -1,7 +1,11 @@
 //! What becomes of deadlines and of memory when the host moves, copies and removes keys.
 
-use super::{dump, restore, sadd, scattered, scheduled};
-use crate::support::{Client, FAR, Setup, each_host, each_setup, now_ms, wait_past, wait_until};
+use std::ops::Range;
+
+use super::{dump, restore, sadd, scattered};
+use crate::support::{
+    Client, FAR, Reply, Setup, each_host, each_setup, now_ms, wait_past, wait_until,
+};
 
 /// A database and a key.
 type Place = (u8, &'static str);
@@ -70,27 +74,41 @@ fn brisk(setup: Setup) -> Setup {
     setup.config("hz 100")
 }
 
+/// Adds some fields or members with these options.
+pub type Fill = fn(&mut Client, &str, &str, Range<usize>);
+
+/// For each type, how to fill it and the event of its expiry.
+pub const TYPES: [(Fill, &str); 2] = [
+    (Client::fill, "hexpired"),
+    (
+        |c, key, options, numbers| c.add(key, options, numbers.map(|n| n as i64)),
+        "sexpired",
+    ),
+];
+
 #[test]
-fn fields_are_reclaimed_unread_wherever_their_key_goes() {
+fn what_has_lapsed_is_reclaimed_unread_wherever_its_key_goes() {
     each_setup(|setup| {
         let server = brisk(setup).start();
         let (mut c, mut events) = (server.client(), server.events());
-        for &(commands, places) in JOURNEYS {
+        let journeys = JOURNEYS.iter().flat_map(|it| TYPES.map(|kind| (it, kind)));
+        for (&(commands, places), (fill, event)) in journeys {
             start_afresh(&mut c);
             c.fill("other", &format!("PXAT {FAR}"), 0..3);
-            c.fill("k", "", 0..1);
-            c.fill_lapsed("k", 1..4);
+            fill(&mut c, "k", "", 0..1);
+            fill(&mut c, "k", "PX 1", 1..4);
+            wait_past(now_ms() + 1);
             let payload = dump(&mut c, "k");
             perform(&mut c, commands, &payload);
             events.take();
 
             c.run("CONFIG SET ebb.active-expire yes");
             let mut expected = Vec::from_iter(places.iter().map(|(db, key)| match db {
-                0 => format!("hexpired {key}"),
-                _ => format!("hexpired {key} @{db}"),
+                0 => format!("{event} {key}"),
+                _ => format!("{event} {key} @{db}"),
             }));
             let mut seen = Vec::new();
-            wait_until(&format!("fields expire after {commands:?}"), || {
+            wait_until(&format!("{event} follows {commands:?}"), || {
                 seen.extend(events.take());
                 seen.len() >= expected.len()
             });
@@ -102,9 +120,9 @@ fn fields_are_reclaimed_unread_wherever_their_key_goes() {
             let mut dated = 0;
             for db in [0, 3] {
                 c.run(format!("SELECT {db}"));
-                dated += i64::from(c.deadline("other", "f0") == FAR);
+                dated += i64::from(c.call("EBB.HEXISTS other f1") == Reply::Int(1));
             }
-            assert_eq!(scheduled(&mut c), dated, "{commands:?}");
+            assert_eq!(c.scheduled(), dated, "{commands:?}");
         }
     });
 }
@@ -147,7 +165,7 @@ fn a_hash_that_arrives_with_lapsed_fields_does_not_wait_for_cron() {
                 let (payload, before) = (dump(&mut c, "k"), by_timer(&mut c));
                 c.run("CONFIG SET ebb.active-expire yes");
                 perform(&mut c, &[arrival], &payload);
-                wait_until("it is reclaimed", || scheduled(&mut c) == 0);
+                wait_until("it is reclaimed", || c.scheduled() == 0);
                 by_timer(&mut c) > before
             });
         }
@@ -174,24 +192,25 @@ fn each_deadline_of_a_hash_is_served_in_turn_while_no_command_arrives() {
 }
 
 #[test]
-fn a_hash_that_goes_leaves_the_schedule_and_a_new_key_of_its_name_alone() {
+fn a_value_that_goes_leaves_the_schedule_and_a_new_key_of_its_name_alone() {
     each_setup(|setup| {
         let server = brisk(setup).start();
         let mut c = server.client();
-        for commands in ENDS {
+        for (commands, (fill, _)) in ENDS.iter().flat_map(|it| TYPES.map(|kind| (it, kind))) {
             start_afresh(&mut c);
-            c.fill_lapsed("k", 0..100);
+            fill(&mut c, "k", "PX 1", 0..100);
+            wait_past(now_ms() + 1);
             let payload = dump(&mut c, "k");
             perform(&mut c, commands, &payload);
             c.wait_for("EXISTS k", 0);
-            assert_eq!(scheduled(&mut c), 0, "{commands:?}");
+            assert_eq!(c.scheduled(), 0, "{commands:?}");
 
             c.run("CONFIG SET maxmemory 0 ebb.active-expire yes");
             c.fill("k", &format!("PXAT {FAR}"), 0..100);
             c.fill("witness", "PX 1", 0..1);
             c.wait_for("EXISTS witness", 0);
             c.check("EBB.HLEN k", 100);
-            assert_eq!(scheduled(&mut c), 1, "{commands:?}");
+            assert_eq!(c.scheduled(), 1, "{commands:?}");
         }
     });
 }
@@ -226,7 +245,7 @@ fn a_hash_whose_key_expired_while_the_server_was_down_is_not_scheduled() {
         c.run("SAVE");
         wait_past(now_ms() + 1);
         server.restart();
-        assert_eq!(scheduled(&mut server.client()), 5);
+        assert_eq!(server.client().scheduled(), 5);
     });
 }
 
@@ -243,7 +262,7 @@ fn every_hash_is_scheduled_though_a_client_asks_for_info_during_the_load() {
                 monitor.run("INFO ebb");
             }
         });
-        assert_eq!(scheduled(&mut c), 10_000);
+        assert_eq!(c.scheduled(), 10_000);
     });
 }
 
@@ -258,6 +277,7 @@ fn large_values_are_freed_off_the_main_thread_and_small_ones_at_once() {
             c.fill("hash", "EX 1000", 0..1000);
             c.fill_lapsed("lapsed", 0..1000);
             c.run_all([sadd("small-set", 0..10), sadd("set", scattered(20_000))]);
+            c.add("dated-set", "EX 1000", 0..5000);
             c.run("CONFIG RESETSTAT");
             c.run_all(commands);
             wait_until(&format!("{commands:?} frees {expected} lazily"), || {
@@ -269,7 +289,7 @@ fn large_values_are_freed_off_the_main_thread_and_small_ones_at_once() {
             });
         };
         check(&["UNLINK small-hash small-set"], 0);
-        check(&["UNLINK hash set"], 2);
+        check(&["UNLINK hash set dated-set"], 3);
         check(&["SET hash v", "SET set v"], 2);
         check(&["EBB.SUNIONSTORE set small-set"], 1);
         check(&["CONFIG SET ebb.active-expire yes"], 1);

@@ -20,11 +20,6 @@ use redis::Cmd;
 
 use crate::support::{Client, Reply};
 
-/// The number of hashes in the schedule.
-fn scheduled(c: &mut Client) -> i64 {
-    c.info("ebb").int("ebb_hashes_with_deadlines")
-}
-
 fn sadd(key: &str, members: impl IntoIterator<Item = i64>) -> Cmd {
     let mut command = redis::cmd("EBB.SADD");
     command.arg(key).arg(Vec::from_iter(members));

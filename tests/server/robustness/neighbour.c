@@ -2,10 +2,12 @@
  *
  * After `NEIGHBOUR.ARM event key`, the next event of that name makes it delete that key.
  * `NEIGHBOUR.FIRED` tells whether it has. `NEIGHBOUR.CALL command arg ...` calls a command, and
- * `NEIGHBOUR.LOGIN rule ...` makes the client a user of the module's own. */
+ * `NEIGHBOUR.LOGIN rule ...` makes the client a user of the module's own. `SPEXPIRETIME key MEMBERS
+ * count member ...` replies with each member as its own deadline. */
 
 #include <stddef.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* The generic, set, hash, expired, stream and key-miss classes. */
@@ -19,6 +21,7 @@ static int (*CreateCommand)(void *ctx, const char *name, Command *, const char *
 static int (*SubscribeToKeyspaceEvents)(void *ctx, int classes, Listener *);
 static const char *(*StringPtrLen)(void *string, size_t *len);
 static int (*ReplyWithLongLong)(void *ctx, long long number);
+static int (*ReplyWithArray)(void *ctx, long len);
 static void *(*Call)(void *ctx, const char *command, const char *format, ...);
 static void (*FreeCallReply)(void *reply);
 static int (*ReplyWithCallReply)(void *ctx, void *reply);
@@ -61,6 +64,14 @@ static int login(void *ctx, void **argv, int argc) {
     return ReplyWithLongLong(ctx, AuthenticateClientWithUser(ctx, user, NULL, NULL, NULL) == 0);
 }
 
+static int deadlines(void *ctx, void **argv, int argc) {
+    ReplyWithArray(ctx, argc - 4);
+    for (int at = 4; at < argc; at++) {
+        ReplyWithLongLong(ctx, atoll(StringPtrLen(argv[at], NULL)));
+    }
+    return 0;
+}
+
 int RedisModule_OnLoad(void *ctx, void **argv, int argc) {
     /* A context begins with the function that finds all the others. */
     int (*get)(const char *name, void *function) = *(void **)ctx;
@@ -68,7 +79,7 @@ int RedisModule_OnLoad(void *ctx, void **argv, int argc) {
     if (GET(SetModuleAttribs) || GET(CreateCommand) || GET(SubscribeToKeyspaceEvents) ||
         GET(StringPtrLen) || GET(ReplyWithLongLong) || GET(Call) || GET(FreeCallReply) ||
         GET(ReplyWithCallReply) || GET(CreateModuleUser) || GET(SetModuleUserACL) ||
-        GET(AuthenticateClientWithUser)) {
+        GET(AuthenticateClientWithUser) || GET(ReplyWithArray)) {
         return 1;
     }
     SetModuleAttribs(ctx, "neighbour", 1, 1);
@@ -76,5 +87,6 @@ int RedisModule_OnLoad(void *ctx, void **argv, int argc) {
            CreateCommand(ctx, "neighbour.fired", fired, "", 0, 0, 0) ||
            CreateCommand(ctx, "neighbour.call", call, "", 0, 0, 0) ||
            CreateCommand(ctx, "neighbour.login", login, "", 0, 0, 0) ||
+           CreateCommand(ctx, "spexpiretime", deadlines, "", 0, 0, 0) ||
            SubscribeToKeyspaceEvents(ctx, CLASSES, on_event);
 }

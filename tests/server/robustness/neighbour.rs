@@ -2,9 +2,9 @@
 
 use std::process::Command;
 
-use super::{sadd, scattered, scheduled};
+use super::{sadd, scattered};
 use crate::support::{
-    Client, Server, each_host, each_setup, now_ms, output_of, project_dir, wait_past,
+    Client, FAR, LAST_DEADLINE, Server, each_host, each_setup, output_of, project_dir,
 };
 
 /// A command, the event during it at which the neighbour deletes a key, that key, and the reply.
@@ -18,6 +18,11 @@ const INTERRUPTIONS: &[[&str; 4]] = &[
     ["EBB.SMOVE set new 0", "srem", "set", "1"],
     ["EBB.SADD set 1", "sadd", "set", "1"],
     ["EBB.SREMRANGE set 0 0", "srem", "set", "1"],
+    ["EBB.SADD dated 0", "sexpired", "dated", "1"],
+    ["EBB.SREMRANGE dated 0 999", "sexpired", "dated", "0"],
+    ["EBB.SMOVE set dated 0", "sexpired", "set", "0"],
+    ["EBB.SMOVE dated new 999", "srem", "new", "1"],
+    ["EBB.SUNIONSTORE new dated expired", "expired", "dated", "0"],
     ["EBB.HSET hash f0 new", "hexpired", "hash", "1"],
     ["EBB.HSETEX hash EX 9 FIELDS 1 f v", "hset", "hash", "1"],
     ["EBB.HGETDEL hash FIELDS 1 f9", "hdel", "hash", "['v9']"],
@@ -48,13 +53,14 @@ pub fn interrupt_commands(c: &mut Client) {
         c.run(sadd("set", scattered(2000)));
         c.fill("hash", "EX 1000", 3..10);
         c.fill("hash", "PX 1", 0..3);
-        wait_past(now_ms() + 1);
+        c.add("dated", "EX 1000", 900..1000);
+        c.add_lapsed("dated", 0..900);
 
         c.run(format!("NEIGHBOUR.ARM {event} {victim}"));
         c.check(command, reply);
         c.wait_for("NEIGHBOUR.FIRED", 1);
-        c.run("DEL set hash new expired stream");
-        assert_eq!(scheduled(c), 0, "{command}");
+        c.run("DEL set dated hash new expired stream");
+        assert_eq!(c.scheduled(), 0, "{command}");
     }
 }
 
@@ -78,5 +84,23 @@ fn a_member_has_moved_before_another_module_hears_of_it() {
         c.run_all(["EBB.SADD from 1 2", "NEIGHBOUR.ARM srem to"]);
         c.check("EBB.SMOVE from to 1", 1);
         c.check("EXISTS to", 0);
+    });
+}
+
+/// No host here has deadlines on members, so the neighbour answers as Redis 8.12 is documented to.
+#[test]
+fn an_import_keeps_the_deadlines_that_the_host_tells_of_members() {
+    each_host(|setup| {
+        let server = setup.start();
+        let mut c = server.client();
+        load(&mut c, &server);
+        c.run(format!("SADD s -2 -1 {FAR}"));
+        c.check("EBB.IMPORT s", 1);
+        assert_eq!(
+            (c.members("s"), c.scheduled()),
+            ([(-1, -1), (FAR, FAR)].into(), 1)
+        );
+        c.run(format!("SADD far {}", LAST_DEADLINE + 1));
+        c.refuses_whole("EBB.IMPORT far", "the deadline of member");
     });
 }

@@ -1,7 +1,7 @@
 //! `maxmemory`, and the host's view of which keys are in use.
 
 use super::samples::{GROWING, NOT_GROWING, READS, reset};
-use super::{dump, restore, scheduled};
+use super::{dump, restore};
 use crate::support::{each_host, each_setup, wait_until};
 
 #[test]
@@ -37,7 +37,7 @@ fn reclaiming_goes_on_over_maxmemory_and_makes_room() {
         c.run(format!("CONFIG SET maxmemory {}", empty + 2_000_000));
         c.refuses("EBB.HSET 0 new v", "OOM");
         c.run("CONFIG SET ebb.active-expire yes");
-        wait_until("all is reclaimed", || scheduled(&mut c) == 0);
+        wait_until("all is reclaimed", || c.scheduled() == 0);
         c.wait_for("EBB.HSET 0 new v", 1);
     });
 }
@@ -72,7 +72,7 @@ fn reclaiming_does_not_count_as_a_use_of_the_key() {
             let payload = dump(&mut c, "k");
             c.run(restore(&format!("k 0 REPLACE {measure} 100"), &payload));
             c.run_all(["CONFIG RESETSTAT", "CONFIG SET ebb.active-expire yes"]);
-            wait_until("all is reclaimed", || scheduled(&mut c) == 0);
+            wait_until("all is reclaimed", || c.scheduled() == 0);
 
             let stats = c.info("stats");
             assert_eq!(

@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 
 use crate::support::{Client, FAR, each_host};
 
-/// Makes the hash `k:h`, the sets `k:s` and `k:t`, and a native hash `k:n`.
+/// Makes the hash `k:h`, the sets `k:s`, `k:t` and `k:d` with a deadline, and a native hash `k:n`.
 pub fn reset(c: &mut Client) {
     c.run_all([
-        "DEL k:h k:s k:t k:n",
+        "DEL k:h k:s k:t k:d k:n",
         "EBB.HSET k:h plain 1",
         &format!("EBB.HSETEX k:h PXAT {FAR} FIELDS 1 dated 2"),
         "EBB.SADD k:s 1 2 3",
         "EBB.SADD k:t 3 4",
+        &format!("EBB.SADDEX k:d PXAT {FAR} MEMBERS 1 1"),
         "HSET k:n f v",
     ]);
 }
@@ -36,16 +37,21 @@ pub const READS: &[&str] = &[
     "EBB.SCAN 0 MATCH none COUNT 1000 TYPE hash",
     "EBB.SCARD k:s",
     "EBB.SCOUNT k:s 1 2",
+    "EBB.SDEADLINES k:d -inf +inf",
     "EBB.SDIFF k:s k:t",
     "EBB.SDIFFCARD 2 k:s k:t",
+    "EBB.SEXPIRETIME k:d MEMBERS 1 1",
     "EBB.SINTER k:s k:t",
     "EBB.SINTERCARD 2 k:s k:t",
     "EBB.SISMEMBER k:s 1",
     "EBB.SMEMBERS k:s",
     "EBB.SMISMEMBER k:s 1 9",
+    "EBB.SPEXPIRETIME k:d MEMBERS 1 1",
+    "EBB.SPTTL k:d MEMBERS 1 2",
     "EBB.SRANDMEMBER k:s 5",
     "EBB.SRANGE k:s 1 2",
     "EBB.SSCAN k:s 0",
+    "EBB.STTL k:s MEMBERS 1 1",
     "EBB.SUNION k:s k:t",
     "EBB.SUNIONCARD 2 k:s k:t",
     "EBB.TYPE k:h",
@@ -65,6 +71,7 @@ pub const GROWING: &[&str] = &[
     "EBB.HSETNX k:h a 1",
     "EBB.IMPORT k:n",
     "EBB.SADD k:s 8 9",
+    "EBB.SADDEX k:s EX 1000 MEMBERS 2 1 9",
     "EBB.SDIFFSTORE k:s k:s k:t",
     "EBB.SINTERSTORE k:s k:s k:t",
     "EBB.SLOAD k:s 1 \x64\x05\x02\x63",
@@ -82,7 +89,12 @@ pub const NOT_GROWING: &[&str] = &[
     "EBB.HPERSIST k:h FIELDS 1 dated",
     "EBB.HPEXPIRE k:h 0 FIELDS 1 dated",
     "EBB.HPEXPIREAT k:h 5000000000000 FIELDS 1 dated",
+    "EBB.SEXPIRE k:s 1000 MEMBERS 1 1",
+    "EBB.SEXPIREAT k:d 1 MEMBERS 1 1",
     "EBB.SMOVE k:s k:t 1",
+    "EBB.SPERSIST k:d MEMBERS 1 1",
+    "EBB.SPEXPIRE k:s 0 MEMBERS 1 1",
+    "EBB.SPEXPIREAT k:d 5000000000000 MEMBERS 1 1",
     "EBB.SPOP k:s 3",
     "EBB.SREM k:s 1",
     "EBB.SREMRANGE k:s 2 +inf",
@@ -91,6 +103,7 @@ pub const NOT_GROWING: &[&str] = &[
 /// Writes that find nothing to do, or fail.
 pub const IDLE_WRITES: &[&str] = &[
     "EBB.EXPORT k:n",
+    "EBB.EXPORT k:d",
     "EBB.HCAD k:h plain other",
     "EBB.HCAS k:h plain other new",
     "EBB.HDEL k:h missing",
@@ -107,10 +120,16 @@ pub const IDLE_WRITES: &[&str] = &[
     "EBB.IMPORT k:h",
     "EBB.SADD k:s 1 2",
     "EBB.SADD k:s 9 x",
+    "EBB.SADDEX k:d KEEPTTL MEMBERS 1 1",
+    "EBB.SADDEX k:d PXAT 4102444800000 MEMBERS 1 1",
+    "EBB.SADDEX k:s EX 0 MEMBERS 1 9",
+    "EBB.SADDEX k:s MNX MEMBERS 2 9 1",
+    "EBB.SEXPIRE k:d 1000 NX MEMBERS 2 1 9",
     "EBB.SINTERSTORE k:s k:t k:h",
     "EBB.SLOAD k:s 1 \x01\x04\x02",
     "EBB.SMOVE k:s k:s 1",
     "EBB.SMOVE k:s k:t 9",
+    "EBB.SPERSIST k:s MEMBERS 1 1",
     "EBB.SPOP k:s 0",
     "EBB.SREM k:s 9 x",
     "EBB.SREMRANGE k:s (3 +inf",

@@ -89,7 +89,7 @@ fn watch_and_tracking_fire_when_a_field_is_reclaimed() {
                 c.fill_lapsed("k", 0..lapsed);
                 let noticed = observers.notice("k", "EBB.HGET k f0", || {
                     c.run(trigger);
-                    wait_until("it is reclaimed", || super::scheduled(&mut c) == 0);
+                    wait_until("it is reclaimed", || c.scheduled() == 0);
                 });
                 assert_eq!(noticed, [true; 2], "{lapsed} {live} {trigger}");
             }

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::damage::{damaged, sound_payloads};
 use super::samples::{self, IDLE_WRITES, reset};
-use super::{dump, neighbour, restore, sadd, scattered, scheduled};
+use super::{dump, neighbour, restore, sadd, scattered};
 use crate::support::{Client, FAR, Host, Server, Setup, each_host, wait_until};
 
 /// Hashes and sets of every encoding, under names short and long.
@@ -28,7 +28,11 @@ fn populate(c: &mut Client, rng: &mut Rng) -> Vec<String> {
         let len = len as i64;
         let dense = (0..len).map(|n| -3 * n).chain(1 << 40..(1 << 40) + len);
         c.run(sadd(&set, scattered(10 * len).chain(dense)));
-        keys.extend([hash, set]);
+        let dated = format!("set:dated:{len}");
+        c.run(sadd(&dated, scattered(len)));
+        c.add(&dated, &format!("PXAT {FAR}"), 0..len);
+        c.add(&dated, "PX 40", -len..0);
+        keys.extend([hash, set, dated]);
     }
     keys
 }
@@ -54,7 +58,9 @@ fn exercise(c: &mut Client, key: &str) {
             "EBB.SINTERSTORE u u a",
             "EBB.SRANDMEMBER a -50",
             "EBB.SSCAN a 0 COUNT 1000",
+            "EBB.SDEADLINES a -inf +inf LIMIT 3 500",
             "EBB.SPOP a 700",
+            "EBB.SADDEX a EX 9000 MAXLEN 10 MEMBERS 1 7",
             "EBB.SREMRANGE a -100 +inf",
         ]);
     } else {
@@ -105,7 +111,7 @@ fn run(server: &Server) {
     wait_until("all is freed", || {
         c.info("memory").int("lazyfree_pending_objects") == 0
     });
-    assert_eq!(scheduled(&mut c), 0);
+    assert_eq!(c.scheduled(), 0);
 }
 
 #[test]

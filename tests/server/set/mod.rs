@@ -1,8 +1,12 @@
-//! The integer set on one server: its commands, its memory and its storage.
+//! The integer set on one server: its commands, its expiry, its memory and its storage.
 
 mod algebra;
+mod deadlines;
+mod expiry;
 mod footprint;
+mod lapsed;
 mod members;
+mod oracle;
 mod propagation;
 mod random;
 mod ranges;
@@ -19,6 +23,23 @@ type Model = BTreeSet<i64>;
 /// Runs a test that needs no more than a connection, on each host.
 fn with_client(test: impl Fn(&mut Client) + Sync) {
     each_host(|setup| test(&mut setup.start().client()));
+}
+
+/// Runs a test for a length that is packed and one that is not, on an empty server on which lapsed
+/// members stay until a write reclaims them.
+fn with_backlog(test: impl Fn(&mut Client, i64) + Sync) {
+    each_host(|setup| {
+        let setup = setup.config("ebb.active-expire no");
+        for len in [100, 20_000] {
+            test(&mut setup.start().client(), len);
+        }
+    });
+}
+
+/// How many members cron, the timer and writes have reclaimed.
+fn reclaimed(c: &mut Client) -> [i64; 3] {
+    let info = c.info("ebb");
+    ["cron", "timer", "write"].map(|way| info.int(&format!("ebb_members_reclaimed_by_{way}")))
 }
 
 /// Sends `command` with the members, a thousand at a time.

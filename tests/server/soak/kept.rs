@@ -14,13 +14,15 @@ const PLACES: i64 = 1000;
 pub enum Type {
     Hash,
     Set,
+    /// A set whose members have deadlines.
+    DatedSet,
     /// The host's own hash, whose writes mostly pass through ebb.
     Native,
     /// The host's own set. What it loses too, the host has lost and not the module.
     Control,
 }
 
-/// A field's value, which also tells its deadline, or 0 for a member. `None` is an empty place.
+/// What tells a deadline and a field's value, or else 0. `None` is an empty place.
 type State = Option<i64>;
 
 pub struct Kept {
@@ -62,7 +64,8 @@ impl Kept {
         let last = written
             .last()
             .map_or(self.audited[place as usize], |write| write.0);
-        let full = if self.kind == Type::Hash { version } else { 0 };
+        let is_dated = matches!(self.kind, Type::Hash | Type::DatedSet);
+        let full = if is_dated { version } else { 0 };
         let state = last.is_none().then_some(full);
         written.push((state, None));
         self.command(place, state)
@@ -111,7 +114,10 @@ impl Kept {
             (Type::Native, Some(_)) => format!("HSET {key} {name} 0"),
             (Type::Native, None) => format!("HDEL {key} {name}"),
             (Type::Set, Some(_)) => format!("EBB.SADD {key} {name}"),
-            (Type::Set, None) => format!("EBB.SREM {key} {name}"),
+            (Type::DatedSet, Some(n)) => {
+                format!("EBB.SADDEX {key} PXAT {} MEMBERS 1 {name}", FAR + n)
+            }
+            (Type::Set | Type::DatedSet, None) => format!("EBB.SREM {key} {name}"),
             (Type::Control, Some(_)) => format!("SADD {key} {name}"),
             (Type::Control, None) => format!("SREM {key} {name}"),
         }
@@ -129,6 +135,9 @@ impl Kept {
             Type::Hash => c.contents(key).into_iter().map(field).collect(),
             Type::Native => members(c.run(format!("HKEYS {key}"))),
             Type::Set => members(c.run(format!("EBB.SMEMBERS {key}"))),
+            Type::DatedSet => (c.members(key).into_iter())
+                .map(|(member, deadline)| (member, deadline - FAR))
+                .collect(),
             Type::Control => members(c.run(format!("SMEMBERS {key}"))),
         }
     }

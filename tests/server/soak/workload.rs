@@ -35,7 +35,7 @@ const CLOCK_SLACK_MILLIS: i64 = 5;
 
 pub struct Workload {
     pub writes: Writes,
-    pub kept: Vec<(&'static str, [Kept; 4])>,
+    pub kept: Vec<(&'static str, [Kept; 5])>,
     /// The ledger's fields that are being renewed.
     leases: [Option<usize>; LEASES],
     /// This round's writes that gave one of the ledger's fields a deadline, in order.
@@ -55,7 +55,13 @@ impl Workload {
     pub fn new<A: Arena>(setup: &Setup, arena: &A) -> Self {
         let kept = |&tag| {
             let home = &arena.nodes()[arena.home(tag)];
-            let types = [Type::Hash, Type::Set, Type::Native, Type::Control];
+            let types = [
+                Type::Hash,
+                Type::Set,
+                Type::DatedSet,
+                Type::Native,
+                Type::Control,
+            ];
             (tag, types.map(|kind| Kept::new(kind, tag, home)))
         };
         let kept = A::TAGS.iter().map(kept).collect();

@@ -20,6 +20,7 @@ mod replication;
 mod reply;
 mod router;
 mod server;
+mod sets;
 mod setup;
 mod wait;
 
@@ -34,6 +35,7 @@ pub use replication::ReplicationStream;
 pub use reply::Reply;
 pub use router::{Outcome, Receipt, Router};
 pub use server::Server;
+pub use sets::Members;
 pub use setup::{
     Encoding, Setup, each_host, each_of, each_setup, each_setup_and_threading, each_threaded,
     each_threading,

@@ -1,0 +1,45 @@
+//! Making and reading ebb's sets with deadlines.
+
+use std::collections::BTreeMap;
+
+use super::{Client, now_ms, wait_past};
+
+/// The deadline, or -1, of each member of a set.
+pub type Members = BTreeMap<i64, i64>;
+
+impl Client {
+    /// Adds members in one `EBB.SADDEX` with these options.
+    #[track_caller]
+    pub fn add(&mut self, key: &str, options: &str, members: impl IntoIterator<Item = i64>) {
+        let words = Vec::from_iter(members.into_iter().map(|member| member.to_string()));
+        let (count, list) = (words.len(), words.join(" "));
+        self.run(format!("EBB.SADDEX {key} {options} MEMBERS {count} {list}"));
+    }
+
+    /// As [`Client::add`], and returns once those members have lapsed.
+    #[track_caller]
+    pub fn add_lapsed(&mut self, key: &str, members: impl IntoIterator<Item = i64>) {
+        self.add(key, "PX 1", members);
+        wait_past(now_ms() + 1);
+    }
+
+    #[track_caller]
+    pub fn members(&mut self, key: &str) -> Members {
+        let all = self.run(format!("EBB.SMEMBERS {key}")).ints();
+        let mut members = Members::from_iter(all.into_iter().map(|member| (member, -1)));
+        for entry in self.run(format!("EBB.SDEADLINES {key} -inf +inf")).items() {
+            let [member, deadline] = entry.ints()[..] else {
+                panic!("{key} has the entry {entry}");
+            };
+            assert_eq!(members.insert(member, deadline), Some(-1), "{member}");
+        }
+        members
+    }
+
+    /// The number of hashes and sets in the schedule.
+    #[track_caller]
+    pub fn scheduled(&mut self) -> i64 {
+        let info = self.info("ebb");
+        info.int("ebb_hashes_with_deadlines") + info.int("ebb_sets_with_deadlines")
+    }
+}
