@@ -33,6 +33,8 @@ pub enum Error {
     NoRoomForReply,
     #[error("ERR cannot load the payload: {0}")]
     BadPayload(Corrupt),
+    #[error("ERR a payload may hold the deadlines of at most 65,536 members")]
+    TooManyDeadlinesInPayload,
     #[error("ERR invalid cursor")]
     InvalidCursor,
     #[error("ERR min or max is not an integer")]

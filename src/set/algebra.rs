@@ -22,55 +22,112 @@ pub struct Operands<'a> {
     pub now: Now,
 }
 
-/// For each set, an [`IntSet`] that gives the same result.
-type StandIns<'a> = Vec<Cow<'a, IntSet>>;
-
 impl<'a> Operands<'a> {
-    /// Runs `work` on the sets themselves if all are plain, or else on the stand-ins that `make` gives.
-    #[inline(always)]
-    pub fn with_stand_ins<R>(
-        self,
-        work: impl FnOnce(&[&IntSet]) -> R,
-        make: impl FnOnce() -> StandIns<'a>,
-    ) -> R {
-        let mut plain = SmallVec::<[_; 4]>::new();
-        for set in self.sets {
-            let Some(members) = set.as_plain() else {
-                let stand_ins = make();
-                return work(&Vec::from_iter(stand_ins.iter().map(Cow::as_ref)));
-            };
-            plain.push(members);
+    #[inline]
+    pub fn intersection(self) -> IntSet {
+        match self.as_plain() {
+            Some(sets) => IntSet::intersection(&sets),
+            None => self.bounded(&self.smallest_first(), IntSet::intersection),
         }
-        work(&plain)
     }
 
-    pub fn for_union(self) -> StandIns<'a> {
-        let sets = distinct(self.sets);
-        sets.map(|set| set.live(self.now).to_intset()).collect()
+    /// The members of the first set that no other has.
+    #[inline]
+    pub fn difference(self) -> IntSet {
+        let apply = |sets: &[&IntSet]| sets[0].difference(&sets[1..]);
+        match self.as_plain() {
+            Some(sets) => apply(&sets),
+            None => self.bounded(self.sets, apply),
+        }
     }
 
-    pub fn for_intersection(self) -> StandIns<'a> {
+    /// `None` if it has more members than a set may.
+    #[inline]
+    pub fn union(self) -> Option<IntSet> {
+        let apply = |sets: &[&IntSet]| IntSet::can_unite(sets).then(|| IntSet::union(sets));
+        match self.as_plain() {
+            Some(sets) => apply(&sets),
+            None => self.in_parts(apply),
+        }
+    }
+
+    /// The size of the result, or `limit` if that is less; and so for the next two.
+    #[inline]
+    pub fn intersection_len(self, limit: u64) -> u64 {
+        match self.as_plain() {
+            Some(sets) => IntSet::intersection_len(&sets, limit),
+            None => self.count_bounded(&self.smallest_first(), limit, IntSet::intersection_len),
+        }
+    }
+
+    #[inline]
+    pub fn difference_len(self, limit: u64) -> u64 {
+        let count = |sets: &[&IntSet], limit| sets[0].difference_len(&sets[1..], limit);
+        match self.as_plain() {
+            Some(sets) => count(&sets, limit),
+            None => self.count_bounded(self.sets, limit, count),
+        }
+    }
+
+    #[inline]
+    pub fn union_len(self, limit: u64) -> u64 {
+        let is_enough = |set: &&Set| set.live(self.now).len() >= limit;
+        match self.as_plain() {
+            Some(sets) => IntSet::union_len(&sets, limit),
+            None if self.sets.iter().any(is_enough) => limit,
+            None => self.in_parts(|sets| IntSet::union_len(sets, limit)),
+        }
+    }
+
+    #[inline(always)]
+    fn as_plain(self) -> Option<SmallVec<[&'a IntSet; 4]>> {
+        let mut plain = SmallVec::new();
+        for set in self.sets {
+            plain.push(set.as_plain()?);
+        }
+        Some(plain)
+    }
+
+    fn smallest_first(self) -> Vec<&'a Set> {
         let mut sets = Vec::from_iter(distinct(self.sets));
         sets.sort_by_cached_key(|set| set.live(self.now).len());
-        self.bounded_by_first(&sets)
+        sets
     }
 
-    /// The first stands for the first set.
-    pub fn for_difference(self) -> StandIns<'a> {
-        self.bounded_by_first(self.sets)
+    /// Runs `work` on some sets that have the same union.
+    fn in_parts<R>(self, work: impl FnOnce(&[&IntSet]) -> R) -> R {
+        let parts = distinct(self.sets).flat_map(|set| set.live(self.now).parts(usize::MAX));
+        let parts = Vec::from_iter(parts);
+        work(&Vec::from_iter(parts.iter().map(Cow::as_ref)))
     }
 
-    fn bounded_by_first(self, sets: &[&'a Set]) -> StandIns<'a> {
-        let first = sets[0].live(self.now).to_intset();
-        let others = distinct(&sets[1..]).map(|set| set.live(self.now).among(&first));
-        let mut all = Vec::from_iter(others);
-        all.insert(0, first);
-        all
+    /// For `work` whose result lies within the first set.
+    fn bounded(self, sets: &[&Set], work: impl FnOnce(&[&IntSet]) -> IntSet) -> IntSet {
+        self.beside(&sets[0].live(self.now).to_intset(), &sets[1..], work)
+    }
+
+    /// As [`Self::bounded`], a part of the first set at a time until `limit` is reached.
+    fn count_bounded(self, sets: &[&Set], limit: u64, count: fn(&[&IntSet], u64) -> u64) -> u64 {
+        let mut parts = sets[0].live(self.now).parts(limit as usize);
+        let mut left = limit;
+        while left > 0
+            && let Some(part) = parts.next()
+        {
+            left -= self.beside(&part, &sets[1..], |sets| count(sets, left));
+        }
+        limit - left
+    }
+
+    /// Runs `work` on `first`, followed by stand-ins for `others` that have the same of its members.
+    fn beside<R>(self, first: &IntSet, others: &[&Set], work: impl FnOnce(&[&IntSet]) -> R) -> R {
+        let others = Vec::from_iter(distinct(others).map(|set| set.live(self.now).among(first)));
+        let all = [first].into_iter().chain(others.iter().map(Cow::as_ref));
+        work(&Vec::from_iter(all))
     }
 }
 
 /// A key may be named any number of times, and its set must not be copied as often.
-fn distinct<'a>(sets: &[&'a Set]) -> impl Iterator<Item = &'a Set> {
+pub(super) fn distinct<'a>(sets: &[&'a Set]) -> impl Iterator<Item = &'a Set> {
     let mut seen = BTreeSet::new();
     sets.iter().copied().filter(move |set| match &set.0 {
         Form::Plain(_) => true,

@@ -10,7 +10,7 @@ use crate::ebuckets::{Deadline, Now};
 use crate::intset::{Builder, IntSet, ScanCursor, member_of};
 use crate::sampling::draw_distinct;
 
-/// Finding a member by its rank costs about as much as walking past this many.
+/// Finding a member by its rank costs about as much as listing this many.
 const STEPS_PER_SEARCH: u64 = 32;
 
 #[derive(Clone, Copy)]
@@ -60,14 +60,36 @@ impl<'a> Live<'a> {
 
     /// The members, without their deadlines.
     pub fn to_intset(self) -> Cow<'a, IntSet> {
-        let rows = self.set.rows().iter(0..usize::MAX);
-        let points = rows.filter(|&(_, millis)| millis >= self.now.millis());
-        let dated = Builder::from_iter(points.map(|(point, _)| point)).finish();
-        match self.set.bulk().filter(|bulk| !bulk.is_empty()) {
-            None => Cow::Owned(dated),
-            Some(bulk) if dated.is_empty() => Cow::Borrowed(bulk),
-            Some(bulk) => Cow::Owned(IntSet::union(&[bulk, &dated])),
+        let mut parts = self.parts(usize::MAX);
+        match (parts.next(), parts.next()) {
+            (Some(one), Some(other)) => Cow::Owned(IntSet::union(&[&one, &other])),
+            (only, _) => only.unwrap_or_default(),
         }
+    }
+
+    /// The members, in parts that share none and are made only when asked for: the set's bulk, then
+    /// `len` of the others, and then ever more of them.
+    pub(super) fn parts(self, mut len: usize) -> impl Iterator<Item = Cow<'a, IntSet>> {
+        /// To sort a member costs as much as to pass over this many.
+        const ROWS_PER_SORTED: usize = 8;
+        let (rows, lapsed) = (self.set.rows(), self.lapsed_len());
+        let is_mostly_lapsed = (rows.len() - lapsed) * ROWS_PER_SORTED < lapsed;
+        let mut few = match &self.set.0 {
+            Form::Table(table) if is_mostly_lapsed => Some(table.by_deadline(lapsed..usize::MAX)),
+            _ => None,
+        };
+        let alive = (rows.iter(0..usize::MAX)).filter(move |row| row.1 >= self.now.millis());
+        let mut points = alive.map(|(point, _)| point);
+        let others = std::iter::from_fn(move || {
+            let part = match &mut few {
+                Some(dated) => dated.take(len).map(|(member, _)| member).collect(),
+                None => Builder::from_iter(points.by_ref().take(len)).finish(),
+            };
+            len = len.saturating_mul(8);
+            (!part.is_empty()).then_some(Cow::Owned(part))
+        });
+        let bulk = self.set.bulk().filter(|bulk| !bulk.is_empty());
+        bulk.map(Cow::Borrowed).into_iter().chain(others)
     }
 
     /// The member at `rank`, in an order that holds until the set changes.
@@ -102,10 +124,10 @@ impl<'a> Live<'a> {
         if let Some(members) = self.set.as_plain() {
             return members.sample(count, rng);
         }
-        if count > 1 && count >= self.set.len() / STEPS_PER_SEARCH {
+        let (len, mut ranks) = (self.len(), IntSet::default());
+        if count > 1 && count >= len / STEPS_PER_SEARCH {
             return self.to_intset().sample(count, rng);
         }
-        let (len, mut ranks) = (self.len(), IntSet::default());
         draw_distinct(rng, len, count.min(len), |rank| ranks.insert(rank as i64));
         let members = ranks.iter().filter_map(|rank| self.nth(rank as u64));
         members.collect()
@@ -132,7 +154,7 @@ impl<'a> Live<'a> {
             }
         }
         let next = after.first().map_or(ScanCursor(0), ScanCursor::before);
-        (page.as_of(self.now), next)
+        (page.seen_at(self.now), next)
     }
 
     /// The ranks by deadline of the members that have one within `millis`.

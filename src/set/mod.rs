@@ -123,6 +123,13 @@ impl Set {
         self.count_before(Now::END)
     }
 
+    /// Whether it stays within [`IntSet::MAX_LEN`] if it gains those of `more` that it lacks.
+    pub fn can_absorb(&self, more: &IntSet) -> bool {
+        let dated = more.range().into_iter().flat_map(|range| self.dated(range));
+        let shared = dated.filter(|&(member, _)| more.contains(member)).count() as u64;
+        self.len() + more.difference_len(&[&self.undated()], u64::MAX) - shared <= IntSet::MAX_LEN
+    }
+
     /// Whether it can hold so many more members with deadlines.
     #[inline]
     pub fn has_room_to_date(&self, members: usize) -> bool {

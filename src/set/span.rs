@@ -71,7 +71,7 @@ impl<'a> Span<'a> {
 
     /// The same stretch of the set, at another time.
     #[inline]
-    pub(super) fn as_of(self, now: Now) -> Self {
+    pub(super) fn seen_at(self, now: Now) -> Self {
         Self::of(self.live.set.live(now), self.bulk, self.rows)
     }
 

@@ -1,12 +1,14 @@
 //! Seeded property tests against `BTreeMap`.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem::ManuallyDrop;
 
 use fastrand::Rng;
 
+use super::algebra::distinct;
 use super::{Dated, Live, Operands, Set};
 use crate::ebuckets::{Deadline, Now};
-use crate::intset::{self, IntSet, ScanCursor};
+use crate::intset::{self, Builder, IntSet, Run, ScanCursor, point_of};
 use crate::mem::MoveEverything;
 
 pub type Model = BTreeMap<i64, Option<Deadline>>;
@@ -292,12 +294,18 @@ fn algebra_sees_live_members_only() {
             all.unwrap()
         };
         let of = Operands { sets, now };
-        let shared = of.with_stand_ins(IntSet::intersection, || of.for_intersection());
-        assert!(shared.iter().eq(fold(|a, b| a & b)));
-        let any = of.with_stand_ins(IntSet::union, || of.for_union());
-        assert!(any.iter().eq(fold(|a, b| a | b)));
-        let own = of.with_stand_ins(|it| it[0].difference(&it[1..]), || of.for_difference());
-        assert!(own.iter().eq(fold(|a, b| a - b)));
+        let results = [fold(|a, b| a & b), fold(|a, b| a | b), fold(|a, b| a - b)];
+        let ours = [of.intersection(), of.union().unwrap(), of.difference()];
+        assert!(ours.map(|set| BTreeSet::from_iter(set.iter())) == results);
+        for limit in [1, 7, 300, u64::MAX] {
+            let counts = [
+                Operands::intersection_len,
+                Operands::union_len,
+                Operands::difference_len,
+            ];
+            let expected = results.each_ref().map(|set| limit.min(set.len() as u64));
+            assert_eq!(counts.map(|count| count(of, limit)), expected);
+        }
     }
 }
 
@@ -305,11 +313,27 @@ fn algebra_sees_live_members_only() {
 fn a_set_that_is_named_many_times_is_copied_once() {
     for len in [10, 1000] {
         let set = set_of(&(0..len).map(|it| (it, Some(Deadline::MAX))).collect());
-        let (sets, now) = (&[&set; 50], Now::EPOCH);
-        let of = Operands { sets, now };
-        let copies = [of.for_union(), of.for_intersection(), of.for_difference()];
-        assert_eq!(copies.map(|copies| copies.len()), [1, 1, 2]);
+        // As in a command, each name gives a view of its own.
+        let raw = set.clone().into_raw();
+        // SAFETY: the views are only read, and just one of them is dropped, last.
+        let mut views = [(); 3].map(|()| ManuallyDrop::new(unsafe { Set::from_raw(raw) }));
+        assert_eq!(
+            distinct(&[&views[0], &set, &views[1], &views[2]]).count(),
+            2
+        );
+        // SAFETY: no view is used again.
+        unsafe { ManuallyDrop::drop(&mut views[0]) };
     }
+}
+
+#[test]
+fn only_members_that_are_new_count_against_the_limit() {
+    let mut builder = Builder::default();
+    builder.push_run(Run::new(point_of(1), point_of(IntSet::MAX_LEN as i64 - 1)));
+    let mut set = Set::from(builder.finish());
+    set.put(3, Some(Deadline::MAX));
+    let fits = |members: &[i64]| set.can_absorb(&members.iter().copied().collect());
+    assert!(fits(&[0, 2, 3, 4]) && !fits(&[-1, 0, 3]));
 }
 
 #[test]

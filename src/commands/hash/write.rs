@@ -91,14 +91,14 @@ pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
         if !hash.earliest().is_some_and(|at| write.is_past(at)) {
             write.replicate_as_is();
         }
-        for &(name, value, deadline) in &fields {
-            store(
-                write,
-                Event::Hset,
-                name,
-                value,
-                deadline.map_or(Expiry::Clear, Expiry::At),
-            );
+        // Deletions come last, or a replica's key could be empty midway, and lose its TTL.
+        for are_past in [false, true] {
+            for &(name, value, deadline) in &fields {
+                if deadline.is_some_and(|at| write.is_past(at)) == are_past {
+                    let expiry = deadline.map_or(Expiry::Clear, Expiry::At);
+                    store(write, Event::Hset, name, value, expiry);
+                }
+            }
         }
         Ok(fields.len())
     })

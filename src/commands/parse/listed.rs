@@ -107,7 +107,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
 
     #[inline]
     pub fn finish(self) -> Result<&'a [W]> {
-        self.list.ok_or_else(|| Error::ListMissing(self.noun))
+        self.list.ok_or(Error::ListMissing(self.noun))
     }
 }
 

@@ -5,7 +5,7 @@ use crate::commands::{Error, Result, parse};
 use crate::ebuckets::Now;
 use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{self, Event, Write};
+use crate::server::{self, Event, Refusal, Write};
 use crate::set::{Operands, Set};
 
 #[derive(Clone, Copy)]
@@ -25,14 +25,17 @@ impl Operation {
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
     pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
-        let (result, depends_on_time) = ctx.read_all(&args[2..], |sets| {
+        let (result, now) = ctx.read_all(&args[2..], |sets| {
             let mut operands = operands(ctx, sets);
             if operands.now != Now::EPOCH && ctx.flags().is_replay() {
                 operands.now = Now::EPOCH;
             }
-            (self.apply(operands), operands.now != Now::EPOCH)
+            (self.apply(operands), operands.now)
         })?;
-        let result = result?;
+        let (result, depends_on_time) = (result?, now != Now::EPOCH);
+        if depends_on_time && args[2..].iter().any(|source| **source == *args[1]) {
+            expire_before_replacing(ctx, args[1], now)?;
+        }
         let mut key = ctx.open_to_write(args[1]);
         let (existed, len) = (key.kind() != KeyKind::Missing, result.len());
         if len == 0 && !existed {
@@ -55,32 +58,23 @@ impl Operation {
     pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let (keys, limit) = parse::set::keys_and_limit(args, matches!(self, Self::Union))?;
         let count = ctx.read_counted(keys, |sets| {
-            self.with_stand_ins(operands(ctx, sets), |sets| match self {
-                Self::Intersection => IntSet::intersection_len(sets, limit),
-                Self::Union => IntSet::union_len(sets, limit),
-                Self::Difference => sets[0].difference_len(&sets[1..], limit),
-            })
+            let operands = operands(ctx, sets);
+            match self {
+                Self::Intersection => operands.intersection_len(limit),
+                Self::Union => operands.union_len(limit),
+                Self::Difference => operands.difference_len(limit),
+            }
         })?;
         ctx.reply_count(count as usize);
         Ok(())
     }
 
     fn apply(self, operands: Operands) -> Result<IntSet> {
-        self.with_stand_ins(operands, |sets| match self {
-            Self::Intersection => Ok(IntSet::intersection(sets)),
-            Self::Union if IntSet::can_unite(sets) => Ok(IntSet::union(sets)),
-            Self::Union => Err(Error::SetFull),
-            Self::Difference => Ok(sets[0].difference(&sets[1..])),
-        })
-    }
-
-    #[inline]
-    fn with_stand_ins<R>(self, operands: Operands, work: impl FnOnce(&[&IntSet]) -> R) -> R {
-        operands.with_stand_ins(work, || match self {
-            Self::Intersection => operands.for_intersection(),
-            Self::Union => operands.for_union(),
-            Self::Difference => operands.for_difference(),
-        })
+        match self {
+            Self::Intersection => Ok(operands.intersection()),
+            Self::Union => operands.union().ok_or(Error::SetFull),
+            Self::Difference => Ok(operands.difference()),
+        }
     }
 
     fn event(self) -> Event {
@@ -105,6 +99,16 @@ fn time_if_lapsed(ctx: &Ctx, sets: &[&Set]) -> Option<Now> {
     let now = ctx.now();
     let set = sets.iter().find(|set| set.has_lapsed_members(now))?;
     Some(server::as_seen_by_caller(ctx, Some(*set), now))
+}
+
+/// A set that lives on as its own result loses its lapsed members because they have lapsed, so they must
+/// be told of. Where they are not this server's to expire, they go with the old value.
+#[cold]
+fn expire_before_replacing(ctx: &Ctx, key: Str, now: Now) -> Result {
+    match server::reclaim_all::<Set>(ctx, key, now) {
+        Err(refusal @ Refusal::Resharding(_)) => Err(refusal.into()),
+        Ok(()) | Err(Refusal::NotOursToExpire(_) | Refusal::WrongType) => Ok(()),
+    }
 }
 
 /// To a replica nothing has lapsed, so it would come to another result.

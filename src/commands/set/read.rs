@@ -107,7 +107,13 @@ pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let cursor = ScanCursor(parse::cursor(args[2])?);
     read(ctx, args[1], |set| {
         // Redis does not look at the options of a missing key.
-        let scan = parse::set::scan(if set.is_empty() { &[] } else { &args[3..] })?;
+        if set.is_empty() {
+            ctx.reply_array(2);
+            ctx.reply_digits(0);
+            ctx.reply_array(0);
+            return Ok(());
+        }
+        let scan = parse::set::scan(&args[3..])?;
         let (members, next) = set.scan(cursor, scan.count.min(LONGEST_PAGE) as u64);
         let mut digits = itoa::Buffer::new();
         let matches = |&member: &i64| scan.matches(digits.format(member).as_bytes());
@@ -142,7 +148,10 @@ pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
             Some(Picks::Repeating(count)) => {
                 let (len, total) = (set.len() as usize, || reply_size(&set.all()));
                 random::ensure_room_to_repeat(ctx, (count, len), len * LONGEST, total)?;
-                let (nth, list) = (|rank| set.nth(rank as u64), || set.all().iter().collect());
+                let (nth, list) = (
+                    |rank| set.nth(rank as u64),
+                    || set.to_intset().iter().collect(),
+                );
                 reply_list(ctx, random::repeating(rng, (count, len), nth, list));
             }
         }

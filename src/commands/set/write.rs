@@ -18,20 +18,10 @@ const WHILE_REPLICATED: usize = 56;
 /// For adding `count` members, of which `members` makes a set.
 #[inline]
 fn ensure_room(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Result {
-    let can_unite = || IntSet::can_unite(&[&set.live(Now::EPOCH).to_intset(), &members()]);
-    if set.len() + count <= IntSet::MAX_LEN || can_unite() {
+    if set.len() + count <= IntSet::MAX_LEN || set.can_absorb(&members()) {
         Ok(())
     } else {
         Err(Error::SetFull)
-    }
-}
-
-#[inline]
-fn ensure_room_to_date(set: &Set, count: usize) -> Result {
-    if set.has_room_to_date(count) {
-        Ok(())
-    } else {
-        Err(Error::SetFullOfDeadlines)
     }
 }
 
@@ -63,9 +53,12 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             return Ok(false);
         }
         let all = || members.iter().copied().collect();
-        ensure_room(write.value(), members.len() as u64, all)?;
-        if let Expiry::At(_) = expiry {
-            ensure_room_to_date(write.value(), members.len())?;
+        match expiry {
+            Expiry::At(deadline) if write.is_past(deadline) => {}
+            Expiry::At(_) if !write.value().has_room_to_date(members.len()) => {
+                return Err(Error::SetFullOfDeadlines);
+            }
+            _ => ensure_room(write.value(), members.len() as u64, all)?,
         }
         for (&name, &member) in names.iter().zip(&*members) {
             match expiry {
@@ -82,19 +75,34 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 }
 
 pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
+    /// Two bytes of payload can become a command of 400 that waits to be replicated. The limit is fixed,
+    /// and not one of free memory, so that no copy refuses what its primary took.
+    const MOST_DATED: usize = 1 << 16;
     let more = payload(args, codec::set::load)?;
+    if more.dated_len() > MOST_DATED {
+        return Err(Error::TooManyDeadlinesInPayload);
+    }
     let all = || more.live(Now::EPOCH).to_intset();
     let touched = |set: Live| Ok(set.lapsed_among(&all()));
     SetWrite::run_over(ctx, args[1], touched, |write| {
         ensure_room(write.value(), more.len(), || all().into_owned())?;
-        ensure_room_to_date(write.value(), more.dated_len())?;
+        if !write.value().has_room_to_date(more.dated_len()) {
+            return Err(Error::SetFullOfDeadlines);
+        }
         write.read_clock();
         if !more.earliest().is_some_and(|at| write.is_past(at)) {
             write.replicate_as_is();
         }
-        let undated = write.absorb(more.undated().into_owned()) as usize;
-        let put = |&(member, at): &_| write.put(ctx.number(member), member, Some(at));
-        Ok(undated + more.dated(Set::EVERY).filter(put).count())
+        let mut added = write.absorb(more.undated().into_owned()) as usize;
+        // Removals come last, or a replica's key could be empty midway, and lose its TTL.
+        for are_past in [false, true] {
+            for (member, at) in more.dated(Set::EVERY) {
+                if write.is_past(at) == are_past {
+                    added += usize::from(write.put(ctx.number(member), member, Some(at)));
+                }
+            }
+        }
+        Ok(added)
     })
 }
 

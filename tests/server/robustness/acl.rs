@@ -28,10 +28,11 @@ fn a_command_needs_a_pattern_for_each_of_its_keys() {
     each_host(|setup| {
         let server = setup.start();
         for (pattern, barred) in [
-            ("hst", "k:n"),
-            ("hsn", "k:t"),
-            ("htn", "k:s"),
-            ("stn", "k:h"),
+            ("dhst", "k:n"),
+            ("dhsn", "k:t"),
+            ("dhtn", "k:s"),
+            ("dstn", "k:h"),
+            ("hstn", "k:d"),
         ] {
             let expected = those(|command| keys_of(command).all(|key| key != barred));
             assert_eq!(allowed(&server, &format!("+@all ~k:[{pattern}]")), expected);

@@ -80,7 +80,9 @@ fn check_sound_and_empty(c: &mut Client) {
 fn start_on(setup: &Setup, payload: &Payload) -> Result<Server, String> {
     let dir = tempfile::tempdir().unwrap();
     let file = dir.path().join("dump.rdb");
-    fs::write(&file, payload.rdb()).unwrap();
+    // Having refused a file, hosts before Redis 8.10 check it, and loop for ever if it ends inside a
+    // module's value. A zero ends that value, and whatever follows the checksum is ignored.
+    fs::write(&file, [payload.rdb(), vec![0; 64]].concat()).unwrap();
     setup.clone().with_file(file).try_start()
 }
 

@@ -1,6 +1,7 @@
 //! EBB.HLOAD and EBB.SLOAD, which take the streams of docs/format.md.
 
-use crate::support::{WRONG_TYPE, each_host, each_setup};
+use super::payload::varint;
+use crate::support::{FAR, WRONG_TYPE, each_host, each_setup};
 
 const FIELDS: &str = r"'\x02\x02\x02axy\x05\x00\x06\x05\x04\x03\x02\x03bc'";
 const MEMBERS: &str = r"'\x03\x0C\x03\x06\xA6\x02'";
@@ -58,6 +59,30 @@ fn a_bad_payload_is_refused_for_its_reason_and_changes_nothing() {
                 c.refuses_whole(&format!("{command} k {version} {payload}"), reason);
             }
             c.check(format!("{command} string 1 {sound}"), WRONG_TYPE);
+        }
+    });
+}
+
+#[test]
+fn a_payload_that_removes_all_that_was_there_leaves_the_keys_ttl_on_every_copy() {
+    each_host(|setup| {
+        let server = setup.start();
+        let (mut c, replica) = (server.client(), server.replica());
+        c.run_all(["EBB.HSET h f v", "EBB.SADD s 1"]);
+        c.run_all(["h", "s"].map(|key| format!("PEXPIREAT {key} {FAR}")));
+        // What is there with a deadline that is past, and then something new that stays.
+        let fields = b"\x02\x03\x01\x01\0\0\0\0\0fv\x02\x01gv";
+        let members = [0, 0, 2, 2, 2, 0, 2 * (FAR as u64 - 1)]
+            .map(varint)
+            .concat();
+        c.run(redis::cmd("EBB.HLOAD").arg(("h", 1, fields.as_slice())));
+        c.run(redis::cmd("EBB.SLOAD").arg(("s", 2, members)));
+        replica.catch_up_with(&server);
+        for mut c in [c, replica.client()] {
+            c.check("EBB.HKEYS h", "['g']");
+            assert_eq!(c.members("s"), [(2, FAR)].into());
+            c.check("PEXPIRETIME h", FAR);
+            c.check("PEXPIRETIME s", FAR);
         }
     });
 }

@@ -9,7 +9,7 @@ mod huge_transactions;
 mod key_life;
 mod loading_commands;
 pub mod neighbour;
-mod payload;
+pub mod payload;
 mod pressure;
 mod proportion;
 pub mod samples;

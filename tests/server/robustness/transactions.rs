@@ -136,6 +136,7 @@ fn a_command_does_the_same_in_a_transaction_a_script_and_a_function_and_on_their
                 "EBB.HPEXPIREAT k:h {} GT FIELDS 4 plain dated a b",
                 FAR - 1
             ));
+            c.run(format!("EBB.SPEXPIREAT k:d {} GT MEMBERS 2 1 9", FAR - 1));
             (reply, c.digest())
         };
         for command in samples::all() {

@@ -1,6 +1,7 @@
 //! Giving members deadlines, and reading and clearing them.
 
 use super::with_client;
+use crate::robustness::payload::varint;
 use crate::support::{FAR, LAST_DEADLINE, WRONG_TYPE};
 
 #[test]
@@ -205,5 +206,20 @@ fn an_export_refuses_to_lose_deadlines_unless_told_to() {
         c.check("EXISTS u", 0);
         c.check("XLEN expired", 3 * 297);
         assert_eq!(c.scheduled(), 0);
+    });
+}
+
+#[test]
+fn a_payload_holds_a_limited_number_of_deadlines() {
+    with_client(|c| {
+        let load = |count: u64| {
+            // No members without a deadline, and then 0, 1, 2 ... with the same one.
+            let head = [0, 0, count, 0, 2 * FAR as u64].map(varint).concat();
+            let payload = [head, vec![0; 2 * (count as usize - 1)]].concat();
+            redis::cmd("EBB.SLOAD").arg(("s", 2, payload)).clone()
+        };
+        c.refuses(load(65_537), "at most 65,536 members");
+        c.check(load(65_536), 65_536);
+        c.check("EBB.SPEXPIRETIME s MEMBERS 1 65535", format!("[{FAR}]"));
     });
 }

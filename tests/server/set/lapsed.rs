@@ -65,6 +65,7 @@ fn a_set_with_only_lapsed_members_reads_as_empty() {
         for (command, reply) in [
             ("SCARD s", "0"),
             ("SMEMBERS s", "[]"),
+            ("SSCAN s 0 COUNT 5", "['0' []]"),
             ("SRANDMEMBER s", "nil"),
             ("SRANDMEMBER s -5", "[]"),
             ("SMOVE s string 1", "0"),
@@ -160,6 +161,20 @@ fn a_range_and_a_pop_take_only_live_members_and_the_lapsed_still_expire() {
             c.check("XLEN expired", len - 2);
             c.run_all(["DEL expired", "CONFIG SET ebb.active-expire no"]);
         }
+    });
+}
+
+#[test]
+fn a_store_onto_a_source_lets_its_lapsed_members_expire() {
+    with_backlog(|c, len| {
+        c.run("CONFIG SET ebb.expired-stream expired");
+        fill(c, len);
+        c.check("EBB.SUNIONSTORE s missing s", 2);
+        c.check("XLEN expired", len - 2);
+        assert_eq!(
+            (c.members("s"), c.scheduled()),
+            ([(5, -1), (15, -1)].into(), 0)
+        );
     });
 }
 
