@@ -222,7 +222,11 @@ pub fn strict_integer(spelled: &[u8]) -> Option<i64> {
     if !matches!(digits, [b'1'..=b'9', rest @ ..] if rest.len() < 19) {
         return None;
     }
-    let magnitude = digits.iter().try_fold(0, |sum: u64, digit| {
+    let (mut sum, (words, rest)) = (0, digits.as_chunks());
+    for &word in words {
+        sum = sum * 100_000_000 + eight_digits(word)?;
+    }
+    let magnitude = rest.iter().try_fold(sum, |sum: u64, digit| {
         let digit = digit.wrapping_sub(b'0');
         (digit < 10).then(|| sum * 10 + u64::from(digit))
     })?;
@@ -231,6 +235,21 @@ pub fn strict_integer(spelled: &[u8]) -> Option<i64> {
     } else {
         magnitude.try_into().ok()
     }
+}
+
+/// Ids and times are long, and this takes far fewer steps than one digit at a time.
+#[inline]
+fn eight_digits(word: [u8; 8]) -> Option<u64> {
+    const EACH: u64 = u64::from_ne_bytes([1; 8]);
+    let digits = u64::from_le_bytes(word) ^ (EACH * u64::from(b'0'));
+    // A byte of ten or more reaches its top bit, before or after the addition.
+    if (digits | digits.wrapping_add(EACH * (0x80 - 10))) & (EACH * 0x80) != 0 {
+        return None;
+    }
+    // Each step joins neighbours, of which the lower holds the earlier digits.
+    let twos = (digits * 10 + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
+    let fours = (twos * 100 + (twos >> 16)) & 0x0000_FFFF_0000_FFFF;
+    Some((fours & 0xFFFF) * 10_000 + (fours >> 32))
 }
 
 /// What lies between the dashes, if they are where a UUID has them.

@@ -87,3 +87,16 @@ fn every_string_comes_back_and_no_two_are_stored_alike() {
         assert_eq!(*first, spelled);
     }
 }
+
+#[test]
+fn any_byte_at_any_place_of_an_integer_is_read_as_the_standard_library_reads_it() {
+    for len in 1..=20 {
+        for (at, byte) in (0..len).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
+            let mut spelled = b"91827364550918273645"[..len].to_vec();
+            spelled[at] = byte;
+            let parsed = str::from_utf8(&spelled).ok().and_then(|it| it.parse().ok());
+            let canonical = parsed.filter(|number: &i64| number.to_string().as_bytes() == spelled);
+            assert_eq!(super::strict_integer(&spelled), canonical, "{spelled:?}");
+        }
+    }
+}

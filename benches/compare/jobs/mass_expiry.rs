@@ -1,5 +1,6 @@
 //! A million unread fields lapse within one second: how soon their memory is back, and what other
 //! clients feel meanwhile. A field stays in each hash, so that none can simply be dropped whole.
+//! The same is measured for the members of sets.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread::{self, sleep};
@@ -7,14 +8,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
-use super::Job;
 use super::fields::{Contents, Deadlines, now_ms};
 use super::hashes::Hashes;
 use super::spelling::Spelling;
+use super::{Job, set_deadlines};
 use crate::lab::{Lab, in_parallel, percentile};
+use crate::random::{Shuffle, rng};
 use crate::report::Section;
 use crate::row::{Row, Unit};
-use crate::script::{PIPELINE, Script};
+use crate::script::{Arg, PIPELINE, Reply, Script};
 use crate::server::{Control, Server};
 use crate::side::Side;
 
@@ -34,6 +36,54 @@ const AMPLE: Duration = Duration::from_secs(60);
 const READERS: u64 = 4;
 /// How long they read before the first deadline, to show their usual pace.
 const WARM_UP: Duration = Duration::from_millis(500);
+
+/// What lapses.
+#[derive(Clone, Copy)]
+enum Items {
+    Fields(Hashes),
+    /// Of sets of the same sizes.
+    Members(Hashes),
+}
+
+impl Items {
+    fn tenth(self) -> Self {
+        let tenth = |hashes: Hashes| Hashes::new(hashes.fields / 10, hashes.per_hash);
+        match self {
+            Self::Fields(hashes) => Self::Fields(tenth(hashes)),
+            Self::Members(sizes) => Self::Members(tenth(sizes)),
+        }
+    }
+
+    /// Adds one with no deadline to each key. Returns those that [`Beside::Reads`] reads.
+    fn fill_staying(self, server: &Server) -> Result<Hashes> {
+        let (Self::Fields(sizes) | Self::Members(sizes)) = self;
+        let stays = Contents::of(Spelling::Fixed("stays"), Contents::TEXT.values);
+        let staying = Hashes::new(sizes.keys(), 1).holding(stays.with_deadlines(Deadlines::None));
+        match self {
+            Self::Fields(_) => server.load(staying.fields, &staying.fill()),
+            Self::Members(_) => server.load(sizes.keys(), &|script: &mut Script, set| {
+                let key = set_deadlines::key(set);
+                script.push("SADD", &[Arg::Text(&key), Arg::Int(-1)], Reply::Int(1));
+            }),
+        }?;
+        Ok(staying)
+    }
+
+    fn fill_lapsing(self, server: &Server, first: i64) -> Result<()> {
+        let span = SPAN_MS;
+        match self {
+            Self::Fields(hashes) => {
+                let lapsing = hashes.with_deadlines(Deadlines::Window { first, span });
+                server.load(hashes.fields, &lapsing.fill())
+            }
+            Self::Members(sizes) => server.load(sizes.fields, &|script: &mut Script, index| {
+                let member = Shuffle::below(10 * sizes.fields, 1).at(index) as i64;
+                let (place, later) = ((index % sizes.keys(), member), rng(2, index).i64(0..span));
+                set_deadlines::put(script, place, set_deadlines::PXAT, [first, later], true);
+            }),
+        }
+    }
+}
 
 /// What else the server is doing.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,11 +108,31 @@ pub fn jobs() -> Vec<Job> {
         })
     };
     let jobs = settings.map(|setting| SHAPES.map(|shape| job(setting, shape)));
-    jobs.into_iter().flatten().collect()
+    let of_sets = SHAPES.map(|(shape, per_set)| {
+        let name = format!("set/deadlines/mass-{shape}");
+        Job::new(name, Section::SetDeadlines, move |lab| {
+            measure_sets(lab, Hashes::new(lab.size(FIELDS), per_set))
+        })
+    });
+    jobs.into_iter().flatten().chain(of_sets).collect()
+}
+
+fn measure_sets(lab: &Lab, sizes: Hashes) -> Result<Vec<Row>> {
+    let round = |side| Trial::fill(lab, side, Items::Members(sizes), Beside::Nothing)?.watch();
+    let [time, ping, _] = lab.ebb_alone().slow_medians(round)?;
+    let shape = sizes
+        .describe()
+        .replace("hashes", "sets")
+        .replace("hash", "set");
+    let row = |work, figures| Row::new(format!("{work}, {shape}"), Unit::Seconds, figures);
+    Ok(vec![
+        row("Until 70% is back", time),
+        row("PING meanwhile, p99", ping),
+    ])
 }
 
 fn measure(lab: &Lab, hashes: Hashes, beside: Beside) -> Result<Vec<Row>> {
-    let round = |side| Trial::fill(lab, side, hashes, beside)?.watch();
+    let round = |side| Trial::fill(lab, side, Items::Fields(hashes), beside)?.watch();
     let [time, ping, lost] = match beside {
         Beside::Nothing => lab.slow_medians(round)?,
         // The peers have no such stream.
@@ -100,12 +170,11 @@ struct Trial {
 impl Trial {
     /// Deadlines are absolute, so the time that filling takes must be guessed beforehand: from a
     /// try with a tenth of the fields, and more generously whenever the guess falls short.
-    fn fill(lab: &Lab, side: Side, hashes: Hashes, beside: Beside) -> Result<Self> {
-        let tenth = Hashes::new(hashes.fields / 10, hashes.per_hash);
-        let (_, time) = Self::fill_within(lab, side, tenth, beside, AMPLE)?;
+    fn fill(lab: &Lab, side: Side, items: Items, beside: Beside) -> Result<Self> {
+        let (_, time) = Self::fill_within(lab, side, items.tenth(), beside, AMPLE)?;
         let guess = time * 13 + WARM_UP * 2;
         for lead in [guess, guess * 2, guess * 4] {
-            let (trial, time) = Self::fill_within(lab, side, hashes, beside, lead)?;
+            let (trial, time) = Self::fill_within(lab, side, items, beside, lead)?;
             if time + WARM_UP < lead {
                 return Ok(trial);
             }
@@ -117,7 +186,7 @@ impl Trial {
     fn fill_within(
         lab: &Lab,
         side: Side,
-        hashes: Hashes,
+        items: Items,
         beside: Beside,
         lead: Duration,
     ) -> Result<(Self, Duration)> {
@@ -132,15 +201,9 @@ impl Trial {
             // A longer stream would take the memory that the fields give back.
             control.run(&["CONFIG", "SET", "ebb.expired-stream-maxlen", "1000"])?;
         }
-        let stays = Contents::of(Spelling::Fixed("stays"), Contents::TEXT.values);
-        let staying = Hashes::new(hashes.keys(), 1).holding(stays.with_deadlines(Deadlines::None));
-        server.load(staying.fields, &staying.fill())?;
+        let staying = items.fill_staying(&server)?;
         let (empty, started) = (data_memory(&mut control)?, Instant::now());
-        let lapsing = hashes.with_deadlines(Deadlines::Window {
-            first: now_ms() as i64 + lead.as_millis() as i64,
-            span: SPAN_MS,
-        });
-        server.load(hashes.fields, &lapsing.fill())?;
+        items.fill_lapsing(&server, now_ms() as i64 + lead.as_millis() as i64)?;
         if replica.is_some() {
             server.await_replica()?;
         }

@@ -14,6 +14,7 @@ mod mass_expiry;
 mod routing;
 mod scale;
 mod set_cpu;
+mod set_deadlines;
 mod set_memory;
 mod sets;
 mod shapes;
@@ -74,7 +75,7 @@ pub fn all() -> Vec<Job> {
         hash_memory::jobs(),
         shrinking::jobs(),
         hash_cpu::jobs(),
-        vec![instructions::job()],
+        instructions::jobs(),
         routing::jobs(),
         hash_life::jobs(),
         mass_expiry::jobs(),
@@ -83,6 +84,7 @@ pub fn all() -> Vec<Job> {
         long_work::jobs(),
         set_memory::jobs(),
         set_cpu::jobs(),
+        set_deadlines::jobs(),
         scale::jobs(),
         storage::jobs(),
         vec![idle::job()],

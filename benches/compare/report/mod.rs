@@ -30,6 +30,7 @@ pub enum Section {
     Expiry,
     LongWork,
     Sets,
+    SetDeadlines,
     HashLife,
     SetShapes,
     Scale,
@@ -49,6 +50,7 @@ impl Section {
             Self::Expiry => "Expiry and latency",
             Self::LongWork => "Short commands with much to do",
             Self::Sets => "Integer sets",
+            Self::SetDeadlines => "Sets with deadlines",
             Self::HashLife => "Filling and emptying hashes",
             Self::SetShapes => "Other shapes of sets",
             Self::Scale => "Ten times the size",
@@ -94,6 +96,12 @@ impl Section {
             Self::LongWork => "Times are on the clock, unless the row says CPU.",
             Self::Sets => {
                 "Memory is measured after adding one member to a command, with no optimise step."
+            }
+            Self::SetDeadlines => {
+                "ebb gets SADDEX, and the peers ZADD to a sorted set that is scored by deadline. Each \
+                 member has its own deadline, one to two hours away unless the row says otherwise. \
+                 Renewing gives a random member the latest deadline. Reclaiming is measured as for \
+                 fields; a sorted set has none."
             }
             Self::HashLife => {
                 "Mean CPU a command, over adding every field of text, then reading and deleting \

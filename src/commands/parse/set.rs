@@ -27,6 +27,8 @@ pub struct AddEx<'a, W> {
     pub expiry: Expiry,
     pub max_len: Option<usize>,
     pub names: &'a [W],
+    /// Whether it says no more than `PXAT ms`, and so is its own outcome.
+    pub is_absolute: bool,
 }
 
 #[inline]
@@ -47,11 +49,13 @@ pub fn addex<W: Word>(args: &[W], now: Now) -> Result<AddEx<'_, W>> {
             return Err(unknown(option));
         }
     }
+    let names = options.finish()?;
     Ok(AddEx {
+        is_absolute: args.len() == 6 + names.len() && args[2].is("PXAT"),
         must_exist,
         expiry: expiry.unwrap_or(Expiry::Clear),
         max_len,
-        names: options.finish()?,
+        names,
     })
 }
 

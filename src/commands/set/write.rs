@@ -44,6 +44,7 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
         expiry,
         max_len,
         names,
+        is_absolute,
     } = parse::set::addex(args, now)?;
     let members = &mut Members::new();
     type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
@@ -58,7 +59,12 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             Expiry::At(_) if !write.value().has_room_to_date(members.len()) => {
                 return Err(Error::SetFullOfDeadlines);
             }
-            _ => ensure_room(write.value(), members.len() as u64, all)?,
+            _ => {
+                ensure_room(write.value(), members.len() as u64, all)?;
+                if is_absolute {
+                    write.replicate_as_is();
+                }
+            }
         }
         for (&name, &member) in names.iter().zip(&*members) {
             match expiry {

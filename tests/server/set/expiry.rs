@@ -124,6 +124,12 @@ fn a_change_of_deadline_is_replicated_as_its_outcome_and_announced() {
                 &["spersist a"],
             ),
             ("SADDEX a PX 0 MEMBERS 2 4 9", "SREM a 4", &["srem a"]),
+            (
+                "SADDEX a PXAT 4000000000000 MEMBERS 2 1 4",
+                "SADDEX a PXAT 4000000000000 MEMBERS 2 1 4",
+                &["sadd a", "sexpire a"],
+            ),
+            ("SADDEX a PXAT 1 MEMBERS 2 4 9", "SREM a 4", &["srem a"]),
             ("SADD b 1", "SADD b 1", &["sadd b"]),
             ("SMOVE a b 1", "SMOVE a b 1", &["srem a", "sexpire b"]),
             ("SUNIONSTORE c a b", "SUNIONSTORE c a b", &["sunionstore c"]),
