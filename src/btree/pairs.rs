@@ -157,7 +157,14 @@ impl Rows<'_> {
     /// The index of the first pair with this major, or else where one belongs.
     #[inline(always)]
     pub fn find(self, major: u64) -> Result<usize, usize> {
-        let index = partition_point(self.len, |index| self.major(index) < major);
+        let scale = self.scales[MAJOR];
+        // Offsets are compared where they lie. What is below one in its word is too small to matter.
+        let top = match major {
+            u64::MAX => u64::MAX << scale.shift(),
+            _ => major.saturating_sub(scale.base).min(scale.ones()) << scale.shift(),
+        };
+        let is_below = |index| word_before(self.data, self.end_of(index, MAJOR)) < top;
+        let index = partition_point(self.len, is_below);
         if index < self.len && self.major(index) == major {
             Ok(index)
         } else {
@@ -217,22 +224,24 @@ impl<const NOTE: usize> Pairs<NOTE> {
     pub fn new(pairs: &[Pair]) -> Self {
         let major = Scale::fitting(pairs.iter().map(|pair| pair.0));
         let minor = Scale::fitting(pairs.iter().map(|pair| pair.1));
-        let (row_len, [low, high]) = (
-            major.width + minor.width,
-            (pairs.len() as u16).to_le_bytes(),
-        );
+        let row_len = major.width + minor.width;
+        let [low, high] = (pairs.len() as u16).to_le_bytes();
         let mut thin = Thin::new(
             [low, high, major.width as u8, minor.width as u8],
             NOTE + 2 * WORD + pairs.len() * row_len,
         );
         let data = &mut thin.data_mut()[NOTE..];
+        // Each store spoils the bytes before it, so they go from last to first.
+        let mut end = data.len();
+        for pair in pairs.iter().rev() {
+            for (scale, number) in [(minor, pair.1), (major, pair.0)] {
+                let top = scale.offset_of(number).expect("it fits") << scale.shift();
+                data[end - WORD..end].copy_from_slice(&top.to_le_bytes());
+                end -= scale.width;
+            }
+        }
         data[..WORD].copy_from_slice(&major.base.to_le_bytes());
         data[WORD..2 * WORD].copy_from_slice(&minor.base.to_le_bytes());
-        for (start, pair) in (2 * WORD..).step_by(row_len).zip(pairs) {
-            let offset = |scale: Scale, number| scale.offset_of(number).expect("it fits");
-            major.write(data, start + major.width, offset(major, pair.0));
-            minor.write(data, start + row_len, offset(minor, pair.1));
-        }
         Self(thin)
     }
 
@@ -281,8 +290,9 @@ impl<const NOTE: usize> Pairs<NOTE> {
         self.set_len(len + 1, end + row_len);
         let data = &mut self.0.data_mut()[NOTE..];
         data.copy_within(start..end, start + row_len);
-        major.write(data, start + major.width, offsets.0);
-        minor.write(data, start + row_len, offsets.1);
+        // Loads of what has just been moved would wait for it, so the row is put together apart.
+        let row = u128::from(offsets.0) | u128::from(offsets.1) << (8 * major.width);
+        data[start..start + row_len].copy_from_slice(&row.to_le_bytes()[..row_len]);
     }
 
     /// The pair must still belong at `index`.
