@@ -86,6 +86,19 @@ pub struct Bounded<'a, P: Page> {
     pub end: Option<&'a P::Bound>,
 }
 
+/// A key's page, to change.
+pub struct Place<'a, P: Page<Bound: Clone>> {
+    tree: &'a mut BTree<P>,
+    path: Path,
+}
+
+impl<P: Page<Bound: Clone>> Place<'_, P> {
+    #[inline(always)]
+    pub fn edit<R>(self, change: impl FnOnce(&mut P) -> R) -> R {
+        self.tree.edit_at(self.path, change)
+    }
+}
+
 impl<P: Page<Bound: Clone>> Default for BTree<P> {
     fn default() -> Self {
         Self::from_pages(vec![P::default()], Vec::new())
@@ -192,7 +205,18 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         reaches: impl Fn(&P::Bound) -> bool,
         change: impl FnOnce(&mut P) -> R,
     ) -> R {
+        self.seek(reaches).edit(change)
+    }
+
+    /// The first half of [`Self::edit`]. Other work can go on while the page comes from memory.
+    #[inline(always)]
+    pub fn seek(&mut self, reaches: impl Fn(&P::Bound) -> bool) -> Place<'_, P> {
         let [path] = self.paths(&[reaches], false);
+        Place { tree: self, path }
+    }
+
+    #[inline(always)]
+    fn edit_at<R>(&mut self, path: Path, change: impl FnOnce(&mut P) -> R) -> R {
         let (result, is_balanced) = self.apply(path, change);
         if !is_balanced {
             self.rebalance(path);

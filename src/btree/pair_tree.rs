@@ -60,28 +60,24 @@ pub struct PairTree(BTree<Pairs>);
 
 /// As a set.
 impl PairTree {
-    /// Takes out a pair that is there, and puts in one that is not.
+    /// Puts in `pair` if `should` says so. It runs while the pair's page comes from memory.
+    #[inline(always)]
+    pub fn add_if(&mut self, pair: Pair, should: impl FnOnce() -> bool) {
+        let place = self.0.seek(reaches(pair));
+        if should() {
+            place.edit(|page| page.insert(page.rows().count_below(pair), pair));
+        }
+    }
+
+    /// Takes out a pair that is there.
     #[inline]
-    pub fn exchange(&mut self, old: Option<Pair>, new: Option<Pair>) {
-        let remove = |page: &mut Pairs, pair| {
+    pub fn remove(&mut self, pair: Pair) {
+        self.0.edit(reaches(pair), |page| {
             let index = page.rows().count_below(pair);
             let is_there = index < page.len() && page.rows().at(index) == pair;
             assert!(is_there, "a pair is missing");
             page.remove(index..index + 1);
-        };
-        let add = |page: &mut Pairs, pair| page.insert(page.rows().count_below(pair), pair);
-        match (old, new) {
-            (Some(old), Some(new)) => {
-                self.0
-                    .edit_each([old, new].map(reaches), |key, page| match key {
-                        0 => remove(page, old),
-                        _ => add(page, new),
-                    })
-            }
-            (Some(old), None) => self.0.edit(reaches(old), |page| remove(page, old)),
-            (None, Some(new)) => self.0.edit(reaches(new), |page| add(page, new)),
-            (None, None) => {}
-        }
+        });
     }
 
     /// Removes so many of [`Self::first_page`].

@@ -167,10 +167,18 @@ impl Table {
     #[inline]
     fn redate(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Deadline> {
         let (point, new) = (point_of(member), deadline.map(Deadline::millis));
-        let old = self.by_member.set(point, new);
+        let mut old = None;
+        match new {
+            None => old = self.by_member.set(point, None),
+            Some(millis) => self.by_deadline.add_if((millis, point), || {
+                old = self.by_member.set(point, new);
+                old != new
+            }),
+        }
         if old != new {
-            let pair = |millis| (millis, point);
-            self.by_deadline.exchange(old.map(pair), new.map(pair));
+            if let Some(millis) = old {
+                self.by_deadline.remove((millis, point));
+            }
             let earliest = self.earliest.map_or(u64::MAX, Deadline::millis);
             if old == Some(earliest) || new.is_some_and(|new| new < earliest) {
                 self.find_earliest();
