@@ -1,4 +1,5 @@
-//! ebb: hashes whose fields expire one by one, and integer sets that narrow again.
+//! ebb: hashes whose fields expire one by one, and integer sets that narrow again and whose members
+//! expire too.
 //!
 //! Imports point down this list only. Below `host`, nothing knows of the server, and time is an
 //! argument. docs/architecture.md explains the parts.

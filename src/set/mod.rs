@@ -68,7 +68,7 @@ impl Set {
     pub fn len(&self) -> u64 {
         match &self.0 {
             Form::Plain(members) => members.len(),
-            Form::Packed(packed) => packed.rows().len() as u64,
+            Form::Packed(packed) => packed.0.len() as u64,
             Form::Table(table) => table.len(),
         }
     }
@@ -133,7 +133,11 @@ impl Set {
     /// Whether it can hold so many more members with deadlines.
     #[inline]
     pub fn has_room_to_date(&self, members: usize) -> bool {
-        self.rows().len() + members <= Self::MAX_DATED
+        let dated = match &self.0 {
+            Form::Table(table) => table.rows().len(),
+            _ => Packed::MAX_LEN,
+        };
+        dated + members <= Self::MAX_DATED
     }
 
     /// The deadline of a member, lapsed or not. `None` if it is no member.
@@ -178,7 +182,7 @@ impl Set {
         match &mut self.0 {
             Form::Table(table) => table.put(member, deadline),
             Form::Packed(packed)
-                if packed.rows().len() < Packed::MAX_LEN || packed.get(member).is_some() =>
+                if packed.0.len() < Packed::MAX_LEN || packed.get(member).is_some() =>
             {
                 packed.put(member, deadline)
             }

@@ -85,7 +85,7 @@ impl Table {
         let old = self.redate(member, deadline);
         let was_undated = match deadline {
             None => !self.undated.insert(member),
-            Some(_) => old.is_none() && self.undated.remove(member),
+            Some(_) => old.is_none() && !self.undated.is_empty() && self.undated.remove(member),
         };
         old.map(Some).or(was_undated.then_some(None))
     }
