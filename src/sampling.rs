@@ -2,6 +2,9 @@
 
 use fastrand::Rng;
 
+/// Finding a member by its rank costs about as much as walking past this many.
+pub const STEPS_PER_SEARCH: u64 = 32;
+
 /// Adds `count` different ranks below `len` to an empty set, through an `insert` that tells whether
 /// a rank is new. Each such set is as likely as any other, but not each order. `count` must not
 /// exceed `len`.

@@ -4,10 +4,7 @@ use fastrand::Rng;
 
 use super::point::point_of;
 use super::{Builder, IntSet};
-use crate::sampling::draw_distinct;
-
-/// Finding a member by its rank costs about as much as walking past this many.
-const STEPS_PER_SEARCH: u64 = 32;
+use crate::sampling::{STEPS_PER_SEARCH, draw_distinct};
 
 impl IntSet {
     pub fn pick(&self, rng: &mut Rng) -> Option<i64> {

@@ -8,10 +8,7 @@ use fastrand::Rng;
 use super::{Dated, Form, Set, Span};
 use crate::ebuckets::{Deadline, Now};
 use crate::intset::{Builder, IntSet, ScanCursor, member_of};
-use crate::sampling::draw_distinct;
-
-/// Finding a member by its rank costs about as much as listing this many.
-const STEPS_PER_SEARCH: u64 = 32;
+use crate::sampling::{STEPS_PER_SEARCH, draw_distinct};
 
 #[derive(Clone, Copy)]
 pub struct Live<'a> {

@@ -4,10 +4,8 @@ use anyhow::Result;
 
 use super::fields::Deadlines;
 use super::hashes::Hashes;
-use super::instructions::COMMANDS;
 use super::workloads::Workload;
-use super::{Job, Outcome};
-use crate::callgrind;
+use super::{Job, instructions};
 use crate::lab::{Fleet, Lab};
 use crate::random::rng;
 use crate::report::Section;
@@ -57,25 +55,18 @@ const WAYS: [Way; 5] = [
 
 pub fn jobs() -> Vec<Job> {
     vec![
-        Job::new("routing/instructions", Section::Routing, instructions),
+        Job::new("routing/instructions", Section::Routing, |lab| {
+            instructions::under_callgrind(lab, instructions)
+        }),
         Job::new("routing/cpu", Section::Routing, cpu),
     ]
 }
 
-fn instructions(lab: &Lab) -> Result<Outcome> {
-    if !callgrind::is_installed() {
-        return Ok(Outcome::Lacks("valgrind"));
-    }
-    let lab = lab.sparing(Side::Valkey);
-    let (fleet, commands) = (lab.fleet_under(callgrind::command)?, lab.size(COMMANDS));
-    let row = |Workload { title, work }| {
-        let counts = fleet
-            .together(|server| callgrind::instructions_per_command(server, 0..commands, &work))?;
-        Ok(Row::new(title, Unit::Instructions, counts))
-    };
+fn instructions(lab: &Lab, fleet: &Fleet) -> Result<Vec<Row>> {
+    let row = |Workload { title, work }| instructions::row(lab, fleet, title, &work);
     let mut rows = Vec::new();
     for way in WAYS {
-        rows.extend(way.prepare(&fleet)?.map(row));
+        rows.extend(way.prepare(fleet)?.map(row));
     }
     let hashes = hashes();
     let exists = move |script: &mut Script, index| {
@@ -86,9 +77,7 @@ fn instructions(lab: &Lab) -> Result<Outcome> {
         title: "EXISTS, with routing on".into(),
         work: Box::new(spelt("", exists)),
     }));
-    rows.into_iter()
-        .collect::<Result<Vec<_>>>()
-        .map(Outcome::from)
+    rows.into_iter().collect()
 }
 
 fn cpu(lab: &Lab) -> Result<Vec<Row>> {

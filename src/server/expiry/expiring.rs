@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::ops::Range;
 
 use crate::ebuckets::{Deadline, Now};
-use crate::host::{Ctx, EventClass, Str, Value};
+use crate::host::{Ctx, Str, Value};
 use crate::schedule::Kind;
 use crate::server::{Emit, Event};
 
@@ -18,7 +18,6 @@ pub trait Item: Copy {
 
 /// The events and the commands that tell of a type's changes.
 pub struct Dialect {
-    pub class: EventClass,
     pub deleted: Event,
     pub dated: Event,
     pub persisted: Event,
@@ -103,10 +102,8 @@ macro_rules! follow_value {
             db: $crate::schedule::DbId,
             key: &[u8],
         ) {
-            if self.earliest().is_some() || self.is_stray() {
-                $crate::server::expiry::keyspace::unschedule(lock, db, key, self);
-                $crate::server::expiry::strays::mark(self);
-            }
+            $crate::server::expiry::keyspace::unschedule(lock, db, key, self);
+            $crate::server::expiry::strays::mark(self);
         }
 
         fn copied(&mut self) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::codec::{self, Corrupt, Version};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash};
-use crate::host::{Aof, Ctx, Digest, EventClass, RdbReader, RdbWriter, Str, Value, forward_value};
+use crate::host::{Aof, Ctx, Digest, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::schedule::Kind;
 use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
 use crate::server::write::rebuild::{emit_fields, rebuild_hash};
@@ -68,7 +68,6 @@ impl Item for Field<'_> {
 impl Expiring for Hash {
     const KIND: Kind = Kind::Hash;
     const DIALECT: Dialect = Dialect {
-        class: EventClass::Hash,
         deleted: Event::Hdel,
         dated: Event::Hexpire,
         persisted: Event::Hpersist,

@@ -5,9 +5,7 @@ use std::ops::Range;
 
 use crate::codec::{self, Corrupt, Version};
 use crate::ebuckets::{Deadline, Now};
-use crate::host::{
-    Aof, Ctx, Digest, EventClass, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value,
-};
+use crate::host::{Aof, Ctx, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::intset::IntSet;
 use crate::schedule::Kind;
 use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
@@ -82,7 +80,6 @@ impl Item for Member {
 impl Expiring for Set {
     const KIND: Kind = Kind::Set;
     const DIALECT: Dialect = Dialect {
-        class: EventClass::Set,
         deleted: Event::Srem,
         dated: Event::Sexpire,
         persisted: Event::Spersist,

@@ -261,7 +261,8 @@ impl<'a, T: Expiring> DatedWrite<'a, T> {
 
     #[inline(always)]
     pub(in crate::server) fn name_in_events_if_wanted(&mut self) {
-        if subkeys::are_wanted(self.ctx(), T::DIALECT.class) {
+        let (class, _) = const { T::DIALECT.expired.describe() };
+        if subkeys::are_wanted(self.ctx(), class) {
             self.subkeys = Some(Vec::new());
         }
     }

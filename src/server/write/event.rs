@@ -31,7 +31,8 @@ pub enum Event {
 }
 
 impl Event {
-    pub(super) fn describe(self) -> (EventClass, &'static CStr) {
+    #[inline]
+    pub(super) const fn describe(self) -> (EventClass, &'static CStr) {
         use EventClass::{Generic, Hash, Set, Stream};
         match self {
             Self::Del => (Generic, c"del"),

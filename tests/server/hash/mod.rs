@@ -32,8 +32,7 @@ fn start_without_active_expiry(setup: Setup) -> Server {
 
 /// How many fields cron, the timer and writes have reclaimed.
 fn reclaimed(c: &mut Client) -> [i64; 3] {
-    let info = c.info("ebb");
-    ["cron", "timer", "write"].map(|way| info.int(&format!("ebb_reclaimed_by_{way}")))
+    c.info("ebb").by_way("ebb_reclaimed")
 }
 
 fn total_reclaimed(c: &mut Client) -> i64 {

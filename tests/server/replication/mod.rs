@@ -32,11 +32,7 @@ pub fn with_aof(setup: Setup) -> Setup {
 
 /// The fields that a server has reclaimed, in all ways.
 pub fn reclaimed(c: &mut Client) -> i64 {
-    let info = c.info("ebb");
-    let ways = ["cron", "timer", "write"];
-    ways.map(|way| info.int(&format!("ebb_reclaimed_by_{way}")))
-        .iter()
-        .sum()
+    c.info("ebb").by_way("ebb_reclaimed").iter().sum()
 }
 
 /// Gives cron and the timer their chance to do what they should not, which no condition can show.

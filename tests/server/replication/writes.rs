@@ -373,9 +373,8 @@ pub fn check_coverage(c: &mut Client) {
         }
     }
     let info = c.info("ebb");
-    for counter in ["ebb_reclaimed_by", "ebb_members_reclaimed_by"] {
-        assert!(
-            ["timer", "write"].map(|way| info.int(&format!("{counter}_{way}")) > 0) == [true; 2]
-        );
+    for prefix in ["ebb_reclaimed", "ebb_members_reclaimed"] {
+        let [_, by_timer, by_write] = info.by_way(prefix);
+        assert!(by_timer > 0 && by_write > 0, "{prefix}");
     }
 }

@@ -38,8 +38,7 @@ fn with_backlog(test: impl Fn(&mut Client, i64) + Sync) {
 
 /// How many members cron, the timer and writes have reclaimed.
 fn reclaimed(c: &mut Client) -> [i64; 3] {
-    let info = c.info("ebb");
-    ["cron", "timer", "write"].map(|way| info.int(&format!("ebb_members_reclaimed_by_{way}")))
+    c.info("ebb").by_way("ebb_members_reclaimed")
 }
 
 /// Sends `command` with the members, a thousand at a time.

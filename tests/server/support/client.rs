@@ -287,6 +287,12 @@ impl Client {
 pub struct Info(pub BTreeMap<String, String>);
 
 impl Info {
+    /// The counters with this prefix, for what cron, the timer and writes have reclaimed.
+    #[track_caller]
+    pub fn by_way(&self, prefix: &str) -> [i64; 3] {
+        ["cron", "timer", "write"].map(|way| self.int(&format!("{prefix}_by_{way}")))
+    }
+
     #[track_caller]
     pub fn text(&self, name: &str) -> &str {
         self.0
