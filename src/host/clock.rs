@@ -1,11 +1,10 @@
 //! Clocks.
 
-use std::ptr;
 use std::time::{Duration, SystemTime};
 
 use rustix::time::{ClockId, clock_gettime};
 
-use super::{Ctx, Filter, Flags, Incoming, Locked, quirks};
+use super::{Ctx, Filter, Incoming, Locked, quirks};
 use crate::ebuckets::{Deadline, Now};
 use crate::schedule::Clocks;
 
@@ -62,10 +61,8 @@ struct Unlatch;
 
 impl Filter for Unlatch {
     fn see(command: Incoming) {
-        // SAFETY: without a context, the flags are the server's own.
-        let flags = || Flags(unsafe { api!(RedisModule_GetContextFlags)(ptr::null_mut()) } as u32);
         let mut latched = LATCHED.borrow(command.lock());
-        if latched.is_some() && !flags().is_in_transaction() {
+        if latched.is_some() && !command.lock().server_flags().is_in_transaction() {
             *latched = None;
         }
     }

@@ -23,6 +23,13 @@ impl HostLock<'_> {
     pub(super) unsafe fn assume() -> Self {
         Self(PhantomData)
     }
+
+    /// Those of the [`Flags`] that do not depend on who is calling.
+    #[inline]
+    pub fn server_flags(self) -> Flags {
+        // SAFETY: the lock is held, and the host needs no context for these.
+        Flags(unsafe { api!(RedisModule_GetContextFlags)(std::ptr::null_mut()) } as u32)
+    }
 }
 
 /// A global that the host's lock guards.

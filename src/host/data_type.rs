@@ -79,7 +79,7 @@ pub trait Value: Default + Clone + Send + 'static {
     fn unlinked(&mut self, _lock: HostLock, _db: DbId, _key: &[u8]) {}
 
     /// The value is a copy, on its way to a key.
-    fn copied(&mut self) {}
+    fn copied(&mut self, _lock: HostLock) {}
 
     /// The host is done with the value. This runs on any thread.
     fn freed(&mut self) {}
@@ -258,9 +258,10 @@ unsafe extern "C" fn copy<T: Value>(
     _: *mut RedisModuleString,
     value: *const c_void,
 ) -> *mut c_void {
-    // SAFETY: the host passes a live `T`.
-    let mut copy = T::clone(&*unsafe { view::<T>(value) });
-    copy.copied();
+    // SAFETY: the host passes a live `T`, under the lock.
+    let (value, lock) = unsafe { (view::<T>(value), HostLock::assume()) };
+    let mut copy = T::clone(&value);
+    copy.copied(lock);
     word(copy)
 }
 

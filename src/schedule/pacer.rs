@@ -2,13 +2,18 @@
 //!
 //! A rest is long enough to leave busy clients their share. But it is looked in on, and ends early
 //! if the thread has had little to do since the last look.
+//!
+//! Only one slice runs in a pass of the host's event loop, and under deep pipelines a pass holds tens
+//! of thousands of commands. So a slice runs overtime for two reasons, each in proportion to what
+//! clients have just done: to reclaim as much as their writes have added, and to have its share of
+//! passes that are long.
 
 use std::time::Duration;
 
 /// Writes earn a little more than they cause, so that a backlog shrinks under any write rate.
 const EARNED_PER_TWO_DEADLINES: usize = 3;
-/// However much writes have earned, a slice ends after this many times its length.
-const LONGEST_OVERTIME: u32 = 25;
+/// Whatever the settings, a slice takes no more of a long pass, so that it at most doubles a wait.
+const MOST_OF_A_PASS_PERCENT: u32 = 50;
 /// The first look comes after a few round trips of a client on the same machine. Each later one
 /// doubles the rest, so that looking costs busy clients little.
 const FIRST_LOOK: Duration = Duration::from_micros(150);
@@ -40,12 +45,17 @@ pub struct Pacer {
     next_look: Duration,
     /// Deadlines set since the last slice, while fields were waiting.
     deadlines_set: usize,
+    /// When the alarm is to ring.
+    alarm: Duration,
+    /// How late it rang the last two times. One slow command makes only one of them long.
+    delays: [Duration; 2],
 }
 
 /// What one slice may spend.
 pub struct Budget {
     pace: Pace,
     began: Duration,
+    length: Duration,
     /// Fields that it reclaims even if its time is up.
     allowance: usize,
 }
@@ -60,6 +70,8 @@ impl Pacer {
             },
             next_look: Duration::ZERO,
             deadlines_set: 0,
+            alarm: Duration::ZERO,
+            delays: [Duration::ZERO; 2],
         }
     }
 
@@ -67,9 +79,14 @@ impl Pacer {
         self.deadlines_set = self.deadlines_set.saturating_add(deadlines);
     }
 
-    /// How long until it is worth asking to begin.
-    pub fn rest_left(&self, now: Duration) -> Duration {
-        self.next_look.saturating_sub(now)
+    /// How long until the alarm should ring, for work that is due in `until_due`.
+    pub fn set_alarm(&mut self, now: Duration, until_due: Duration) -> Duration {
+        self.alarm = self.next_look.max(now + until_due);
+        self.alarm - now
+    }
+
+    pub fn alarm_rang(&mut self, now: Duration) {
+        self.delays = [self.delays[1], now.saturating_sub(self.alarm)];
     }
 
     /// `None` while resting.
@@ -84,9 +101,12 @@ impl Pacer {
             return None;
         }
         let earned = std::mem::take(&mut self.deadlines_set);
+        let pass = ran.min(self.delays[0]).min(self.delays[1]);
+        let percent = (pace.cpu_percent.min(pace.busy_cpu_percent)).min(MOST_OF_A_PASS_PERCENT);
         Some(Budget {
             pace,
             began: now.elapsed,
+            length: pace.slice.max(pass * percent / (100 - percent)),
             allowance: earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2,
         })
     }
@@ -97,8 +117,8 @@ impl Pacer {
         // A slice in which the thread was held up for long must not stop reclaiming for longer still.
         let ran = now.running.saturating_sub(self.last_look.running);
         let mut charged = now.elapsed.saturating_sub(began).min(2 * ran);
-        if budget.allowance > 0 {
-            // Overtime was paid for by writes.
+        if budget.allowance > 0 || budget.length > pace.slice {
+            // Clients have had their share of overtime already.
             charged = charged.min(pace.slice);
         }
         let rest_for = |percent: u32| charged * (100 - percent) / percent;
@@ -112,12 +132,7 @@ impl Pacer {
 
 impl Budget {
     pub fn allows_more(&self, now: Duration, reclaimed: usize) -> bool {
-        let overtime = if reclaimed < self.allowance {
-            LONGEST_OVERTIME
-        } else {
-            1
-        };
-        now < self.began + self.pace.slice * overtime
+        reclaimed < self.allowance || now < self.began + self.length
     }
 }
 
@@ -150,7 +165,7 @@ mod tests {
                 pacer.end(budget, now);
                 slices += 1;
             }
-            let rest = pacer.rest_left(now.elapsed);
+            let rest = pacer.set_alarm(now.elapsed, Duration::ZERO);
             now.elapsed += rest;
             now.running += rest * clients_percent / 100;
         }
@@ -187,17 +202,42 @@ mod tests {
     }
 
     #[test]
-    fn writes_buy_bounded_overtime_once() {
+    fn writes_buy_overtime_once_however_long_it_takes() {
         let mut pacer = Pacer::new();
         pacer.earn(100);
         let budget = pacer.begin(busy(MS), PACE).unwrap();
         assert!(budget.allows_more(MS * 5, 149));
         assert!(!budget.allows_more(MS * 5, 150));
-        assert!(!budget.allows_more(MS * 26, 0));
+        assert!(budget.allows_more(MS * 5000, 149));
         pacer.end(budget, busy(MS * 5));
         assert!(pacer.begin(busy(MS * 7), PACE).is_none());
         let budget = pacer.begin(busy(MS * 8), PACE).unwrap();
         assert!(budget.allows_more(MS * 8 + MS / 2, 1_000_000));
         assert!(!budget.allows_more(MS * 9, 0));
+    }
+
+    /// The milliseconds of the slice after each pass of so many, while there is a backlog.
+    fn slices_after<const N: usize>(pace: Pace, passes: [u32; N]) -> [u128; N] {
+        let (mut pacer, mut now) = (Pacer::new(), Duration::ZERO);
+        passes.map(|pass| {
+            now += pacer.set_alarm(now, Duration::ZERO) + MS * pass;
+            pacer.alarm_rang(now);
+            let budget = pacer.begin(busy(now), pace).unwrap();
+            let length = budget.length;
+            now += length;
+            pacer.end(budget, busy(now));
+            length.as_millis()
+        })
+    }
+
+    #[test]
+    fn a_slice_has_its_share_of_long_passes_but_not_of_one_slow_command() {
+        assert_eq!(slices_after(PACE, [300, 300, 150, 3]), [1, 100, 50, 1]);
+        assert_eq!(slices_after(PACE, [3, 3, 9000, 3, 3]), [1; 5]);
+        let greedy = Pace {
+            busy_cpu_percent: 100,
+            ..PACE
+        };
+        assert_eq!(slices_after(greedy, [300, 300]), [1, 300]);
     }
 }

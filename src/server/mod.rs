@@ -8,6 +8,7 @@ mod types;
 mod write;
 
 pub use expiry::authority::as_seen_by_caller;
+pub use expiry::cycle::earn_for;
 pub use expiry::expiring::Expiring;
 pub use expiry::keyspace::{schedule, unschedule};
 pub use expiry::reclaim::reclaim_all;

@@ -115,6 +115,7 @@ fn replace_native<T: Expiring>(ctx: &Ctx, key: Str, value: T) -> Result<bool> {
     }
     let expiry = ctx.open_quietly(key).expiry();
     replicate_anew(ctx, key, expiry, |emit| value.rebuild(key, emit));
+    server::earn_for(ctx.lock(), &value);
     put(ctx, key, value, expiry)?;
     announce(ctx, key, Event::Import);
     Ok(true)

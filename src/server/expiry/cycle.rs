@@ -12,7 +12,7 @@ use super::reclaim::{Quota, reclaim};
 use super::{authority, stream};
 use crate::ebuckets::{Deadline, Now};
 use crate::hash::Hash;
-use crate::host::{self, Ctx, Flags, quirks};
+use crate::host::{self, Ctx, Flags, HostLock, quirks};
 use crate::schedule::{Entry, Kind, Lane};
 use crate::server::state::{STATE, Way};
 use crate::server::{DatedWrite, settings};
@@ -35,6 +35,7 @@ pub fn on_cron(ctx: &Ctx) {
 pub fn on_timer(ctx: &Ctx) {
     let mut state = STATE.borrow(ctx.lock());
     state.timer = None;
+    state.pacer.alarm_rang(host::monotonic());
     state.slice_deferred =
         !settings::STREAM.is_empty() && quirks::crashes_waking_readers_at_shutdown();
     if !state.slice_deferred {
@@ -59,7 +60,7 @@ pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     // The timer runs on the real clock, and a command's may have stood still for a long time.
     let until_lapsed = host::until_lapsed(deadline);
     if until_lapsed <= TIMER_HORIZON && is_active(ctx, ctx.flags()) {
-        ctx.set_alarm(until_lapsed.max(state.pacer.rest_left(host::monotonic())));
+        ctx.set_alarm(state.pacer.set_alarm(host::monotonic(), until_lapsed));
         state.timer = Some(deadline);
     }
 }
@@ -67,10 +68,17 @@ pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
 /// Credits the next slice with deadlines that a write has set. Only writes that compete with a
 /// backlog count, so a quiet hour of writing does not buy one long slice.
 #[inline]
-pub fn earn(ctx: &Ctx, now: Now, deadlines: usize) {
-    let mut state = STATE.borrow(ctx.lock());
+pub fn earn(lock: HostLock, now: Now, deadlines: impl FnOnce() -> usize) {
+    let mut state = STATE.borrow(lock);
     if state.timer.is_some_and(|due| due.has_lapsed(now)) {
-        state.pacer.earn(deadlines);
+        state.pacer.earn(deadlines());
+    }
+}
+
+/// As [`earn`], for a value that a command has copied, restored or converted.
+pub fn earn_for(lock: HostLock, value: &impl Expiring) {
+    if value.earliest().is_some() && !lock.server_flags().is_loading() {
+        earn(lock, host::wall_clock(), || value.count_before(Now::END));
     }
 }
 
@@ -115,7 +123,8 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
         if taken.fills(TURN) {
             state().schedule.give_way(lane);
         }
-        reclaimed += taken.items;
+        // A turn that finds nothing must use up overtime too.
+        reclaimed += taken.items.max(1);
     }
     let ended = host::clocks();
     let time = ended.elapsed.saturating_sub(began.elapsed);

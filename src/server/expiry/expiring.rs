@@ -93,6 +93,7 @@ macro_rules! follow_value {
             if $crate::host::are_arrivals_announced() {
                 $crate::server::expiry::keyspace::note_loaded(lock, db, key, self);
             }
+            $crate::server::expiry::cycle::earn_for(lock, self);
             $crate::server::expiry::strays::mark(self);
         }
 
@@ -106,7 +107,8 @@ macro_rules! follow_value {
             $crate::server::expiry::strays::mark(self);
         }
 
-        fn copied(&mut self) {
+        fn copied(&mut self, lock: $crate::host::HostLock) {
+            $crate::server::expiry::cycle::earn_for(lock, self);
             $crate::server::expiry::strays::mark(self);
         }
 

@@ -333,7 +333,7 @@ impl<'a, T: Expiring> DatedWrite<'a, T> {
             self.write.value_mut().settle();
         }
         if self.deadlines_set > 0 {
-            cycle::earn(ctx, self.now, self.deadlines_set);
+            cycle::earn(ctx.lock(), self.now, || self.deadlines_set);
         }
     }
 }
