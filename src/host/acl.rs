@@ -1,6 +1,6 @@
 //! Asking what the calling user may do. In any doubt the answer is no.
 
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::ptr::{self, NonNull};
 
 use libc::c_int;
@@ -8,9 +8,60 @@ use redis_module::raw::{self, RedisModuleUser};
 
 use super::{Ctx, OK, OwnedStr, Str, quirks};
 
+/// A user of the ACL. Run no command that could delete it while it is held.
+pub(super) struct User(NonNull<RedisModuleUser>);
+
+impl User {
+    #[inline]
+    pub(super) fn named(name: Str) -> Option<Self> {
+        // SAFETY: the name is live. The handle is ours to free.
+        NonNull::new(unsafe { api!(RedisModule_GetModuleUserFromUserName)(name.raw()) }).map(Self)
+    }
+
+    /// As [`Caller::may_run`], but with no entry in ACL LOG.
+    #[inline]
+    pub(super) fn may_run(&self, ctx: &Ctx, command: &[Str]) -> bool {
+        let user = self.0.as_ptr();
+        let (argv, argc) = (command.as_ptr().cast_mut().cast(), command.len() as c_int);
+        // SAFETY: the context, the user and the strings are live, and the strings are only read.
+        OK == unsafe {
+            match quirks::acl_check_with_database() {
+                Some(check) => {
+                    let db = api!(RedisModule_GetSelectedDb)(ctx.raw);
+                    check(user, argv, argc, db, ptr::null_mut())
+                }
+                None => api!(RedisModule_ACLCheckCommandPermissions)(user, argv, argc),
+            }
+        }
+    }
+
+    /// Applies one rule of ACL SETUSER. Returns whether the host took it.
+    pub(super) fn apply(&self, rule: &CStr) -> bool {
+        // SAFETY: the user and the string are live.
+        OK == unsafe { api!(RedisModule_SetModuleUserACL)(self.0.as_ptr(), rule.as_ptr()) }
+    }
+
+    /// As ACL LIST shows them after the name, if the host tells a module.
+    pub(super) fn rules(&self) -> Option<OwnedStr> {
+        // SAFETY: the user is live, and the string is ours to free.
+        let rules = || unsafe {
+            OwnedStr::from_raw(api!(RedisModule_GetModuleUserACLString)(self.0.as_ptr()))
+        };
+        quirks::describes_users().then(rules).flatten()
+    }
+}
+
+impl Drop for User {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the handle is ours, and freeing it leaves the user alone.
+        unsafe { api!(RedisModule_FreeModuleUser)(self.0.as_ptr()) };
+    }
+}
+
 /// Whom the running command is from.
 enum Sender {
-    /// The AOF, a primary or another module, which have no user and no limits.
+    /// A primary or another module, which have no user and no limits. The AOF may be, or have a user.
     Server,
     User(OwnedStr),
     Unknown,
@@ -22,7 +73,7 @@ pub struct Caller<'a> {
     ctx: &'a Ctx,
     sender: Sender,
     /// Missing for a user that another module made, who cannot be found by name.
-    acl: Option<NonNull<RedisModuleUser>>,
+    acl: Option<User>,
 }
 
 impl Ctx {
@@ -30,10 +81,7 @@ impl Ctx {
     pub fn caller(&self) -> Caller<'_> {
         let sender = self.sender();
         let acl = match &sender {
-            // SAFETY: the name is live. The handle is ours to free.
-            Sender::User(name) => NonNull::new(unsafe {
-                api!(RedisModule_GetModuleUserFromUserName)(name.as_str().raw())
-            }),
+            Sender::User(name) => User::named(name.as_str()),
             Sender::Server | Sender::Unknown => None,
         };
         Caller {
@@ -49,12 +97,15 @@ impl Ctx {
             // SAFETY: this host copes without a user.
             return unsafe { self.user_name() }.map_or(Sender::Server, Sender::User);
         }
-        // SAFETY: the context is live, and the name is ours to free.
-        let connected = unsafe {
-            let client = api!(RedisModule_GetClientId)(self.raw);
-            OwnedStr::from_raw(api!(RedisModule_GetClientUserNameById)(self.raw, client))
-        };
+        // SAFETY: the context is live.
+        let connected = self.user_of_client(unsafe { api!(RedisModule_GetClientId)(self.raw) });
         connected.map_or_else(|| self.sender_without_connection(), Sender::User)
+    }
+
+    #[inline]
+    pub(super) fn user_of_client(&self, id: u64) -> Option<OwnedStr> {
+        // SAFETY: the context is live, and the name is ours to free.
+        unsafe { OwnedStr::from_raw(api!(RedisModule_GetClientUserNameById)(self.raw, id)) }
     }
 
     /// A script's client cannot be found by id. A call as the user tells whether there is one, by the
@@ -105,37 +156,41 @@ impl Caller<'_> {
 
     /// Whether the ACL lets them run a command in their database. Its name comes first, and its
     /// arguments must meet its arity. A command that the host lacks is refused. A refusal goes to
-    /// ACL LOG.
+    /// ACL LOG. The AOF and the link of a slot import can have a user, and may run anything all the same.
     #[inline]
     pub fn may_run(&self, command: &[Str]) -> bool {
-        let with_database = quirks::acl_check_with_database();
+        self.acl()
+            .is_some_and(|user| user.may_run(self.ctx, command))
+            || self.appeal(command)
+    }
+
+    /// Unless the host cannot check it for the right database.
+    #[inline]
+    fn acl(&self) -> Option<&User> {
         // Inside MULTI, Valkey tells a module the database that the transaction ends in.
-        let is_in_doubt = with_database.is_some() && self.ctx.flags().is_in_multi();
-        let Some(acl) = self.acl.filter(|_| !is_in_doubt) else {
-            return self.is_server() || self.passes_dry_run(command);
-        };
-        let (ctx, user) = (self.ctx.raw, acl.as_ptr());
-        let (argv, argc) = (command.as_ptr().cast_mut().cast(), command.len() as c_int);
-        // SAFETY: the context, the user and the strings are live, and the strings are only read.
-        unsafe {
-            let status = match with_database {
-                Some(check) => {
-                    let db = api!(RedisModule_GetSelectedDb)(ctx);
-                    check(user, argv, argc, db, ptr::null_mut())
-                }
-                None => api!(RedisModule_ACLCheckCommandPermissions)(user, argv, argc),
-            };
-            if status != OK {
-                let reason = raw::RedisModuleACLLogEntryReason_REDISMODULE_ACL_LOG_CMD;
-                api!(RedisModule_ACLAddLogEntry)(ctx, user, command[0].raw(), reason);
-            }
-            status == OK
+        let has_databases = quirks::acl_check_with_database().is_some();
+        let is_in_doubt = has_databases && self.ctx.flags().is_in_multi();
+        self.acl.as_ref().filter(|_| !is_in_doubt)
+    }
+
+    #[cold]
+    fn appeal(&self, command: &[Str]) -> bool {
+        if self.is_server() || self.ctx.flags().is_replay() {
+            return true;
         }
+        let Some(User(user)) = self.acl() else {
+            return self.passes_dry_run(command);
+        };
+        let reason = raw::RedisModuleACLLogEntryReason_REDISMODULE_ACL_LOG_CMD;
+        // SAFETY: the context, the user and the string are live.
+        unsafe {
+            api!(RedisModule_ACLAddLogEntry)(self.ctx.raw, user.as_ptr(), command[0].raw(), reason)
+        };
+        false
     }
 
     /// Has the host make its own checks, which takes several times as long. Those of the cluster
     /// come after that of the ACL.
-    #[cold]
     fn passes_dry_run(&self, command: &[Str]) -> bool {
         let (Ok(name), true) = (CString::new(command[0].bytes()), quirks::has_dry_runs()) else {
             return false;
@@ -144,15 +199,5 @@ impl Caller<'_> {
             self.ctx.dry_run(&name, &command[1..]),
             Ok(()) | Err(libc::EPERM | libc::EROFS | libc::ENETDOWN)
         )
-    }
-}
-
-impl Drop for Caller<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if let Some(acl) = self.acl {
-            // SAFETY: the handle is ours, and freeing it leaves the user alone.
-            unsafe { api!(RedisModule_FreeModuleUser)(acl.as_ptr()) };
-        }
     }
 }

@@ -1,25 +1,25 @@
 //! An alarm that is exact to the microsecond, where the host's timers round up to a millisecond.
 //!
 //! It is a descriptor in the host's event loop. The host also serves those in the middle of a busy
-//! script or a load, so the descriptor only starts a timer of no length. That fires in the same turn
-//! of the loop, or else when the host is free again.
+//! script or a load, so the descriptor only starts a timer of no length.
 
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::ptr;
 use std::time::Duration;
+use std::{process, ptr};
 
 use libc::{c_int, c_void};
-use redis_module::raw::{self, RedisModuleCtx};
+use redis_module::raw;
 use rustix::time::{self, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec};
 
 use super::load::registered;
 use super::{Ctx, HostLock, LoadError, Locked};
 
+const READABLE: c_int = raw::REDISMODULE_EVENTLOOP_READABLE as c_int;
+
 struct Alarm {
-    /// Never closed, for the host would go on watching its number.
-    descriptor: &'static OwnedFd,
-    /// Lives as long as the server, and serves only to start timers.
-    detached: *mut RedisModuleCtx,
+    descriptor: OwnedFd,
+    /// A fork that runs commands, as the Lua debugger does, shares the descriptor with this process.
+    owner: u32,
     ring: fn(&Ctx),
 }
 
@@ -31,17 +31,15 @@ impl Ctx {
         let flags = TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC;
         let descriptor = time::timerfd_create(TimerfdClockId::Monotonic, flags)
             .map_err(|error| LoadError(format!("cannot make a timer descriptor: {error}")))?;
-        let readable = raw::REDISMODULE_EVENTLOOP_READABLE as c_int;
-        // SAFETY: the context is live, and a descriptor that the host accepts is never closed.
-        let detached = unsafe {
+        // SAFETY: the descriptor stays open for as long as the host watches it.
+        let status = unsafe {
             let (add, fd) = (api!(RedisModule_EventLoopAdd), descriptor.as_raw_fd());
-            let status = add(fd, readable, Some(on_readable), ptr::null_mut());
-            registered(status, c"a timer descriptor")?;
-            api!(RedisModule_GetDetachedThreadSafeContext)(self.raw)
+            add(fd, READABLE, Some(on_readable), ptr::null_mut())
         };
+        registered(status, c"a timer descriptor")?;
         *ALARM.borrow(self.lock()) = Some(Alarm {
-            descriptor: Box::leak(Box::new(descriptor)),
-            detached,
+            descriptor,
+            owner: process::id(),
             ring,
         });
         Ok(())
@@ -55,28 +53,34 @@ impl Ctx {
             it_interval: Timespec::default(),
             it_value: delay.try_into().expect("less than aeons"),
         };
-        if let Some(Alarm { descriptor, .. }) = &*ALARM.borrow(self.lock()) {
-            time::timerfd_settime(descriptor, TimerfdTimerFlags::empty(), &once)
+        with_own(self.lock(), |alarm| {
+            time::timerfd_settime(&alarm.descriptor, TimerfdTimerFlags::empty(), &once)
                 .expect("a valid time for an open descriptor");
-        }
+        });
+    }
+}
+
+pub(super) fn remove(lock: HostLock) {
+    if let Some(alarm) = ALARM.borrow(lock).take() {
+        // SAFETY: the lock is held, and the descriptor is still open.
+        unsafe { api!(RedisModule_EventLoopDel)(alarm.descriptor.as_raw_fd(), READABLE) };
+    }
+}
+
+fn with_own(lock: HostLock, work: impl FnOnce(&Alarm)) {
+    let alarm = ALARM.borrow(lock);
+    if let Some(alarm) = alarm.as_ref().filter(|it| it.owner == process::id()) {
+        work(alarm);
     }
 }
 
 unsafe extern "C" fn on_readable(_: c_int, _: *mut c_void, _: c_int) {
-    // SAFETY: the event loop holds the lock, and the detached context is never freed.
-    unsafe {
+    // SAFETY: the event loop holds the lock.
+    let lock = unsafe { HostLock::assume() };
+    with_own(lock, |alarm| {
         // The read fails if the alarm has been set afresh since it became readable.
-        if let Some(alarm) = &*ALARM.borrow(HostLock::assume())
-            && rustix::io::read(alarm.descriptor, &mut [0; 8]).is_ok()
-        {
-            api!(RedisModule_CreateTimer)(alarm.detached, 0, Some(on_timer), ptr::null_mut());
+        if rustix::io::read(&alarm.descriptor, &mut [0; 8]).is_ok() {
+            lock.soon(alarm.ring);
         }
-    }
-}
-
-unsafe extern "C" fn on_timer(ctx: *mut RedisModuleCtx, _: *mut c_void) {
-    // SAFETY: the host passes a live context.
-    let ctx = &unsafe { Ctx::new(ctx) };
-    let ring = ALARM.borrow(ctx.lock()).as_ref().map(|alarm| alarm.ring);
-    ring.inspect(|ring| ring(ctx));
+    });
 }

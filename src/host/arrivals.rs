@@ -52,6 +52,7 @@ impl Filter for Destinations {
             .find(|(known, _)| name.eq_ignore_ascii_case(known));
         if let Some(destination) = known.and_then(|&(_, at)| command.arg(at)) {
             NOTED.borrow(command.lock()).push(KeyName::new(destination));
+            command.lock().ask_for_before_sleep();
         }
     }
 }

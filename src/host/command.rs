@@ -9,7 +9,7 @@ use redis_module::raw::{self, RedisModuleCommandArg, RedisModuleCommandKeySpec};
 use super::dispatch::EntryPoint;
 use super::load::registered;
 use super::syntax::{self, Arg, Kind};
-use super::{Ctx, LoadError, quirks};
+use super::{Ctx, LoadError, aof_user, quirks};
 
 #[derive(Clone, Copy)]
 pub struct Command {
@@ -214,6 +214,9 @@ impl Ctx {
                 name,
             )?;
             if !quirks::has_acl_categories() {
+                if command.access != Access::Read {
+                    aof_user::note_write_without_category(self.lock(), name);
+                }
                 return Ok(());
             }
             let categories = command.categories();

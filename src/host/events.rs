@@ -4,12 +4,16 @@ use std::ffi::CStr;
 
 use libc::{c_char, c_int, c_void};
 use redis_module::raw::{
-    self, RedisModuleCtx, RedisModuleEvent, RedisModuleInfoCtx, RedisModuleString,
+    self, RedisModuleCtx, RedisModuleEvent, RedisModuleEventCallback, RedisModuleInfoCtx,
+    RedisModuleString,
 };
 
 use super::load::registered;
 use super::string::bytes_of;
-use super::{Ctx, HostLock, LoadError, OK, Slots, arrivals, cluster, latency, quirks, replicate};
+use super::{
+    Ctx, HostLock, LoadError, OK, Slots, acceptance, aof_user, arrivals, before_sleep, cluster,
+    latency, quirks, replicate,
+};
 use crate::schedule::DbId;
 
 /// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
@@ -18,7 +22,7 @@ const TRIM_IN_BACKGROUND: u64 = 2;
 
 pub enum ServerEvent<'a> {
     Cron,
-    /// The event loop is about to wait. Only hosts whose quirks need it are asked for this.
+    /// The event loop is about to wait. This comes only after [`HostLock::ask_for_before_sleep`].
     BeforeSleep,
     /// One database, or all, is about to be emptied.
     Flush {
@@ -35,7 +39,7 @@ pub enum ServerEvent<'a> {
     KeyLoaded(&'a [u8]),
     /// RENAME, MOVE or COPY has put a value under this key of the selected database.
     KeyArrived(&'a [u8]),
-    /// A data set has been loaded. Only a host that does not announce arrivals is asked for this.
+    /// A data set has been loaded, or has failed to.
     LoadEnded,
     /// The keys in these slots are about to go, with no other word.
     SlotsTrimmed(Slots),
@@ -58,40 +62,41 @@ impl Info {
 }
 
 impl Ctx {
+    pub(super) fn subscribe(
+        &self,
+        id: u64,
+        callback: RedisModuleEventCallback,
+    ) -> Result<(), LoadError> {
+        let event = RedisModuleEvent { id, dataver: 1 };
+        // SAFETY: the context is live.
+        let status = unsafe { api!(RedisModule_SubscribeToServerEvent)(self.raw, event, callback) };
+        registered(status, c"a server event")
+    }
+
     pub fn listen<L: Listener>(&self) -> Result<(), LoadError> {
         let keyspace = raw::REDISMODULE_NOTIFY_GENERIC | raw::REDISMODULE_NOTIFY_LOADED;
-        let subscribe = |id| {
-            let event = RedisModuleEvent { id, dataver: 1 };
-            // SAFETY: the context is live.
-            unsafe {
-                api!(RedisModule_SubscribeToServerEvent)(self.raw, event, Some(on_server::<L>))
-            }
-        };
+        before_sleep::prepare(self.lock(), Some(on_server::<L>));
         arrivals::start(self);
-        let is_filtering = !arrivals::are_arrivals_announced();
         let has_slots_event =
             quirks::announces_slot_imports() || quirks::trims_slots_in_background();
-        for (id, is_wanted) in [
-            (raw::REDISMODULE_EVENT_CRON_LOOP, true),
-            (raw::REDISMODULE_EVENT_FLUSHDB, true),
-            (raw::REDISMODULE_EVENT_SWAPDB, true),
-            (raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD, true),
-            (
-                raw::REDISMODULE_EVENT_EVENTLOOP,
-                is_filtering || quirks::crashes_waking_readers_at_shutdown(),
-            ),
-            (raw::REDISMODULE_EVENT_LOADING, is_filtering),
-            (raw::REDISMODULE_EVENT_CONFIG, true),
-            (SLOTS_EVENT, has_slots_event),
-        ] {
-            if is_wanted {
-                registered(subscribe(id), c"a server event")?;
-            }
+        let events = [
+            raw::REDISMODULE_EVENT_CRON_LOOP,
+            raw::REDISMODULE_EVENT_FLUSHDB,
+            raw::REDISMODULE_EVENT_SWAPDB,
+            raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD,
+            raw::REDISMODULE_EVENT_LOADING,
+            raw::REDISMODULE_EVENT_CONFIG,
+        ];
+        for id in events
+            .into_iter()
+            .chain(has_slots_event.then_some(SLOTS_EVENT))
+        {
+            self.subscribe(id, Some(on_server::<L>))?;
         }
         self.read_import_mode();
         // SAFETY: the context is live.
         unsafe {
-            if !is_filtering {
+            if arrivals::are_arrivals_announced() {
                 let subscribe = api!(RedisModule_SubscribeToKeyspaceEvents);
                 registered(
                     subscribe(self.raw, keyspace, Some(on_key::<L>)),
@@ -115,9 +120,11 @@ unsafe extern "C" fn on_server<L: Listener>(
     // SAFETY: the host passes a live context, and the data that belongs to the event.
     unsafe {
         let ctx = &Ctx::new(ctx);
+        acceptance::confirm(ctx.lock());
         let event = match (event.id, subevent) {
             (raw::REDISMODULE_EVENT_CRON_LOOP, _) => {
                 replicate::note_empty_queue(ctx.lock());
+                before_sleep::on_cron(ctx.lock());
                 ServerEvent::Cron
             }
             (
@@ -127,7 +134,13 @@ unsafe extern "C" fn on_server<L: Listener>(
             (
                 raw::REDISMODULE_EVENT_LOADING,
                 raw::REDISMODULE_SUBEVENT_LOADING_ENDED | raw::REDISMODULE_SUBEVENT_LOADING_FAILED,
-            ) => ServerEvent::LoadEnded,
+            ) => {
+                aof_user::on_load_ended(ctx);
+                ServerEvent::LoadEnded
+            }
+            (raw::REDISMODULE_EVENT_LOADING, raw::REDISMODULE_SUBEVENT_LOADING_AOF_START) => {
+                return aof_user::on_replay_started(ctx);
+            }
             (raw::REDISMODULE_EVENT_FLUSHDB, raw::REDISMODULE_SUBEVENT_FLUSHDB_START) => {
                 let flush = &*data.cast::<raw::RedisModuleFlushInfo>();
                 let db = usize::try_from(flush.dbnum).ok().map(DbId);
@@ -178,7 +191,9 @@ unsafe extern "C" fn on_key<L: Listener>(
             b"rename_to" | b"move_to" | b"copy_to" => ServerEvent::KeyArrived(bytes_of(key)),
             _ => return OK,
         };
-        L::on_event(&Ctx::new(ctx), event);
+        let ctx = &Ctx::new(ctx);
+        acceptance::confirm(ctx.lock());
+        L::on_event(ctx, event);
     }
     OK
 }

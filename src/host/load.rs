@@ -9,7 +9,7 @@ use libc::c_int;
 use redis_module::raw::{self, RedisModuleCtx};
 
 use super::reply::one_line;
-use super::{Ctx, ERR, OK, quirks};
+use super::{Ctx, ERR, HostLock, OK, acceptance, alarm, detached, quirks};
 use crate::mem;
 
 const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
@@ -20,7 +20,7 @@ static OPTIONS: AtomicU32 = AtomicU32::new(0);
 /// Why the module could not load.
 pub struct LoadError(pub String);
 
-/// Defines the function by which the host loads the module.
+/// Defines the functions by which the host loads the module, and unloads it if it then refuses it.
 macro_rules! module {
     ($name:literal, $init:expr) => {
         #[unsafe(no_mangle)]
@@ -32,6 +32,14 @@ macro_rules! module {
             let init: fn(&$crate::host::Ctx) -> _ = $init;
             // SAFETY: these are the host's own arguments.
             unsafe { $crate::host::load(ctx, argc, $name, init) }
+        }
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn RedisModule_OnUnload(
+            _: *mut $crate::host::ffi::RedisModuleCtx,
+        ) -> $crate::host::ffi::c_int {
+            // SAFETY: the host is calling.
+            unsafe { $crate::host::unload() }
         }
     };
 }
@@ -62,8 +70,11 @@ pub unsafe fn load(
     if let Err(LoadError(reason)) = prepare(&ctx, argc).and_then(|()| init(&ctx)) {
         // SAFETY: the context is live, and the text is an argument, not the format.
         unsafe { log_to(ctx.raw, &reason) };
+        // SAFETY: the host drops a module that fails to load, and does not call it to unload.
+        unsafe { unload() };
         return ERR;
     }
+    acceptance::watch(&ctx);
     ctx.start_clock();
     // A panic is a bug. Stopping keeps damaged state from being saved or replicated.
     std::panic::set_hook(Box::new(|panic| {
@@ -71,6 +82,20 @@ pub unsafe fn load(
         // SAFETY: the strings are static. The host writes its crash report and does not return.
         unsafe { api!(RedisModule__Assert)(c"ebb does not panic".as_ptr(), c"ebb".as_ptr(), 0) }
     }));
+    OK
+}
+
+/// Takes back what the host would not. It never unloads a module that has been in use, which has types.
+///
+/// # Safety
+///
+/// The host must be unloading the module.
+pub unsafe fn unload() -> c_int {
+    // SAFETY: the host holds its lock, and calls nothing more.
+    unsafe {
+        alarm::remove(HostLock::assume());
+        detached::free(HostLock::assume());
+    }
     OK
 }
 
@@ -94,6 +119,7 @@ fn prepare(ctx: &Ctx, argc: c_int) -> Result<(), LoadError> {
         | migration;
     OPTIONS.store(options, Relaxed);
     ctx.set_closing_signals(false);
+    detached::create(ctx);
     Ok(())
 }
 

@@ -12,11 +12,14 @@ macro_rules! api {
     ($name:ident) => {{ redis_module::raw::$name }.expect(stringify!($name))};
 }
 
+mod acceptance;
 mod acl;
 mod alarm;
 #[cfg(not(test))]
 mod alloc;
+mod aof_user;
 mod arrivals;
+mod before_sleep;
 mod call;
 mod caller;
 mod clock;
@@ -25,6 +28,7 @@ mod command;
 mod config;
 mod context;
 mod data_type;
+mod detached;
 mod dispatch;
 mod events;
 mod filter;
@@ -61,7 +65,7 @@ pub use filter::{Alias, Filter, Incoming, Installed};
 pub use io::{Aof, Digest, RdbReader, RdbWriter};
 pub use key::{Key, KeyKind, WriteKey, WrongType};
 pub(crate) use load::module;
-pub use load::{LoadError, load, log_warning, random_bytes};
+pub use load::{LoadError, load, log_warning, random_bytes, unload};
 pub use long_double::LongDouble;
 pub use many_keys::Unreadable;
 pub use notify::{EventClass, SubkeyChannels};

@@ -168,3 +168,21 @@ pub(super) fn asks_for_keys_on_io_threads() -> bool {
 pub(super) fn key_events_switch_the_database() -> bool {
     valkey((8, 0, 0)..(9, 1, 1))
 }
+
+/// A module that is refused after it has loaded stays, if it has types by then. This host also lets a
+/// module register them later.
+pub(super) fn keeps_a_refused_module_with_types() -> bool {
+    redis(..(7, 1, 0))
+}
+
+/// A transaction of the AOF is replayed under the ACL of the default user, and what that refuses is
+/// skipped. Redis 8.6 and Valkey 9.1.2 are the oldest that are known not to.
+pub(super) fn checks_the_acl_of_the_aof() -> bool {
+    redis(..(8, 6, 0)) || valkey(..(9, 1, 2))
+}
+
+/// A module can read a user's rules. Not before Redis 7.0.6.
+pub(super) fn describes_users() -> bool {
+    // SAFETY: the API table is set once, at load.
+    unsafe { raw::RedisModule_GetModuleUserACLString }.is_some()
+}

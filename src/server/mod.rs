@@ -35,8 +35,10 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     state.rng.seed(u64::from_ne_bytes(host::random_bytes()));
     state.schedule = Schedule::new(ctx.flags().is_cluster());
     drop(state);
-    ctx.register_type::<Hash>()?;
-    ctx.register_type::<Set>()
+    ctx.register_types(|ctx| {
+        ctx.register_type::<Hash>()?;
+        ctx.register_type::<Set>()
+    })
 }
 
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {

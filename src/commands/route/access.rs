@@ -68,10 +68,6 @@ fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Res
 
 #[cold]
 fn refuse(ctx: &Ctx, caller: &Caller, name: Str) -> Result {
-    // The link of a slot import can have a user, and must be obeyed all the same.
-    if ctx.flags().is_replay() {
-        return Ok(());
-    }
     let command = Quoted::new(name);
     Err(match caller.name().map(Quoted::new) {
         _ if !ctx.has_command(&name) => Error::Renamed(command),

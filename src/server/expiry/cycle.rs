@@ -38,7 +38,9 @@ pub fn on_timer(ctx: &Ctx) {
     state.pacer.alarm_rang(host::monotonic());
     state.slice_deferred =
         !settings::STREAM.is_empty() && quirks::crashes_waking_readers_at_shutdown();
-    if !state.slice_deferred {
+    if state.slice_deferred {
+        ctx.lock().ask_for_before_sleep();
+    } else {
         drop(state);
         run(ctx, Way::Timer);
     }

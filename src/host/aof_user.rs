@@ -1,0 +1,186 @@
+//! Letting the AOF replay whole, whatever the default user may do.
+//!
+//! The host logs as a transaction whatever one command or timer replicates in several parts: a
+//! reclaimed field and a write, or just a key's own expiry and a write. Older hosts replay a transaction
+//! under the default user's ACL, and skip what that refuses. Nothing lets a module choose the AOF's user,
+//! nor keep the host's own deletions out of a transaction. So for the length of a replay, a default user
+//! who is restricted gets one more selector, for the commands that an AOF holds.
+//!
+//! No client gains by that:
+//!
+//! - The host refuses those commands while it loads, but for SELECT. A client that has selected a
+//!   database against its rules is closed when the replay ends.
+//! - The commands that show, save or change rules are refused meanwhile, as most commands are. So the
+//!   selector is never seen or stored, and no change to the user is undone with it.
+
+use std::ffi::{CStr, CString};
+
+use redis_module::raw::RedisModuleClientInfo;
+
+use super::acl::User;
+use super::{Ctx, Filter, HostLock, Incoming, Installed, Locked, OK, Str, log_warning, quirks};
+
+/// PFCOUNT is a read that logs its cache.
+const RULES: &str = "~* +@write +select +pfcount";
+
+/// The commands that show, save or change rules, with those of their subcommands that do.
+const ON_RULES: [(&str, &[&str]); 2] = [
+    (
+        "ACL",
+        &["SETUSER", "LOAD", "SAVE", "LIST", "GETUSER", "DRYRUN"],
+    ),
+    ("CONFIG", &["REWRITE"]),
+];
+
+/// Rules for the module's writes, where `@write` leaves them out.
+static OWN_WRITES: Locked<String> = Locked::new(String::new());
+static GRANT: Locked<Option<Grant>> = Locked::new(None);
+
+struct Grant {
+    /// The user's own, for the host can only take all of them away.
+    selectors: Vec<CString>,
+    guard: Installed,
+    /// Which of [`ON_RULES`] can come under any name, thanks to `rename-command`.
+    is_renamed: [bool; ON_RULES.len()],
+}
+
+pub(super) fn note_write_without_category(lock: HostLock, name: &CStr) {
+    *OWN_WRITES.borrow(lock) += &format!(" +{}", name.to_string_lossy());
+}
+
+pub(super) fn on_replay_started(ctx: &Ctx) {
+    if quirks::checks_the_acl_of_the_aof() && grant(ctx).is_none() {
+        log_warning(
+            "cannot extend the default user's rules: this server skips what they refuse in the AOF",
+        );
+    }
+}
+
+fn grant(ctx: &Ctx) -> Option<()> {
+    let user = default_user(ctx)?;
+    let rules = match user.rules() {
+        Some(rules) => rules.as_str().to_vec(),
+        None => listed_rules(ctx)?,
+    };
+    let (root, selectors) = split(&rules);
+    if allows_everything(root) {
+        return Some(());
+    }
+    let selector = format!("({RULES}{})", OWN_WRITES.borrow(ctx.lock()));
+    user.apply(&CString::new(selector).ok()?).then(|| {
+        *GRANT.borrow(ctx.lock()) = Some(Grant {
+            selectors,
+            guard: ctx.install_filter::<Guard>(),
+            is_renamed: ON_RULES.map(|(name, _)| !ctx.has_command(name.as_bytes())),
+        });
+    })
+}
+
+pub(super) fn on_load_ended(ctx: &Ctx) {
+    let Some(grant) = GRANT.borrow(ctx.lock()).take() else {
+        return;
+    };
+    let user = default_user(ctx).expect("the default user cannot be deleted");
+    assert!(user.apply(c"clearselectors"), "every host has the rule");
+    for selector in grant.selectors {
+        if !user.apply(&selector) {
+            log_warning(format_args!("the default user has lost {selector:?}"));
+        }
+    }
+    ctx.remove_filter(grant.guard);
+    close_trespassers(ctx, &user);
+}
+
+fn default_user(ctx: &Ctx) -> Option<User> {
+    User::named(ctx.string(b"default"))
+}
+
+fn listed_rules(ctx: &Ctx) -> Option<Vec<u8>> {
+    let list = ctx.call(c"ACL", &[ctx.string(b"LIST")]).ok()?;
+    let mut lines = list.elements();
+    lines.find_map(|line| Some(line.bytes().strip_prefix(b"user default ")?.to_vec()))
+}
+
+/// The rules before the first selector, and each selector as a rule that makes it anew.
+fn split(rules: &[u8]) -> (&[u8], Vec<CString>) {
+    // No pattern can hold a space.
+    let starts = Vec::from_iter(memchr::memmem::find_iter(rules, b" (").chain([rules.len()]));
+    let selector = |ends: &[usize]| {
+        let words = rules[ends[0] + " (".len()..ends[1] - ")".len()].split(|&byte| byte == b' ');
+        // The host shows a pattern as it is, and reads it as a word of a config file.
+        let quoted = Vec::from_iter(words.map(|word| format!("\"{}\"", word.escape_ascii())));
+        CString::new(format!("({})", quoted.join(" "))).expect("NUL is escaped")
+    };
+    (
+        &rules[..starts[0]],
+        starts.windows(2).map(selector).collect(),
+    )
+}
+
+fn allows_everything(root: &[u8]) -> bool {
+    let words = || root.split(|&byte| byte == b' ');
+    words().any(|word| word == b"~*")
+        && words().next_back() == Some(b"+@all")
+        && !words().any(|word| word.starts_with(b"db=") || word == b"resetdbs")
+}
+
+/// Closes each client that is in a database which neither its user nor the default one may select.
+fn close_trespassers(ctx: &Ctx, default: &User) {
+    for (id, db) in (1..next_client_id(ctx)).filter_map(|id| Some((id, database_of(id)?))) {
+        let may_stay = ctx.step(|ctx| {
+            let select: [Str; 2] = [ctx.string(b"select"), ctx.number(db)];
+            let own = ctx.user_of_client(id);
+            let own = own.and_then(|name| User::named(name.as_str()));
+            default.may_run(ctx, &select) || own.is_none_or(|own| own.may_run(ctx, &select))
+        });
+        if db != 0 && !may_stay {
+            // SAFETY: the context is live. The host frees the client later.
+            unsafe { api!(RedisModule_DeauthenticateAndCloseClient)(ctx.raw, id) };
+        }
+    }
+}
+
+/// Ids count up, and a new context takes the next.
+fn next_client_id(ctx: &Ctx) -> u64 {
+    // SAFETY: the context is live, and the new one is freed once.
+    unsafe {
+        let new = api!(RedisModule_GetDetachedThreadSafeContext)(ctx.raw);
+        let id = api!(RedisModule_GetClientId)(new);
+        api!(RedisModule_FreeThreadSafeContext)(new);
+        id
+    }
+}
+
+fn database_of(client: u64) -> Option<u16> {
+    // SAFETY: the structure holds only numbers, and the host fills the version that it names.
+    unsafe {
+        let mut info = RedisModuleClientInfo {
+            version: 1,
+            ..std::mem::zeroed()
+        };
+        let status = api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), client);
+        (status == OK).then_some(info.db)
+    }
+}
+
+struct Guard;
+
+impl Filter for Guard {
+    fn see(command: Incoming) {
+        let is = |at, word: &str| {
+            // The host compares names only up to a NUL.
+            let name = command.arg(at).and_then(|arg| arg.split(|&byte| byte == 0).next());
+            name.is_some_and(|name| name.eq_ignore_ascii_case(word.as_bytes()))
+        };
+        let is_on_rules = GRANT.borrow(command.lock()).as_ref().is_some_and(|grant| {
+            let mut commands = ON_RULES.into_iter().zip(grant.is_renamed);
+            commands.any(|((name, subcommands), is_renamed)| {
+                (is_renamed || is(0, name)) && subcommands.iter().any(|word| is(1, word))
+            })
+        });
+        if is_on_rules {
+            // It takes any number of arguments as far as the host checks, and gets LOADING.
+            command.rename(c"PING");
+        }
+    }
+}
