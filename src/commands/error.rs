@@ -1,5 +1,6 @@
 //! Every error that a command can reply with. Where Redis has the same one, this is its text.
 
+use std::ffi::CStr;
 use std::fmt;
 
 use crate::codec::Corrupt;
@@ -135,6 +136,16 @@ pub enum Error {
     #[error("ERR NOVALUES option can only be used in HSCAN")]
     NoValuesInSet,
 
+    #[error("ERR One or more scores can't be converted into double")]
+    WeightNotNumber,
+    #[error("ERR {0} option of SORT denied due to insufficient ACL permissions.")]
+    PatternDenied(&'static str),
+    #[error("CLUSTERDOWN The cluster is down")]
+    ClusterDown,
+    /// As the host gave it.
+    #[error("{0}")]
+    OfHost(String),
+
     #[error("NOPERM converting this key needs permission to run '{0}' on it")]
     Forbidden(Quoted),
     #[error(
@@ -162,8 +173,16 @@ pub enum Error {
     CallerUnknown(Quoted),
     #[error("ERR '{0}' has been renamed, so ebb does not serve what stands for it on this key")]
     Renamed(Quoted),
-    #[error("ERR this server has '{0}' only for keys that match ebb.route-hashes")]
-    NotRouted(Quoted),
+    /// Clients tell by the host's words that they must do without a command.
+    #[error(
+        "ERR unknown command '{sent}', with args beginning with: {args}\
+        (this server has '{name}' only for keys that match ebb.route-hashes)"
+    )]
+    NotRouted {
+        sent: Quoted,
+        args: String,
+        name: Quoted,
+    },
     #[error("ERR the server would not run '{0}' for ebb")]
     NotPassedOn(Quoted),
     #[error("TRYAGAIN the keys keep changing under the scan")]
@@ -171,6 +190,31 @@ pub enum Error {
 }
 
 impl Error {
+    #[cold]
+    pub fn not_routed(command: impl AsRef<[u8]>, args: &[impl AsRef<[u8]>]) -> Self {
+        let mut shown = String::new();
+        for arg in args {
+            if shown.len() < Quoted::MAX_LEN {
+                shown += &format!("'{}' ", Quoted::new(arg));
+            }
+        }
+        Self::NotRouted {
+            sent: Quoted::new(&command),
+            args: shown,
+            name: Quoted::command(command),
+        }
+    }
+
+    #[cold]
+    pub fn not_passed_on(command: &CStr) -> Self {
+        Self::NotPassedOn(Quoted::new(command.to_bytes()))
+    }
+
+    #[cold]
+    pub fn of_host(text: &[u8]) -> Self {
+        Self::OfHost(String::from_utf8_lossy(text).into())
+    }
+
     /// As it reads for a client that sent the command without the prefix.
     #[cold]
     pub fn without_prefix(mut self) -> Self {

@@ -11,12 +11,14 @@ mod random;
 mod room;
 mod route;
 mod set;
+mod sort;
 mod table;
 
+use std::ffi::CStr;
 use std::slice::Chunks;
 
 use crate::codec::{self, Corrupt, Version};
-use crate::host::{Ctx, LoadError, Str, Unreadable, Value, WrongType};
+use crate::host::{Ctx, History, LoadError, Refused, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
 use error::{Error, Noun, Result};
 pub use route::register_settings;
@@ -57,19 +59,44 @@ impl From<Refusal> for Error {
     }
 }
 
+impl Error {
+    #[cold]
+    fn refused(command: &CStr, refused: Refused) -> Self {
+        match refused {
+            Refused::Scattered => Self::Scattered,
+            Refused::ClusterDown => Self::ClusterDown,
+            Refused::Other => Self::not_passed_on(command),
+        }
+    }
+}
+
 /// For commands in which Redis checks the key's type before their arguments. Writes here parse
 /// first, so the key is looked at only to choose between two errors.
 #[inline(always)]
 fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> {
     #[cold]
     fn choose<T: Value>(ctx: &Ctx, key: Str, error: Error) -> Error {
-        let open = ctx.open_quietly(key).read::<T>();
+        let open = ctx.open_to_write(key).read::<T>();
         open.map_or(Error::WrongType, |_| error)
     }
     match parsed {
         Ok(parsed) => Ok(parsed),
         Err(error) => Err(choose::<T>(ctx, key, error)),
     }
+}
+
+/// Runs `work`, which may use `key` many times or make it anew, and then gives the key this history.
+fn keeping_history<R>(
+    ctx: &Ctx,
+    key: Str,
+    history: Option<History>,
+    work: impl FnOnce() -> R,
+) -> R {
+    let result = work();
+    if let Some(history) = history {
+        ctx.peek(key).set_history(history);
+    }
+    result
 }
 
 /// The value that a command of the form `key version payload` carries.

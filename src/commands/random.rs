@@ -38,6 +38,7 @@ pub fn distinct(rng: &mut Rng, len: usize, count: usize) -> Vec<usize> {
 pub fn ensure_room_to_repeat(
     ctx: &Ctx,
     (count, len): (usize, usize),
+    parts_each: usize,
     bound: usize,
     total: impl FnOnce() -> usize,
 ) -> Result {
@@ -48,7 +49,13 @@ pub fn ensure_room_to_repeat(
     if scaled(bound) > MAX_REPLY && *size > MAX_REPLY {
         return Err(Error::ReplyTooLarge);
     }
-    room::for_items(ctx, len, scaled(bound), || *size)
+    room::for_items(
+        ctx,
+        len,
+        count.saturating_mul(parts_each),
+        scaled(bound),
+        || *size,
+    )
 }
 
 /// `count` picks among `len` items, which may repeat. `nth` finds one, and `list` gives them all.

@@ -159,9 +159,14 @@ impl Caller<'_> {
     /// ACL LOG. The AOF and the link of a slot import can have a user, and may run anything all the same.
     #[inline]
     pub fn may_run(&self, command: &[Str]) -> bool {
+        self.surely_may_run(command) || self.appeal(command)
+    }
+
+    /// The quick part of [`Self::may_run`], which logs nothing and may refuse wrongly.
+    #[inline]
+    pub fn surely_may_run(&self, command: &[Str]) -> bool {
         self.acl()
             .is_some_and(|user| user.may_run(self.ctx, command))
-            || self.appeal(command)
     }
 
     /// Unless the host cannot check it for the right database.

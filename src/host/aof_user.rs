@@ -169,7 +169,9 @@ impl Filter for Guard {
     fn see(command: Incoming) {
         let is = |at, word: &str| {
             // The host compares names only up to a NUL.
-            let name = command.arg(at).and_then(|arg| arg.split(|&byte| byte == 0).next());
+            let name = command
+                .arg(at)
+                .and_then(|arg| arg.split(|&byte| byte == 0).next());
             name.is_some_and(|name| name.eq_ignore_ascii_case(word.as_bytes()))
         };
         let is_on_rules = GRANT.borrow(command.lock()).as_ref().is_some_and(|grant| {

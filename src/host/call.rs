@@ -16,6 +16,14 @@ pub struct Reply<'a> {
     lifetime: PhantomData<&'a Ctx>,
 }
 
+/// Why the host would not start a command.
+pub enum Refused {
+    /// One of its keys is missing from a slot on the move.
+    Scattered,
+    ClusterDown,
+    Other,
+}
+
 impl Ctx {
     /// Runs a command with full rights and without replicating it. No key may be open.
     pub fn call(&self, command: &CStr, args: &[Str]) -> Result<Reply<'_>, String> {
@@ -35,6 +43,23 @@ impl Ctx {
     /// from a slot on the move.
     pub fn call_for_caller(&self, command: &CStr, args: &[Str]) -> Option<Reply<'_>> {
         self.call_as(command, c"!0v", args).ok()
+    }
+
+    /// Runs a command without replicating it, with the caller's rights or with all. The reply may be an
+    /// error. No key may be open.
+    pub fn try_call(
+        &self,
+        command: &CStr,
+        args: &[Str],
+        as_caller: bool,
+    ) -> Result<Reply<'_>, Refused> {
+        let format = if as_caller { c"Cv" } else { c"v" };
+        self.call_as(command, format, args)
+            .map_err(|errno| match errno {
+                libc::EPERM => Refused::Scattered,
+                libc::EROFS | libc::ENETDOWN => Refused::ClusterDown,
+                _ => Refused::Other,
+            })
     }
 
     /// Has the host check a command as the caller's, and not run it. The error is its `errno`.

@@ -37,6 +37,8 @@ pub enum Family {
     Hash,
     Set,
     Keyspace,
+    /// Lists, sets and sorted sets.
+    Sortable,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -141,6 +143,7 @@ impl Command {
             Family::Hash => "hash",
             Family::Set => "set",
             Family::Keyspace => "keyspace",
+            Family::Sortable => "set sortedset list",
         };
         let access = if self.access == Access::Read {
             "read"

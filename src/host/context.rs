@@ -76,6 +76,16 @@ impl Flags {
         self.any(raw::REDISMODULE_CTX_FLAGS_CLUSTER)
     }
 
+    pub(super) fn has_aof(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_AOF)
+    }
+
+    /// The reply goes to a script or another module, which takes it apart.
+    pub fn is_reply_parsed(self) -> bool {
+        let cannot_block = self.any(raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING);
+        self.is_in_script() || cannot_block && !self.is_in_multi()
+    }
+
     pub fn is_resp3(self) -> bool {
         self.any(raw::REDISMODULE_CTX_FLAGS_RESP3)
     }
@@ -89,7 +99,7 @@ impl Flags {
         self.any(raw::REDISMODULE_CTX_FLAGS_MULTI)
     }
 
-    pub(super) fn is_in_script(self) -> bool {
+    pub fn is_in_script(self) -> bool {
         self.any(raw::REDISMODULE_CTX_FLAGS_LUA)
     }
 }

@@ -14,7 +14,7 @@ use redis_module::raw::{self, RedisModuleKey};
 use smallvec::SmallVec;
 
 use super::data_type::{view, word};
-use super::{Ctx, OK, Str, Value, quirks, wall_clock};
+use super::{Ctx, OK, OwnedStr, Str, Value, quirks, wall_clock};
 use crate::schedule::DbId;
 
 pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
@@ -36,6 +36,13 @@ pub enum KeyKind {
     NativeSet,
     Stream,
     Other,
+}
+
+/// What the policy of eviction goes by. A key that is made anew starts afresh.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum History {
+    IdleMillis(i64),
+    Frequency(i64),
 }
 
 /// A key of any type. A missing key that was opened for reading has a null handle, which the
@@ -61,7 +68,9 @@ impl Ctx {
 
     /// For a look at the type that does not count as a use of the key.
     pub fn peek<'a>(&'a self, name: Str<'a>) -> Key<'a> {
-        self.open_as(name, AGAIN)
+        // A primary deletes a key whose TTL has passed however it is opened.
+        let is_quieter = quirks::counts_every_read() && self.flags().is_primary();
+        self.open_as(name, if is_quieter { QUIET } else { AGAIN })
     }
 
     #[inline]
@@ -157,6 +166,63 @@ impl<'a> Key<'a> {
                 });
             }
         }
+    }
+
+    /// `None` if the key is missing.
+    pub fn history(&self) -> Option<History> {
+        self.frequency().or_else(|| {
+            let mut millis = -1;
+            if !self.0.is_null() {
+                // SAFETY: the handle is open. The host gives -1 for a missing key.
+                unsafe { api!(RedisModule_GetLRU)(self.0, &raw mut millis) };
+            }
+            (millis >= 0).then_some(History::IdleMillis(millis))
+        })
+    }
+
+    /// The history, if it counts uses. After a use, an idle time is the same for any key.
+    pub fn frequency(&self) -> Option<History> {
+        let mut count = -1;
+        if !self.0.is_null() {
+            // SAFETY: the handle is open. The host gives -1 for a missing key, or under another policy.
+            unsafe { api!(RedisModule_GetLFU)(self.0, &raw mut count) };
+        }
+        (count >= 0).then_some(History::Frequency(count))
+    }
+
+    /// The key may be open for reading, or missing.
+    pub fn set_history(&self, history: History) {
+        // A page that is not written to stays shared with a fork.
+        if self.history().is_none_or(|old| old == history) {
+            return;
+        }
+        // SAFETY: the handle is open, and the number is one that the host gave.
+        unsafe {
+            match history {
+                History::IdleMillis(millis) => api!(RedisModule_SetLRU)(self.0, millis),
+                History::Frequency(count) => api!(RedisModule_SetLFU)(self.0, count),
+            }
+        };
+    }
+
+    /// The value of a field of a native hash.
+    pub fn native_field(&self, name: Str) -> Option<OwnedStr> {
+        assert!(self.kind() == KeyKind::NativeHash);
+        let (mut value, end) = (ptr::null_mut(), ptr::null::<c_void>());
+        // SAFETY: the handle is open, and the list of names ends in null. The value is ours to free.
+        unsafe {
+            api!(RedisModule_HashGet)(self.0, 0, name.raw(), &raw mut value, end);
+            OwnedStr::from_raw(value)
+        }
+    }
+
+    /// Appends to a native list, making it if need be. The key must be open for writing.
+    pub fn list_append(&mut self, element: Str) {
+        assert!(!self.0.is_null());
+        let tail = raw::REDISMODULE_LIST_TAIL as c_int;
+        // SAFETY: the handle is open, and the host copies the live string.
+        let status = unsafe { api!(RedisModule_ListPush)(self.0, tail, element.raw()) };
+        assert!(status == OK, "the key is missing or a list");
     }
 
     /// Appends an entry, making the stream if need be, and returns its id as text. `None` if the
@@ -256,14 +322,15 @@ impl<T: Value> WriteKey<'_, T> {
     }
 
     /// Closes the key, which with `unlink` goes with all that it holds. Breaks WATCH and invalidates
-    /// client-side caches, without the second look-up that [`Ctx::signal_modified`] can cost.
+    /// client-side caches, without the second look-up that [`Ctx::signal_modified`] can cost. A key
+    /// that was filled and emptied again is made and deleted, as listeners expect.
     #[inline(always)]
     pub fn close_modified(self, ctx: &Ctx, unlink: bool) {
         let mut this = ManuallyDrop::new(self);
         let delete = unlink || this.is_empty();
         // SAFETY: `this` is never dropped, so its value and its key are each given up once.
         unsafe {
-            this.close(delete);
+            this.close(delete, true);
             ctx.set_closing_signals(true);
             ptr::drop_in_place(&raw mut this.key);
         }
@@ -274,14 +341,14 @@ impl<T: Value> WriteKey<'_, T> {
     ///
     /// The value must not be used again.
     #[inline]
-    unsafe fn close(&mut self, delete: bool) {
+    unsafe fn close(&mut self, delete: bool, is_modified: bool) {
         // SAFETY: the view ends here, before the host can call back with the same value. The key
         // is open for writing, and the host takes the word.
         unsafe {
             let value = ManuallyDrop::take(&mut self.value);
             let (key, data_type) = (self.key.0, T::data_type().raw());
             let status = match self.stored {
-                None if delete => return,
+                None if delete && !is_modified => return,
                 None => api!(RedisModule_ModuleTypeSetValue)(key, data_type, word(value)),
                 Some(stored) => match word(value) {
                     same if same == stored => OK,
@@ -321,6 +388,6 @@ impl<T: Value> Drop for WriteKey<'_, T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the last use.
-        unsafe { self.close(self.value.is_empty()) }
+        unsafe { self.close(self.value.is_empty(), false) }
     }
 }

@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 use std::{fs, ptr};
 
+use redis_module::raw::RedisModuleServerInfoData;
 use rustix::param::page_size;
 use rustix::process::{Resource, getrlimit};
 
@@ -27,32 +28,67 @@ pub struct Memory {
 impl Ctx {
     /// This takes tens of microseconds. It touches no key, so keys may be open.
     pub fn memory(&self) -> Memory {
-        // SAFETY: the context is live. `info` is freed once, after the last use of what it lends.
-        let (numbers, evicts) = unsafe {
-            let info = api!(RedisModule_GetServerInfo)(self.raw, c"memory".as_ptr());
-            let number = |name: &CStr| {
-                let get = api!(RedisModule_ServerInfoGetFieldUnsigned);
-                get(info, name.as_ptr(), ptr::null_mut()) as usize
-            };
-            let names = [
-                c"used_memory",
-                c"mem_not_counted_for_evict",
-                c"maxmemory",
-                c"total_system_memory",
-            ];
-            let numbers = names.map(number);
-            let policy = api!(RedisModule_ServerInfoGetFieldC)(info, c"maxmemory_policy".as_ptr());
-            let evicts = !policy.is_null() && CStr::from_ptr(policy) != c"noeviction";
-            api!(RedisModule_FreeServerInfo)(self.raw, info);
-            (numbers, evicts)
-        };
-        let [used, not_counted, maxmemory, machine] = numbers;
+        let info = ServerInfo::of(self, c"memory");
+        let names = [
+            c"used_memory",
+            c"mem_not_counted_for_evict",
+            c"maxmemory",
+            c"total_system_memory",
+        ];
+        let [used, not_counted, maxmemory, machine] = names.map(|name| info.number(name));
+        let policy = info.text(c"maxmemory_policy");
         Memory {
             counted: used.saturating_sub(not_counted),
             maxmemory: Some(maxmemory).filter(|&bytes| bytes > 0),
-            evicts,
+            evicts: policy.is_some_and(|policy| policy != c"noeviction"),
             left: left(used, machine),
         }
+    }
+
+    /// Whether there is an AOF or a backlog for replicas, without which nothing is kept to be replicated.
+    /// This takes microseconds, and touches no key.
+    pub fn is_replicating(&self) -> bool {
+        let has_backlog = || {
+            let info = ServerInfo::of(self, c"replication");
+            info.number(c"repl_backlog_active") + info.number(c"connected_slaves") > 0
+        };
+        self.flags().has_aof() || has_backlog()
+    }
+}
+
+/// A section of INFO.
+struct ServerInfo<'a>(&'a Ctx, *mut RedisModuleServerInfoData);
+
+impl<'a> ServerInfo<'a> {
+    fn of(ctx: &'a Ctx, section: &CStr) -> Self {
+        // SAFETY: the context is live.
+        Self(ctx, unsafe {
+            api!(RedisModule_GetServerInfo)(ctx.raw, section.as_ptr())
+        })
+    }
+
+    /// 0 if there is no such field.
+    fn number(&self, name: &CStr) -> usize {
+        // SAFETY: the section is live.
+        unsafe {
+            let get = api!(RedisModule_ServerInfoGetFieldUnsigned);
+            get(self.1, name.as_ptr(), ptr::null_mut()) as usize
+        }
+    }
+
+    fn text(&self, name: &CStr) -> Option<&CStr> {
+        // SAFETY: the section is live, and owns the text.
+        unsafe {
+            let text = api!(RedisModule_ServerInfoGetFieldC)(self.1, name.as_ptr());
+            (!text.is_null()).then(|| CStr::from_ptr(text))
+        }
+    }
+}
+
+impl Drop for ServerInfo<'_> {
+    fn drop(&mut self) {
+        // SAFETY: the section is ours, and what it lent is gone.
+        unsafe { api!(RedisModule_FreeServerInfo)(self.0.raw, self.1) };
     }
 }
 

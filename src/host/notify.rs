@@ -6,12 +6,14 @@ use libc::c_int;
 use redis_module::raw;
 
 use super::{Ctx, OwnedStr, Str, quirks};
+use crate::schedule::DbId;
 
 /// The letter of `notify-keyspace-events` under which an event is published.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i32)]
 pub enum EventClass {
     Generic = raw::REDISMODULE_NOTIFY_GENERIC,
+    List = raw::REDISMODULE_NOTIFY_LIST,
     Hash = raw::REDISMODULE_NOTIFY_HASH,
     Set = raw::REDISMODULE_NOTIFY_SET,
     Stream = raw::REDISMODULE_NOTIFY_STREAM,
@@ -43,6 +45,15 @@ impl Ctx {
     pub fn signal_modified(&self, key: Str) {
         // SAFETY: the context and the string are live.
         unsafe { api!(RedisModule_SignalModifiedKey)(self.raw, key.raw()) };
+    }
+
+    /// As [`Self::signal_modified`], for a change that is not the caller's doing. A caller that has asked
+    /// not to hear of its own changes hears of this one.
+    pub fn signal_modified_by_server(&self, db: DbId, key: Str) {
+        self.lock().detached(|server| {
+            server.select(db);
+            server.signal_modified(key);
+        });
     }
 
     /// Other modules may run commands in response, so no key may be open.

@@ -107,8 +107,8 @@ pub(super) fn has_dry_runs() -> bool {
     redis((7, 2, 0)..) || valkey(..)
 }
 
-/// A call as the user fails for want of a user before it fails for want of the command.
-pub(super) fn calls_check_the_user_first() -> bool {
+/// A call as the user runs as that user, and fails for want of one before it fails for want of the command.
+pub fn calls_check_the_user_first() -> bool {
     redis((7, 0, 6)..) || valkey(..)
 }
 
@@ -185,4 +185,15 @@ pub(super) fn checks_the_acl_of_the_aof() -> bool {
 pub(super) fn describes_users() -> bool {
     // SAFETY: the API table is set once, at load.
     unsafe { raw::RedisModule_GetModuleUserACLString }.is_some()
+}
+
+/// Any look at a key for reading counts as a hit, or else as a miss that is announced.
+#[inline]
+pub(super) fn counts_every_read() -> bool {
+    redis(..(7, 1, 0))
+}
+
+/// SORT refuses a weight that is empty or begins with a space. These are the oldest hosts that are known to.
+pub(super) fn sorts_by_strict_numbers() -> bool {
+    redis((8, 10, 0)..) || valkey((9, 1, 2)..)
 }

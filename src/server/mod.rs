@@ -12,12 +12,12 @@ pub use expiry::cycle::earn_for;
 pub use expiry::expiring::Expiring;
 pub use expiry::keyspace::{schedule, unschedule};
 pub use expiry::reclaim::reclaim_all;
-pub use settings::policy;
+pub use settings::{has_expired_stream, policy};
 pub use state::rng;
 pub use types::hash::for_each_batch;
 pub use types::set::{SET_BATCH, emit_members};
 pub use write::rebuild::{Emit, NEEDED_ANEW, rebuild_members, replicate_anew};
-pub use write::{DatedWrite, Event, HashWrite, Refusal, SetWrite, Write};
+pub use write::{DatedWrite, Event, HashWrite, Refusal, SetWrite, Write, announce};
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};

@@ -95,6 +95,10 @@ pub fn policy() -> Policy {
     }
 }
 
+pub fn has_expired_stream() -> bool {
+    !STREAM.is_empty()
+}
+
 pub fn pace() -> Pace {
     Pace {
         slice: Duration::from_micros(SLICE_MICROS.get() as u64),

@@ -62,6 +62,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         require(ctx, key, &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])])?;
     }
     room::for_export(ctx, native, ours)?;
+    room::for_reclaiming_all::<Hash>(ctx, key, now)?;
     server::reclaim_all::<Hash>(ctx, key, now)?;
     if len == 0 {
         return Ok(false);

@@ -11,10 +11,10 @@ use std::ffi::CStr;
 
 use super::error::Quoted;
 use super::parse::Word;
-use super::{Error, Result};
+use super::{Error, Result, keeping_history};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str};
-use crate::server::{self, Emit, Event, Expiring, NEEDED_ANEW, Write, replicate_anew};
+use crate::server::{self, Emit, Event, Expiring, NEEDED_ANEW, Write, announce, replicate_anew};
 use crate::set::Set;
 
 enum Holds {
@@ -25,43 +25,46 @@ enum Holds {
     Set,
 }
 
-fn holds(ctx: &Ctx, key: Str) -> Result<Holds> {
-    let key = ctx.open_to_write(key);
-    match key.kind() {
-        KeyKind::Missing => Ok(Holds::Nothing),
-        KeyKind::NativeHash => Ok(Holds::NativeHash),
-        KeyKind::NativeSet => Ok(Holds::NativeSet),
-        _ if key.holds::<Hash>() => Ok(Holds::Hash),
-        _ if key.holds::<Set>() => Ok(Holds::Set),
-        _ => Err(Error::WrongType),
-    }
+/// Runs `convert` for what the key holds. That is no use of the key, which keeps its history.
+fn converting<R>(ctx: &Ctx, key: Str, convert: impl FnOnce(Holds) -> Result<R>) -> Result<R> {
+    let open = ctx.open_quietly(key);
+    let holds = match open.kind() {
+        KeyKind::Missing => Holds::Nothing,
+        KeyKind::NativeHash => Holds::NativeHash,
+        KeyKind::NativeSet => Holds::NativeSet,
+        _ if open.holds::<Hash>() => Holds::Hash,
+        _ if open.holds::<Set>() => Holds::Set,
+        _ => return Err(Error::WrongType),
+    };
+    let history = open.history();
+    drop(open);
+    keeping_history(ctx, key, history, || convert(holds))
 }
 
 pub fn import(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    match holds(ctx, args[1])? {
+    let key = args[1];
+    converting(ctx, key, |holds| match holds {
         Holds::NativeHash => {
-            require(
-                ctx,
-                args[1],
-                &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])],
-            )?;
-            hash::import(ctx, args[1])
+            require(ctx, key, &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])])?;
+            hash::import(ctx, key)
         }
-        Holds::NativeSet => set::import(ctx, args[1]),
+        Holds::NativeSet => set::import(ctx, key),
         Holds::Nothing | Holds::Hash | Holds::Set => Ok(false),
-    }
+    })
 }
 
 /// Leaves no native hash at a routed key. That needs no permission, as the same rules hold for both
 /// kinds there.
 pub fn import_routed(ctx: &Ctx, key: Str) -> Result {
-    if let Holds::NativeHash = holds(ctx, key)? {
-        ensure_present(ctx, [])?;
-        if !hash::import(ctx, key)? {
-            ctx.call_for_caller(c"UNLINK", &[key]);
+    converting(ctx, key, |holds| {
+        if let Holds::NativeHash = holds {
+            ensure_present(ctx, [])?;
+            if !hash::import(ctx, key)? {
+                ctx.call_for_caller(c"UNLINK", &[key]);
+            }
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
@@ -70,11 +73,11 @@ pub fn export(ctx: &Ctx, args: &[Str]) -> Result<bool> {
         [option] if option.is("DROPTTL") => true,
         _ => return Err(Error::Syntax),
     };
-    match holds(ctx, args[1])? {
+    converting(ctx, args[1], |holds| match holds {
         Holds::Hash => hash::export(ctx, args[1], drop_deadlines),
         Holds::Set => set::export(ctx, args[1], drop_deadlines),
         Holds::Nothing | Holds::NativeHash | Holds::NativeSet => Ok(false),
-    }
+    })
 }
 
 /// A command, and after its key enough arguments to meet its arity.
@@ -164,9 +167,4 @@ fn keep_expiry(ctx: &Ctx, key: Str, expiry: Option<i64>) {
     if let Some(millis) = expiry {
         ctx.open_quietly(key).set_expiry(millis);
     }
-}
-
-fn announce(ctx: &Ctx, key: Str, event: Event) {
-    ctx.signal_modified(key);
-    event.notify(ctx, key);
 }

@@ -53,6 +53,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
 
     room::for_export(ctx, native, ours)?;
     if has_lapsed {
+        room::for_reclaiming_all::<Set>(ctx, key, now)?;
         server::reclaim_all::<Set>(ctx, key, now)?;
     }
     if len == 0 {

@@ -40,7 +40,7 @@ pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             return Ok(());
         };
         let count = limit.keeps(hash.count_deadlines(&millis));
-        shown::ensure_room(ctx, hash, count, || {
+        shown::ensure_room(ctx, hash, (count, 3 + usize::from(with_values)), || {
             let (shown, mut size) = (Shown::names_and_values_if(with_values), 0);
             let add = |field| size += "*2\r\n:1700000000000\r\n".len() + shown.size(field);
             hash.for_each_deadline(&millis, limit.offset, limit.count, add);

@@ -55,7 +55,7 @@ fn ensure_room_for_values(ctx: &Ctx, hash: Live, names: &[Str]) -> Result {
     }
     let fields = names.iter().filter_map(|name| hash.get(name));
     let size: usize = fields.map(|field| room::bulk_size(field.value.len())).sum();
-    room::for_reply(ctx, size, || size)?;
+    room::for_reply(ctx, names.len(), size, || size)?;
     room::for_work(ctx, 2 * size)
 }
 

@@ -67,7 +67,7 @@ pub fn hvals(ctx: &ReplyCtx, args: &[Str]) -> Result {
 fn list(ctx: &ReplyCtx, key: Str, shown: Shown) -> Result {
     read(ctx, key, |hash| {
         let len = hash.len();
-        shown::ensure_room(ctx, hash, len, || shown.size_of_all(hash))?;
+        shown::ensure_room(ctx, hash, (len, shown.width()), || shown.size_of_all(hash))?;
         match shown {
             Shown::Both => ctx.reply_map(len),
             Shown::Names | Shown::Values => ctx.reply_array(len),
@@ -91,7 +91,7 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         });
         let shown = Shown::names_and_values_if(!scan.no_values);
         let size = || found.iter().map(|&field| shown.size(field)).sum();
-        shown::ensure_room(ctx, hash, found.len(), size)?;
+        shown::ensure_room(ctx, hash, (found.len(), shown.width()), size)?;
         ctx.reply_array(2);
         ctx.reply_digits(next);
         ctx.reply_array(found.len() * shown.width());
@@ -111,6 +111,8 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
     };
     let (picks, with_values) = parse::hash::random_fields(*count, options)?;
     let shown = Shown::names_and_values_if(with_values);
+    // A pair can be an array of its own.
+    let parts = shown.width() + usize::from(with_values);
     read(ctx, *key, |hash| {
         match (picks, hash.len()) {
             (_, 0) => ctx.reply_array(0),
@@ -119,12 +121,18 @@ pub fn hrandfield(ctx: &ReplyCtx, args: &[Str]) -> Result {
                 let ranks = random::distinct(&mut rng, len, count);
                 let fields = || ranks.iter().filter_map(|&rank| hash.nth(rank));
                 let size = || fields().map(|field| shown.size(field)).sum();
-                shown::ensure_room(ctx, hash, ranks.len(), size)?;
+                shown::ensure_room(ctx, hash, (ranks.len(), parts), size)?;
                 reply_picks(ctx, ranks.len(), fields(), shown);
             }
             (Picks::Repeating(count), len) => {
                 let total = || shown.size_of_all(hash);
-                random::ensure_room_to_repeat(ctx, (count, len), shown::bound(hash, len), total)?;
+                random::ensure_room_to_repeat(
+                    ctx,
+                    (count, len),
+                    parts,
+                    shown::bound(hash, len),
+                    total,
+                )?;
                 let list = || {
                     let mut fields = Vec::with_capacity(len);
                     hash.for_each(|field| fields.push(field));

@@ -61,8 +61,13 @@ pub fn bound(hash: Live, count: usize) -> usize {
     hash.bound_on_text(count) + count * FRAMING
 }
 
-/// For a reply of `count` different fields, which `size` adds up.
+/// For a reply of `count` different fields, each in so many parts, which `size` adds up.
 #[inline]
-pub fn ensure_room(ctx: &Ctx, hash: Live, count: usize, size: impl FnOnce() -> usize) -> Result {
-    room::for_items(ctx, count, bound(hash, count), size)
+pub fn ensure_room(
+    ctx: &Ctx,
+    hash: Live,
+    (count, parts_each): (usize, usize),
+    size: impl FnOnce() -> usize,
+) -> Result {
+    room::for_items(ctx, count, count * parts_each, bound(hash, count), size)
 }

@@ -8,7 +8,7 @@ use crate::codec;
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::listed;
 use crate::commands::parse::time::Expiry;
-use crate::commands::{Result, payload, type_first};
+use crate::commands::{Result, payload, room, type_first};
 use crate::ebuckets::Now;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
@@ -67,6 +67,9 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             return Ok(false);
         }
         ensure_room(write, pairs.len())?;
+        if let Some(max_len) = max_len {
+            room::for_deleting(ctx, write.most_named_by_cut(pairs.len(), max_len))?;
+        }
         for &[name, value] in pairs {
             store(write, Event::Hset, name, value, expiry);
         }

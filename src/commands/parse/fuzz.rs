@@ -1,6 +1,7 @@
 //! What must hold of the parser for any arguments. `make fuzz` searches for some that break it,
 //! and the test here tries seeded ones.
 
+use super::sort::{Sort, Variant};
 use super::time::TimeUnit;
 use super::{Limit, Scan, Word, cursor, hash, increx, listed, picks, range, set, strict_integer};
 use crate::commands::error::{Noun, Result};
@@ -10,6 +11,7 @@ use crate::schedule::Kind;
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
 const VOCABULARY: &str = "FIELDS MEMBERS fields MNX MXX EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \
     MAXLEN BYINT BYFLOAT LBOUND UBOUND SATURATE ENX WITHVALUES COUNT MATCH NOVALUES LIMIT REV APPROX \
+    BY GET STORE ALPHA DESC # a*->b *-> \
     0 1 2 3 -1 -0 007 (1 -inf +inf *[^a-\\ 2147483648 70368744177663 70368744177664 \
     4611686018427387904 9223372036854775807 -9223372036854775808 18446744073709551615";
 
@@ -67,6 +69,10 @@ fn check_options(args: &[&[u8]]) {
         let range = accepted(range(first, second)).flatten();
         assert!(range.is_none_or(|range| !range.is_empty()));
         accepted(hash::random_fields(*first, &args[1..]));
+        if let Some(sort) = accepted(Sort::parse(args, Variant::Sort)) {
+            assert!(sort.store.is_none_or(|at| args[at - 1].is("STORE")));
+            assert!(sort.guarded.is_some() || sort.patterns().next().is_none());
+        }
     }
 }
 

@@ -9,6 +9,7 @@ pub mod hash;
 pub mod increx;
 pub mod listed;
 pub mod set;
+pub mod sort;
 pub mod time;
 
 use std::ops::RangeInclusive;
@@ -159,6 +160,11 @@ pub struct Limit {
 }
 
 impl Limit {
+    pub const ALL: Self = Self {
+        offset: 0,
+        count: usize::MAX,
+    };
+
     /// Reads `[LIMIT offset count]` and one optional keyword, in any order, and says whether the
     /// keyword was there. As in ZRANGEBYSCORE, a negative count is all and a negative offset none.
     #[inline]
@@ -173,13 +179,7 @@ impl Limit {
 
     #[inline]
     fn parse_among<W: Word>(keyword: Option<&str>, mut options: &[W]) -> Result<(Self, bool)> {
-        let (mut limit, mut found) = (
-            Self {
-                offset: 0,
-                count: usize::MAX,
-            },
-            false,
-        );
+        let (mut limit, mut found) = (Self::ALL, false);
         let or_all =
             |word: &W| Ok::<_, Error>(usize::try_from(integer(*word)?).unwrap_or(usize::MAX));
         loop {

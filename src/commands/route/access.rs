@@ -60,10 +60,15 @@ pub fn require_basic(ctx: &Ctx, caller: &Caller, Basic(name, least): Basic, key:
 fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Result {
     let mut command = [key; MOST_ARGS];
     command[0] = name;
-    if caller.may_run(&command[..count]) {
+    require_whole(ctx, caller, &command[..count])
+}
+
+#[inline]
+pub fn require_whole(ctx: &Ctx, caller: &Caller, command: &[Str]) -> Result {
+    if caller.may_run(command) {
         return Ok(());
     }
-    refuse(ctx, caller, name)
+    refuse(ctx, caller, command[0])
 }
 
 #[cold]

@@ -3,6 +3,7 @@
 use super::keyspace;
 use super::state::{Presence, ROUTING};
 use crate::commands::parse::Word;
+use crate::commands::parse::sort::{Pattern, Sort, Variant};
 use crate::host::{Filter, Incoming};
 
 /// A name of 4 to 16 letters, whatever its case: its two ends, which may overlap, and its length.
@@ -34,6 +35,8 @@ impl Filter for Renamer {
             }
             Some(name) if name.is("TYPE") => see_type(command),
             Some(name) if name.is("SCAN") => see_scan(command),
+            Some(name) if name.is("SORT") => see_sort(command, Variant::Sort),
+            Some(name) if name.is("SORT_RO") => see_sort(command, Variant::ReadOnly),
             _ => {}
         }
     }
@@ -53,13 +56,12 @@ fn see_hash_command(command: Incoming, spelling: Spelling) {
     // A command that keeps its name gets the host's error for its arity, with that name in it.
     let is_whole = || route.command.takes(command.arg_count());
     let is_ours = match route.presence {
-        Presence::Native => {
+        Presence::Native | Presence::Declared => {
             command
                 .arg(1)
                 .is_some_and(|key| routing.patterns.matches(key))
                 && is_whole()
         }
-        Presence::Declared => is_whole(),
         Presence::Unknown => true,
         Presence::Renamed => false,
     };
@@ -84,6 +86,21 @@ fn see_scan(command: Incoming) {
     let options = (2..).map_while(|at| command.arg(at));
     if keyspace::asks_for_hashes(options) && ROUTING.borrow(command.lock()).has_scan {
         command.rename(c"ebb.scan");
+    }
+}
+
+#[inline(never)]
+fn see_sort(command: Incoming, variant: Variant) {
+    let routing = &mut *ROUTING.borrow(command.lock());
+    let args = Vec::from_iter((0..).map_while(|at| command.arg(at)));
+    let meets_routed = |pattern: Pattern| {
+        pattern.field.is_some() && routing.patterns.can_match(pattern.before, pattern.after)
+    };
+    // What does not parse is for the host to refuse.
+    let is_ours = args.len() > 2
+        && Sort::parse(&args, variant).is_ok_and(|sort| sort.patterns().any(meets_routed));
+    if let Some(alias) = routing.sorts[variant as usize].as_mut().filter(|_| is_ours) {
+        command.rename_to_alias(alias);
     }
 }
 

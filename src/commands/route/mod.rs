@@ -20,13 +20,13 @@ mod native;
 mod pass;
 mod patterns;
 mod rules;
+mod sort;
 mod state;
 
 pub use rules::Role;
-pub use state::{register_settings, start};
+pub use state::{register_settings, start, without_prefix};
 
-use super::error::Quoted;
-use super::{Error, Result, convert};
+use super::{Error, Result, convert, keeping_history};
 use crate::host::{Access, Flags, KeyKind, ReplyCtx, Str};
 use native::Outcome;
 use pass::pass_on;
@@ -40,6 +40,7 @@ pub fn serve(ctx: &ReplyCtx, args: &[Str], role: Role, handler: Handler) -> Resu
     match role {
         Role::Ruled(rule) if state::was_used() => return serve_ruled(ctx, args, rule, handler),
         Role::Write(keys, like) if state::was_used() => access::check_write(ctx, args, keys, like)?,
+        Role::Sort(variant) => return sort::serve(ctx, args, variant, handler),
         _ => {}
     }
     handler(ctx, args)
@@ -61,7 +62,7 @@ fn serve_ruled(ctx: &ReplyCtx, args: &[Str], rule: usize, handler: Handler) -> R
 fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> Result {
     let (key, access) = (args[1], route.command.access);
     if route.presence != Presence::Native && !state::matches(ctx.lock(), &key) {
-        return Err(Error::NotRouted(Quoted::new(route.name)));
+        return Err(Error::not_routed(route.name, &args[1..]));
     }
     let flags = (access != Access::Read).then(|| ctx.flags());
     // The link of a slot import can have a user. Another module has none, and may replicate its own
@@ -81,12 +82,19 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
         };
     }
     // Trying ebb first spares its own keys a second look-up. A handler that fails has done nothing.
-    match handler(ctx, args) {
-        Err(_) if ctx.peek(key).kind() == KeyKind::NativeHash => {
-            serve_natively(ctx, args, route, handler)
-        }
-        result => result,
+    let Err(error) = handler(ctx, args) else {
+        return Ok(());
+    };
+    let open = ctx.peek(key);
+    if open.kind() != KeyKind::NativeHash {
+        return Err(error);
     }
+    // To find the wrong type was this command's one use of the key.
+    let history = open.frequency().filter(|_| error == Error::WrongType);
+    drop(open);
+    keeping_history(ctx, key, history, || {
+        serve_natively(ctx, args, route, handler)
+    })
 }
 
 /// For a key that is native, or is to become so.

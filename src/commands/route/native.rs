@@ -5,7 +5,8 @@
 
 use std::collections::HashSet;
 
-use super::pass::call;
+use super::pass::{call, write};
+use super::rules::Changed;
 use crate::commands::Result;
 use crate::commands::deadlines::{Codes, DELETED, MISSING, NO_DEADLINE, REFUSED};
 use crate::commands::parse::hash as parse;
@@ -58,7 +59,12 @@ pub fn hgetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
         Expiry::At(_) => return Ok(Outcome::NeedsEbb),
         Expiry::Clear if quirks::has_field_expiry() => {
             let head = [key, ctx.words().fields, ctx.number(names.len())];
-            call(ctx, c"hpersist", &[&head, names].concat())?;
+            write(
+                ctx,
+                c"hpersist",
+                &[&head, names].concat(),
+                Changed::IfPositive,
+            )?;
         }
         Expiry::Clear | Expiry::Keep => {}
     }
@@ -68,7 +74,11 @@ pub fn hgetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
 pub fn hsetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
     let (key, setex) = (args[1], parse::setex(args, ctx.now())?);
     let names = Vec::from_iter(setex.pairs.iter().map(|pair| pair[0]));
-    let found = Found::read(ctx, key, &names)?;
+    // To read a missing key would count as a miss.
+    let found = match ctx.open_quietly(key).kind() {
+        KeyKind::Missing => Found(vec![None; names.len()]),
+        _ => Found::read(ctx, key, &names)?,
+    };
     let exists = ctx.open_quietly(key).kind() != KeyKind::Missing;
     let is_amiss = |wanted| found.0.iter().any(|value| value.is_some() != wanted);
     if setex.key_must_exist == Some(!exists) || setex.fields_must_exist.is_some_and(is_amiss) {
@@ -84,9 +94,19 @@ pub fn hsetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
     if needs_ebb || setex.max_len.is_some() {
         return Ok(Outcome::NeedsEbb);
     }
-    call(ctx, c"hset", &[&[key], setex.pairs.as_flattened()].concat())?;
+    write(
+        ctx,
+        c"hset",
+        &[&[key], setex.pairs.as_flattened()].concat(),
+        Changed::Always,
+    )?;
     if matches!(setex.expiry, Expiry::At(_)) {
-        call(ctx, c"hdel", &[&[key], names.as_slice()].concat())?;
+        write(
+            ctx,
+            c"hdel",
+            &[&[key], names.as_slice()].concat(),
+            Changed::IfPositive,
+        )?;
     }
     true.send(ctx);
     Ok(Outcome::Answered)
@@ -109,7 +129,7 @@ impl Found {
     /// A field that is named again is missing by then.
     fn delete(mut self, ctx: &Ctx, key: Str, names: &[Str]) -> Result<Self> {
         if self.any() {
-            call(ctx, c"hdel", &[&[key], names].concat())?;
+            write(ctx, c"hdel", &[&[key], names].concat(), Changed::IfPositive)?;
         }
         let mut seen = HashSet::new();
         for (name, value) in names.iter().zip(&mut self.0) {

@@ -4,9 +4,11 @@
 
 use std::ffi::CStr;
 
+use super::rules::Changed;
 use super::state::Route;
-use crate::commands::error::Quoted;
-use crate::commands::parse::{Picks, hash::random_fields};
+use crate::commands::parse::Picks;
+use crate::commands::parse::hash::{getex, random_fields};
+use crate::commands::parse::time::Expiry;
 use crate::commands::{Error, Result};
 use crate::host::{Ctx, KeyKind, OwnedStr, Reply, ReplyCtx, Str};
 
@@ -21,7 +23,12 @@ pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route) -> Result {
     {
         pass_on_picks(ctx, *key, count, options);
     } else {
-        ctx.reply_with(&call(ctx, route.bare_name(), &args[1..])?);
+        ctx.reply_with(&write(
+            ctx,
+            route.bare_name(),
+            &args[1..],
+            route.rule.changed,
+        )?);
     }
     Ok(())
 }
@@ -50,5 +57,33 @@ fn pass_on_picks(ctx: &ReplyCtx, key: Str, count: usize, options: &[Str]) {
 
 pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
     let reply = ctx.call_for_caller(command, args);
-    reply.ok_or_else(|| Error::NotPassedOn(Quoted::new(command.to_bytes())))
+    reply.ok_or_else(|| Error::not_passed_on(command))
+}
+
+/// As [`call`], for a command that may change its first argument.
+///
+/// The host takes a called command for another client's, and would tell a caller that caches of its own
+/// change. It goes by who signalled last.
+pub fn write<'a>(
+    ctx: &'a Ctx,
+    command: &CStr,
+    args: &[Str],
+    changed: Changed,
+) -> Result<Reply<'a>> {
+    let reply = call(ctx, command, args)?;
+    let is_found = || reply.elements().any(|value| !value.is_null());
+    let has_changed = match changed {
+        Changed::Never => false,
+        Changed::Always => !reply.is_error(),
+        Changed::IfPositive => reply.integer() > 0 || reply.elements().any(|it| it.integer() > 0),
+        Changed::IfFound => is_found(),
+        Changed::IfFoundAndDated => {
+            let whole = [&[ctx.string(command.to_bytes())], args].concat();
+            matches!(getex(&whole, ctx.now()), Ok((Expiry::At(_), _))) && is_found()
+        }
+    };
+    if has_changed {
+        ctx.signal_modified(args[0]);
+    }
+    Ok(reply)
 }

@@ -55,6 +55,15 @@ impl Patterns {
             ends.is_none_or(|ends| ends & sieve.mask == sieve.bits) && pattern.matches(key)
         })
     }
+
+    /// Whether a key that begins and ends so might match.
+    pub fn can_match(&self, start: &[u8], end: &[u8]) -> bool {
+        self.0.iter().any(|(_, pattern)| {
+            let (own_start, own_end) = pattern.plain_ends();
+            zip(own_start, start).all(|(one, other)| one == other)
+                && zip(own_end.iter().rev(), end.iter().rev()).all(|(one, other)| one == other)
+        })
+    }
 }
 
 impl Sieve {
@@ -89,6 +98,17 @@ impl Pattern {
                 }
             }
             _ => Self::Other(word.into()),
+        }
+    }
+
+    /// What all keys that match begin and end with.
+    fn plain_ends(&self) -> (&[u8], &[u8]) {
+        match self {
+            Self::Starred { start, end, .. } => (start, end),
+            Self::Other(pattern) => {
+                let is_special = |byte: &u8| b"*?[\\".contains(byte);
+                (pattern.split(is_special).next().unwrap_or_default(), &[])
+            }
         }
     }
 
@@ -127,6 +147,9 @@ mod tests {
             let mut words = setting.split(|&byte| byte == b' ');
             let expected = words.any(|word| !word.is_empty() && glob::matches(word, &key));
             assert_eq!(Patterns::parse(&setting).matches(&key), expected);
+            for (start, end) in (0..=key.len()).map(|at| key.split_at(at)) {
+                assert!(!expected || Patterns::parse(&setting).can_match(start, end));
+            }
             matched += usize::from(expected);
         }
         assert!((1000..19_000).contains(&matched));

@@ -2,7 +2,9 @@
 
 use std::ffi::CStr;
 
+use self::Changed::{Always, IfFound, IfFoundAndDated, IfPositive};
 use super::native::{self, StandIn};
+use crate::commands::parse::sort::Variant;
 use crate::commands::parse::time::TimeUnit;
 use crate::host::{Access, Family, KeySpec};
 
@@ -32,6 +34,20 @@ pub struct Rule {
     pub native: Option<StandIn>,
     /// Whether it takes MAXLEN, with which it deletes fields that it does not name.
     pub can_cut: bool,
+    pub changed: Changed,
+}
+
+/// How the reply of a native command, if it is no error, tells that the command has changed the hash.
+#[derive(Clone, Copy)]
+pub enum Changed {
+    Never,
+    Always,
+    /// It is a number above 0, or has one.
+    IfPositive,
+    /// It has a value.
+    IfFound,
+    /// It has a value, and the command gives a time. With PERSIST nothing tells.
+    IfFoundAndDated,
 }
 
 /// A command that every host has.
@@ -42,6 +58,7 @@ const fn old(name: &'static CStr) -> Rule {
         like: &[],
         native: None,
         can_cut: false,
+        changed: Changed::Never,
     }
 }
 
@@ -54,6 +71,10 @@ const fn new(name: &'static CStr, like: &'static [Basic], native: StandIn) -> Ru
     }
 }
 
+const fn expire(name: &'static CStr, native: StandIn) -> Rule {
+    new(name, &[HSET, HDEL], native).changing(IfPositive)
+}
+
 /// A command that no host has.
 const fn own(name: &'static CStr, like: &'static [Basic]) -> Rule {
     Rule {
@@ -63,22 +84,29 @@ const fn own(name: &'static CStr, like: &'static [Basic]) -> Rule {
     }
 }
 
+impl Rule {
+    const fn changing(self, changed: Changed) -> Self {
+        Self { changed, ..self }
+    }
+}
+
 /// The filter seeks a name from the top, so the busiest come first.
 #[rustfmt::skip]
 pub const RULES: &[Rule] = &[
-    old(c"ebb.hget"), old(c"ebb.hset"), old(c"ebb.hgetall"), old(c"ebb.hmget"), old(c"ebb.hincrby"),
-    old(c"ebb.hdel"), old(c"ebb.hmset"), old(c"ebb.hexists"), old(c"ebb.hlen"), old(c"ebb.hsetnx"),
-    old(c"ebb.hstrlen"), old(c"ebb.hkeys"), old(c"ebb.hvals"), old(c"ebb.hincrbyfloat"),
-    old(c"ebb.hscan"), old(c"ebb.hrandfield"),
+    old(c"ebb.hget"), old(c"ebb.hset").changing(Always), old(c"ebb.hgetall"), old(c"ebb.hmget"),
+    old(c"ebb.hincrby").changing(Always), old(c"ebb.hdel").changing(IfPositive),
+    old(c"ebb.hmset").changing(Always), old(c"ebb.hexists"), old(c"ebb.hlen"),
+    old(c"ebb.hsetnx").changing(IfPositive), old(c"ebb.hstrlen"), old(c"ebb.hkeys"), old(c"ebb.hvals"),
+    old(c"ebb.hincrbyfloat").changing(Always), old(c"ebb.hscan"), old(c"ebb.hrandfield"),
 
-    Rule { can_cut: true, ..new(c"ebb.hsetex", &[HSET, HDEL, DATE], native::hsetex) },
-    new(c"ebb.hgetex", &[HGET, HSET, HDEL, DATE], native::hgetex),
-    new(c"ebb.hgetdel", &[HGET, HDEL], native::hgetdel),
-    new(c"ebb.hexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
-    new(c"ebb.hpexpire", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
-    new(c"ebb.hexpireat", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
-    new(c"ebb.hpexpireat", &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
-    new(c"ebb.hpersist", &[HSET], native::no_deadlines),
+    Rule { can_cut: true, ..new(c"ebb.hsetex", &[HSET, HDEL, DATE], native::hsetex).changing(IfPositive) },
+    new(c"ebb.hgetex", &[HGET, HSET, HDEL, DATE], native::hgetex).changing(IfFoundAndDated),
+    new(c"ebb.hgetdel", &[HGET, HDEL], native::hgetdel).changing(IfFound),
+    expire(c"ebb.hexpire", |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
+    expire(c"ebb.hpexpire", |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
+    expire(c"ebb.hexpireat", |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
+    expire(c"ebb.hpexpireat", |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
+    new(c"ebb.hpersist", &[HSET], native::no_deadlines).changing(IfPositive),
     new(c"ebb.httl", &[HGET], native::no_deadlines),
     new(c"ebb.hpttl", &[HGET], native::no_deadlines),
     new(c"ebb.hexpiretime", &[HGET], native::no_deadlines),
@@ -99,6 +127,7 @@ pub enum Role {
     Ruled(usize),
     /// Any other write: its keys, and a write of the host's that it is like.
     Write(&'static [KeySpec], Basic),
+    Sort(Variant),
     Nothing,
 }
 
@@ -118,6 +147,8 @@ impl Role {
         }
         match (family, access) {
             (Family::Hash, _) => panic!("a hash command needs a rule"),
+            (Family::Sortable, Access::Read) => Self::Sort(Variant::ReadOnly),
+            (Family::Sortable, _) => Self::Sort(Variant::Sort),
             (_, Access::Read) => Self::Nothing,
             (Family::Set, _) if keys[0].overwrites() => Self::Write(keys, STORE),
             (Family::Set, _) => Self::Write(keys, SADD),

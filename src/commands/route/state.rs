@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::filter::{Renamer, Spelling};
 use super::patterns::Patterns;
 use super::rules::{Basic, DATE, RULES, Rule};
-use crate::commands::error::Quoted;
+use crate::commands::parse::sort::Variant;
 use crate::commands::{Error, table};
 use crate::host::{
     self, Alias, Command, Ctx, FlagSetting, HostLock, Installed, LoadError, Locked, OwnedStr, Str,
@@ -31,6 +31,7 @@ pub static ROUTING: Locked<Routing> = Locked::new(Routing {
     aliases: Vec::new(),
     has_type: false,
     has_scan: false,
+    sorts: [None, None],
 });
 
 /// The three lists have an item for each of [`RULES`], once the setting has been used.
@@ -44,6 +45,8 @@ pub struct Routing {
     /// Whether `rename-command` has left these.
     pub has_type: bool,
     pub has_scan: bool,
+    /// For each [`Variant`] that it has left.
+    pub sorts: [Option<Alias>; 2],
 }
 
 /// A command, as it stands on this host.
@@ -111,7 +114,7 @@ impl Route {
 }
 
 #[inline]
-fn without_prefix(name: &CStr) -> &CStr {
+pub fn without_prefix(name: &CStr) -> &CStr {
     &name["ebb.".len()..]
 }
 
@@ -126,12 +129,10 @@ pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
     }
     let routes = survey(ctx, Time::Loading).iter();
     for route in routes.filter(|route| route.presence == Presence::Declared) {
-        // Cluster clients need the declaration. The filter takes the calls, while there are patterns.
+        // Cluster clients need the declaration. The filter takes the calls on keys that match.
         ctx.register_command(&Command {
             name: route.bare_name(),
-            entry: host::handler!(&[], |_, args| Err(Error::NotRouted(Quoted::command(
-                args[0]
-            )))),
+            entry: host::handler!(&[], |_, args| Err(Error::not_routed(args[0], &args[1..]))),
             ..*route.command
         })?;
     }
@@ -167,6 +168,10 @@ fn survey(ctx: &Ctx, time: Time) -> &'static [Route] {
     routing.routes = routes;
     routing.has_type = ctx.has_command(b"TYPE");
     routing.has_scan = ctx.has_command(b"SCAN");
+    routing.sorts = [Variant::Sort, Variant::ReadOnly].map(|variant| {
+        let is_left = ctx.has_command(without_prefix(variant.name()).to_bytes());
+        is_left.then(|| Alias::new(variant.name()))
+    });
     WAS_USED.store(true, Relaxed);
     routes
 }
@@ -187,4 +192,10 @@ pub fn route(lock: HostLock, rule: usize, name: Str) -> (&'static Route, bool) {
     let mut routing = ROUTING.borrow(lock);
     let routes = routing.routes;
     (&routes[rule], routing.aliases[rule].claims(lock, name))
+}
+
+/// Whether the running SORT, which has `name`, was sent bare.
+pub fn is_bare_sort(lock: HostLock, variant: Variant, name: Str) -> bool {
+    let alias = &mut ROUTING.borrow(lock).sorts[variant as usize];
+    alias.as_mut().is_some_and(|alias| alias.claims(lock, name))
 }

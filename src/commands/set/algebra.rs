@@ -1,7 +1,7 @@
 //! Commands that combine sets: they reply with the result, store it or count it.
 
 use super::reply_whole;
-use crate::commands::{Error, Result, parse};
+use crate::commands::{Error, Result, keeping_history, parse, room};
 use crate::ebuckets::Now;
 use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
@@ -37,20 +37,25 @@ impl Operation {
             expire_before_replacing(ctx, args[1], now)?;
         }
         let mut key = ctx.open_to_write(args[1]);
-        let (existed, len) = (key.kind() != KeyKind::Missing, result.len());
-        if len == 0 && !existed {
+        let (history, len) = (key.frequency(), result.len());
+        if len == 0 && key.kind() == KeyKind::Missing {
             return Ok(0);
         }
         key.unlink();
-        let mut write = Write::<Set>::with_key(ctx, args[1], key)?;
         if depends_on_time {
             replicate_result(ctx, args, &result);
         } else {
             ctx.replicate_verbatim();
         }
-        write.changed(if len > 0 { self.event() } else { Event::Del });
+        if len == 0 {
+            drop(key);
+            server::announce(ctx, args[1], Event::Del);
+            return Ok(0);
+        }
+        let mut write = Write::<Set>::with_key(ctx, args[1], key)?;
+        write.changed(self.event());
         *write.value_mut() = result.into();
-        write.finish();
+        keeping_history(ctx, args[1], history, || write.finish());
         Ok(len as usize)
     }
 
@@ -105,6 +110,7 @@ fn time_if_lapsed(ctx: &Ctx, sets: &[&Set]) -> Option<Now> {
 /// be told of. Where they are not this server's to expire, they go with the old value.
 #[cold]
 fn expire_before_replacing(ctx: &Ctx, key: Str, now: Now) -> Result {
+    room::for_reclaiming_all::<Set>(ctx, key, now)?;
     match server::reclaim_all::<Set>(ctx, key, now) {
         Err(refusal @ Refusal::Resharding(_)) => Err(refusal.into()),
         Ok(()) | Err(Refusal::NotOursToExpire(_) | Refusal::WrongType) => Ok(()),

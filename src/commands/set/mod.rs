@@ -47,16 +47,16 @@ pub(super) fn reply_size(members: &Span) -> usize {
 
 #[inline]
 fn ensure_room_to_list(ctx: &Ctx, members: &Span) -> Result {
-    let at_most = members.len() as usize * LONGEST;
-    room::for_reply(ctx, at_most, || reply_size(members))
+    let len = members.len() as usize;
+    room::for_reply(ctx, len, len * LONGEST, || reply_size(members))
 }
 
-/// For `count` different members at random.
+/// For `count` different members at random, of which a write replicates so many by name.
 #[inline]
-fn ensure_room_to_sample(ctx: &Ctx, set: Live, count: u64) -> Result {
-    let (len, count) = (set.len(), count.min(set.len()));
-    let size = || reply_size(&set.all()) as u128 * u128::from(count) / u128::from(len);
-    room::for_reply(ctx, count as usize * LONGEST, || size() as usize)
+fn ensure_room_to_sample(ctx: &Ctx, set: Live, count: u64, replicated: u64) -> Result {
+    let (len, count) = (set.len(), count.min(set.len()) as usize);
+    let size = || (reply_size(&set.all()) as u128 * count as u128 / u128::from(len)) as usize;
+    room::for_replicated_reply(ctx, count, replicated as usize, count * LONGEST, size)
 }
 
 #[inline]

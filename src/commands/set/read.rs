@@ -86,7 +86,7 @@ pub fn sdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
         let dated = || set.by_deadline(first..first + len);
         let size = |(member, _)| AROUND_MEMBER + digits_size(member);
         let at_most = len * (AROUND_MEMBER + LONGEST);
-        room::for_items(ctx, len, at_most, || dated().map(size).sum())?;
+        room::for_items(ctx, len, 3 * len, at_most, || dated().map(size).sum())?;
         ctx.reply_array(len);
         ctx.reply_each(dated(), |(member, deadline)| {
             ctx.reply_array(2);
@@ -122,7 +122,7 @@ pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
             None => members.iter().filter(matches).collect(),
         };
         let size = || found.iter().copied().map(digits_size).sum();
-        room::for_reply(ctx, found.len() * LONGEST, size)?;
+        room::for_reply(ctx, found.len(), found.len() * LONGEST, size)?;
         ctx.reply_array(2);
         ctx.reply_digits(next.0);
         reply_list(ctx, found.into_iter());
@@ -142,12 +142,12 @@ pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
             None => reply_member_or_null(ctx, set.pick(&mut rng)),
             Some(_) if set.is_empty() => ctx.reply_array(0),
             Some(Picks::Distinct(count)) => {
-                ensure_room_to_sample(ctx, set, count as u64)?;
+                ensure_room_to_sample(ctx, set, count as u64, 0)?;
                 reply_list(ctx, set.sample(count as u64, &mut rng).iter());
             }
             Some(Picks::Repeating(count)) => {
                 let (len, total) = (set.len() as usize, || reply_size(&set.all()));
-                random::ensure_room_to_repeat(ctx, (count, len), len * LONGEST, total)?;
+                random::ensure_room_to_repeat(ctx, (count, len), 1, len * LONGEST, total)?;
                 let (nth, list) = (
                     |rank| set.nth(rank as u64),
                     || set.to_intset().iter().collect(),

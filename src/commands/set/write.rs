@@ -1,6 +1,6 @@
 //! Commands that add and remove members.
 
-use super::{LONGEST, ensure_room_to_sample, reply_member_or_null, reply_set};
+use super::{ensure_room_to_sample, reply_member_or_null, reply_set};
 use crate::codec;
 use crate::commands::parse::set::Members;
 use crate::commands::parse::time::Expiry;
@@ -11,9 +11,6 @@ use crate::host::{Answer, Ctx, Key, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{self, SetWrite};
 use crate::set::{Live, Set};
-
-/// The bytes of a member in a command that waits to be replicated.
-const WHILE_REPLICATED: usize = 56;
 
 /// For adding `count` members, of which `members` makes a set.
 #[inline]
@@ -52,6 +49,9 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
         let live = write.live();
         if must_exist.is_some_and(|wanted| members.iter().any(|&it| live.contains(it) != wanted)) {
             return Ok(false);
+        }
+        if let Some(max_len) = max_len {
+            room::for_deleting(ctx, write.most_named_by_cut(members.len(), max_len))?;
         }
         let all = || members.iter().copied().collect();
         match expiry {
@@ -125,7 +125,7 @@ pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
         let lapsed: IntSet = (range.clone().into_iter())
             .flat_map(|range| set.lapsed_within(range))
             .collect();
-        room::for_work(ctx, lapsed.len() as usize * WHILE_REPLICATED).map(|()| lapsed)
+        room::for_reclaiming(ctx, lapsed.len() as usize).map(|()| lapsed)
     };
     SetWrite::run_over(ctx, args[1], touched, |write| {
         Ok((range.clone()).map_or(0, |range| write.remove_range(range)) as usize)
@@ -212,11 +212,14 @@ pub fn spop(ctx: &Ctx, args: &[Str]) -> Result<Popped> {
         let Some(count) = count else {
             return Ok(Popped::One(write.pop(1, &mut rng).select(0)));
         };
-        ensure_room_to_sample(ctx, write.live(), count)?;
         let count = count.min(write.live().len());
-        if count < write.value().len() {
-            room::for_work(ctx, count as usize * (LONGEST + WHILE_REPLICATED))?;
-        }
+        // To pop them all is replicated as one range.
+        let named = if count < write.value().len() {
+            count
+        } else {
+            0
+        };
+        ensure_room_to_sample(ctx, write.live(), count, named)?;
         Ok(Popped::Many(write.pop(count, &mut rng)))
     })
 }

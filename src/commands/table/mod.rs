@@ -5,7 +5,7 @@ mod hash;
 mod set;
 
 use super::route::keyspace;
-use super::{convert, info};
+use super::{convert, info, sort};
 use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
 
 pub fn all() -> impl Iterator<Item = &'static Command> {
@@ -13,6 +13,7 @@ pub fn all() -> impl Iterator<Item = &'static Command> {
         .iter()
         .chain(set::COMMANDS)
         .chain(EITHER_TYPE)
+        .chain(SORTS)
 }
 
 /// The key specs of commands whose first argument is their one key.
@@ -91,6 +92,18 @@ static EITHER_TYPE: &[Command] = commands! { Keyspace:
     c"ebb.scan" since c"0.2.0" -2 "cursor [MATCH pattern] [COUNT count] [TYPE type]" => keyspace::scan,
         Read Slow NO_KEYS EACH_NODE, c"O(count) a call",
         c"Walks the keys a few at a time, and takes any hash that is routed for a hash.";
+};
+
+/// A key spec cannot tell STORE from a pattern of that name, so the handler checks the destination.
+static SORTS: &[Command] = commands! { Sortable:
+    c"ebb.sort" since c"0.3.0" -2 "key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] \
+        [ASC | DESC] [ALPHA] [STORE list]" => sort::sort,
+        Grow Slow READ, c"O(N log N), and a look-up for each element and pattern",
+        c"Sorts a native list, set or sorted set, by patterns that see into any hash.";
+    c"ebb.sort_ro" since c"0.3.0" -2 "key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] \
+        [ASC | DESC] [ALPHA]" => sort::sort_ro,
+        Read Slow READ, c"As EBB.SORT",
+        c"Sorts as EBB.SORT does, and can run on a replica.";
 };
 
 #[cfg(test)]

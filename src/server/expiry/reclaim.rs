@@ -8,6 +8,7 @@ use super::stream::{self, Entries};
 use crate::ebuckets::Now;
 use crate::host::{Ctx, Str};
 use crate::server::state::{STATE, Way};
+use crate::server::write::tracking;
 use crate::server::{DatedWrite, Refusal, settings};
 
 /// What a write reclaims besides the items that it names. More than one, so that writes gain on a
@@ -50,6 +51,9 @@ pub fn reclaim<'a, T: Expiring>(
     } else {
         None
     };
+    if way == Way::Write && write.value().has_lapsed(now) {
+        tracking::note_reclaiming(ctx, &key);
+    }
     write.name_in_events_if_wanted();
     let items_matter = entries.is_some() || write.names_in_events();
 

@@ -82,7 +82,7 @@ impl<'a> Entries<'a> {
         if !matches!(open.kind(), KeyKind::Missing | KeyKind::Stream) {
             return Err("the key holds another type");
         }
-        let words = ctx.words();
+        let (db, words) = (open.db(), ctx.words());
         let label = match self.kind {
             Kind::Hash => words.field,
             Kind::Set => words.member,
@@ -111,7 +111,7 @@ impl<'a> Entries<'a> {
         if let Some(len) = trimmed_to {
             ctx.replicate(c"XTRIM", &[stream, ctx.string(b"MAXLEN"), ctx.number(len)]);
         }
-        ctx.signal_modified(stream);
+        ctx.signal_modified_by_server(db, stream);
         Event::Xadd.notify(ctx, stream);
         if trimmed_to.is_some() {
             Event::Xtrim.notify(ctx, stream);

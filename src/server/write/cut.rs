@@ -26,6 +26,20 @@ impl<T: Expiring> DatedWrite<'_, T> {
         }
     }
 
+    /// About the most items that a cut deletes one by one, once `more` have been added.
+    pub fn most_named_by_cut(&self, more: usize, max_len: usize) -> usize {
+        let excess = (self.value().len() as usize + more).saturating_sub(max_len);
+        if excess == 0 {
+            return 0;
+        }
+        let going = excess.min(self.value().count_before(Now::END) + more);
+        if self.names_in_events() {
+            return going;
+        }
+        // Once twice as many go as stay, those that stay are copied.
+        going.min(2 * (self.value().len() as usize + more - going))
+    }
+
     /// Where few items stay, every copy of the data is told those, and another thread frees the rest.
     fn cut_by_copying(&mut self, ranks: Range<usize>) -> bool {
         let (ctx, key) = (self.ctx(), self.key());

@@ -24,6 +24,7 @@ pub enum Event {
     Sinterstore,
     Sunionstore,
     Sdiffstore,
+    Sortstore,
     Xadd,
     Xtrim,
     Import,
@@ -33,7 +34,7 @@ pub enum Event {
 impl Event {
     #[inline]
     pub(super) const fn describe(self) -> (EventClass, &'static CStr) {
-        use EventClass::{Generic, Hash, Set, Stream};
+        use EventClass::{Generic, Hash, List, Set, Stream};
         match self {
             Self::Del => (Generic, c"del"),
             Self::Hset => (Hash, c"hset"),
@@ -52,6 +53,7 @@ impl Event {
             Self::Sinterstore => (Set, c"sinterstore"),
             Self::Sunionstore => (Set, c"sunionstore"),
             Self::Sdiffstore => (Set, c"sdiffstore"),
+            Self::Sortstore => (List, c"sortstore"),
             Self::Xadd => (Stream, c"xadd"),
             Self::Xtrim => (Stream, c"xtrim"),
             Self::Import => (Generic, c"ebb.import"),

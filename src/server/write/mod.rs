@@ -8,6 +8,7 @@ mod journal;
 pub mod rebuild;
 mod set;
 mod subkeys;
+pub mod tracking;
 
 use std::ops::Deref;
 
@@ -95,7 +96,11 @@ impl<'a, T: Value> Write<'a, T> {
         } = self;
         let deleted = unlink || key.is_empty();
         if unlink || !events.as_slice().is_empty() {
+            let reclaimed_in = tracking::has_reclaimed_from(ctx, name).then(|| key.db());
             key.close_modified(ctx, unlink);
+            if let Some(db) = reclaimed_in {
+                ctx.signal_modified_by_server(db, name);
+            }
         }
         Closed {
             ctx,
@@ -104,6 +109,17 @@ impl<'a, T: Value> Write<'a, T> {
             deleted,
         }
     }
+}
+
+/// Tells watchers and listeners of a change that no [`Write`] has made. No key may be open.
+pub fn announce(ctx: &Ctx, key: Str, event: Event) {
+    if tracking::has_reclaimed_from(ctx, key) {
+        let db = ctx.open_quietly(key).db();
+        ctx.signal_modified_by_server(db, key);
+    } else {
+        ctx.signal_modified(key);
+    }
+    event.notify(ctx, key);
 }
 
 /// A write that is done, and of which no listener has been told. Other modules may change any key when

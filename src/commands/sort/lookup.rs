@@ -1,0 +1,37 @@
+//! What a pattern of SORT names for an element.
+
+use std::ffi::CStr;
+
+use crate::commands::parse::sort::Pattern;
+use crate::commands::{Error, Result};
+use crate::hash::{Hash, Live};
+use crate::host::{Ctx, KeyKind, OwnedStr, Reply, Str};
+use crate::server;
+
+/// `None` if the key or the field is missing, or the key has another type.
+pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<OwnedStr>> {
+    let key = OwnedStr::new(&[pattern.before, element, pattern.after].concat());
+    let Some(field) = pattern.field else {
+        // To read a string through its key would change its encoding.
+        let reply = call(ctx, c"mget", &[key.as_str()])?;
+        let value = reply.elements().find(|value| !value.is_null());
+        return Ok(value.map(|value| OwnedStr::new(value.bytes())));
+    };
+    let open = ctx.open(key.as_str());
+    if open.kind() == KeyKind::NativeHash {
+        return Ok(open.native_field(OwnedStr::new(field).as_str()));
+    }
+    Ok(open.read::<Hash>().ok().and_then(|hash| {
+        let now = server::as_seen_by_caller(ctx, hash.value(), ctx.now());
+        let field = Live::new(hash.value(), now).get(field)?;
+        Some(field.value.spell(OwnedStr::new))
+    }))
+}
+
+/// Runs one of the host's reads.
+pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
+    match ctx.try_call(command, args, false) {
+        Ok(reply) if reply.is_error() => Err(Error::of_host(reply.bytes())),
+        reply => reply.map_err(|refused| Error::refused(command, refused)),
+    }
+}

@@ -1,0 +1,130 @@
+//! EBB.SORT and EBB.SORT_RO: the host's SORT, with patterns that see into ebb's hashes too.
+//!
+//! The host lists the elements, and `route::sort` has applied its rules by then.
+
+mod lookup;
+mod order;
+
+use super::parse::sort::{By, Get, Sort, Variant};
+use super::route::without_prefix;
+use super::{Error, Result, keeping_history, room};
+use crate::host::{Answer, Ctx, KeyKind, OwnedStr, Reply, ReplyCtx, Str};
+use crate::server::{self, Event, SET_BATCH};
+
+pub enum Sorted {
+    Values(Vec<Option<OwnedStr>>),
+    Stored(usize),
+}
+
+impl Answer for Sorted {
+    fn send(self, ctx: &ReplyCtx) {
+        match self {
+            Self::Stored(len) => len.send(ctx),
+            Self::Values(values) => {
+                ctx.reply_array(values.len());
+                ctx.reply_each(values.into_iter(), |value| match value {
+                    Some(value) => ctx.reply_bulk(&value.as_str()),
+                    None => ctx.reply_null(),
+                });
+            }
+        }
+    }
+}
+
+pub fn sort(ctx: &Ctx, args: &[Str]) -> Result<Sorted> {
+    run(ctx, args, Variant::Sort)
+}
+
+pub fn sort_ro(ctx: &ReplyCtx, args: &[Str]) -> Result {
+    run(ctx, args, Variant::ReadOnly).map(|sorted| sorted.send(ctx))
+}
+
+fn run(ctx: &Ctx, args: &[Str], variant: Variant) -> Result<Sorted> {
+    let mut sort = Sort::parse(args, variant)?;
+    // A set has no order of its own, and what a script does or a key holds must not depend on chance.
+    if matches!(sort.by, By::Nothing)
+        && (sort.store.is_some() || ctx.flags().is_in_script())
+        && ctx.peek(args[1]).kind() == KeyKind::NativeSet
+    {
+        (sort.by, sort.is_alpha) = (By::Element, true);
+    }
+    let listed = list(ctx, args[1], &sort, variant)?;
+    let listed = Vec::from_iter(listed.elements());
+    let mut elements = Vec::from_iter(listed.iter().map(Reply::bytes));
+    if !matches!(sort.by, By::Nothing) {
+        elements = order::sorted(ctx, elements, &sort)?;
+    }
+    let values = get(ctx, &elements, &sort)?;
+    match sort.store {
+        None => Ok(Sorted::Values(values)),
+        Some(at) => store(ctx, args[at], values).map(Sorted::Stored),
+    }
+}
+
+/// The elements in their own order: all of them, or the result if that is not to be sorted.
+fn list<'a>(ctx: &'a Ctx, key: Str, sort: &Sort, variant: Variant) -> Result<Reply<'a>> {
+    let mut args = vec![key, ctx.string(b"BY"), ctx.string(b"nosort")];
+    if matches!(sort.by, By::Nothing) {
+        let number = |number: usize| ctx.number(i64::try_from(number).unwrap_or(-1));
+        let (offset, count) = (number(sort.limit.offset), number(sort.limit.count));
+        args.extend([ctx.string(b"LIMIT"), offset, count]);
+        args.extend(sort.is_descending.then(|| ctx.string(b"DESC")));
+    }
+    lookup::call(ctx, without_prefix(variant.name()), &args)
+}
+
+/// The result, if there is room for it.
+fn get(ctx: &Ctx, elements: &[&[u8]], sort: &Sort) -> Result<Vec<Option<OwnedStr>>> {
+    let (mut values, mut size, mut checked) = (Vec::new(), 0, 0);
+    for element in elements {
+        for &get in &sort.gets {
+            let value = match get {
+                Get::Element => Some(OwnedStr::new(element)),
+                Get::Nothing => None,
+                Get::Value(pattern) => lookup::value(ctx, pattern, element)?,
+            };
+            size += room::bulk_size(value.as_ref().map_or(0, |value| value.as_str().len()));
+            values.push(value);
+            // A few patterns can name one long value any number of times.
+            if size > checked + checked / 8 {
+                room::for_gathered(ctx, values.len(), size, sort.store.is_some())?;
+                checked = size;
+            }
+        }
+    }
+    Ok(values)
+}
+
+/// Replaces the destination by a native list. A copy might see other fields as lapsed, so it is sent the list.
+fn store(ctx: &Ctx, name: Str, values: Vec<Option<OwnedStr>>) -> Result<usize> {
+    let mut needed = [c"unlink", c"rpush"].into_iter();
+    if let Some(missing) = needed.find(|name| !ctx.has_command(name.to_bytes())) {
+        return Err(Error::not_passed_on(missing));
+    }
+    let mut key = ctx.open_to_write(name);
+    let (existed, history) = (key.kind() != KeyKind::Missing, key.frequency());
+    if existed {
+        key.unlink();
+        ctx.replicate(c"UNLINK", &[name]);
+    }
+    let empty = ctx.string(b"");
+    for batch in values.chunks(SET_BATCH) {
+        let mut args = vec![name];
+        args.extend(
+            batch
+                .iter()
+                .map(|value| value.as_ref().map_or(empty, OwnedStr::as_str)),
+        );
+        args[1..].iter().for_each(|&value| key.list_append(value));
+        ctx.replicate(c"RPUSH", &args);
+    }
+    drop(key);
+    if !values.is_empty() {
+        keeping_history(ctx, name, history, || {
+            server::announce(ctx, name, Event::Sortstore)
+        });
+    } else if existed {
+        server::announce(ctx, name, Event::Del);
+    }
+    Ok(values.len())
+}
