@@ -8,6 +8,7 @@ use redis::{
     Cmd, ConnectionAddr, IntoConnectionInfo, ProtocolVersion, RedisConnectionInfo, RedisResult,
 };
 
+use super::login::Login;
 use super::wait::eventually;
 use super::{PATIENCE, Reply, wait_until};
 
@@ -103,9 +104,13 @@ fn quoted_word(bytes: &mut impl Iterator<Item = u8>, quote: u8) -> Option<Vec<u8
     }
 }
 
+pub(super) fn read_reply(read: impl FnOnce() -> RedisResult<redis::Value>) -> RedisResult<Reply> {
+    without_signals(read).map(Reply::from)
+}
+
 /// Reads with signals held off. The exit of any test's child process can wake any thread, the kernel
 /// restarts no read on a socket with a timeout, and the `redis` crate then discards the reply.
-pub(super) fn read_reply(read: impl FnOnce() -> RedisResult<redis::Value>) -> RedisResult<Reply> {
+fn without_signals<T>(read: impl FnOnce() -> T) -> T {
     // SAFETY: both sets are plain data, and only this thread's mask changes, until the read ends.
     unsafe {
         let (mut all, mut old) = std::mem::zeroed();
@@ -113,7 +118,7 @@ pub(super) fn read_reply(read: impl FnOnce() -> RedisResult<redis::Value>) -> Re
         libc::pthread_sigmask(libc::SIG_BLOCK, &raw const all, &raw mut old);
         let reply = read();
         libc::pthread_sigmask(libc::SIG_SETMASK, &raw const old, std::ptr::null_mut());
-        reply.map(Reply::from)
+        reply
     }
 }
 
@@ -123,13 +128,20 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn connect(socket: &Path, protocol: ProtocolVersion) -> RedisResult<Self> {
-        let settings = RedisConnectionInfo::default()
+    pub(super) fn connect(
+        socket: &Path,
+        protocol: ProtocolVersion,
+        login: Login,
+    ) -> RedisResult<Self> {
+        let mut settings = RedisConnectionInfo::default()
             .set_protocol(protocol)
             .set_skip_set_lib_name();
+        if let Some((user, password)) = login.credentials() {
+            settings = settings.set_username(user).set_password(password);
+        }
         let address = ConnectionAddr::Unix(socket.into()).into_connection_info()?;
-        let connection =
-            redis::Client::open(address.set_redis_settings(settings))?.get_connection()?;
+        let client = redis::Client::open(address.set_redis_settings(settings))?;
+        let connection = without_signals(|| client.get_connection_with_timeout(PATIENCE))?;
         connection.set_read_timeout(Some(PATIENCE))?;
         Ok(Self { connection })
     }

@@ -113,7 +113,11 @@ impl Cluster {
 
     /// A client that finds each key's node by itself.
     pub fn client(&self) -> ClusterConnection {
-        let seed = format!("redis://127.0.0.1:{}", self.primaries[0].port());
+        let node = &self.primaries[0];
+        let login = node
+            .login()
+            .spell(|user, password| format!("{user}:{password}@"));
+        let seed = format!("redis://{login}127.0.0.1:{}", node.port());
         let client = ClusterClient::new([seed]).unwrap();
         client.get_connection().expect("the cluster is up")
     }
@@ -157,10 +161,11 @@ impl<'a> Reshard<'a> {
 
     #[track_caller]
     pub fn move_key(&self, key: &str) {
-        let port = self.target.port();
+        let (port, login) = (self.target.port(), self.target.login());
+        let auth = login.spell(|user, password| format!("AUTH2 {user} {password}"));
         self.source
             .client()
-            .run(format!("MIGRATE 127.0.0.1 {port} {key} 0 60000"));
+            .run(format!("MIGRATE 127.0.0.1 {port} {key} 0 60000 {auth}"));
     }
 
     /// Moves the keys that are left, and hands the slot over.

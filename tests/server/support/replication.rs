@@ -16,10 +16,15 @@ pub struct ReplicationStream {
 
 impl ReplicationStream {
     pub(super) fn new(server: &Server) -> Self {
-        let mut socket = UnixStream::connect(server.socket()).unwrap();
+        let socket = UnixStream::connect(server.socket()).unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        socket.write_all(b"SYNC\r\n").unwrap();
         let mut link = BufReader::new(socket);
+        if let Some((user, password)) = server.login().credentials() {
+            // The host refuses a SYNC while it owes a reply.
+            write!(link.get_mut(), "AUTH {user} {password}\r\n").unwrap();
+            assert_eq!(link.by_ref().lines().next().unwrap().unwrap(), "+OK");
+        }
+        link.get_mut().write_all(b"SYNC\r\n").unwrap();
 
         // Empty lines keep the link alive until the snapshot comes, behind its length.
         let mut lines = link.by_ref().lines().map(Result::unwrap);

@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 use redis::{ProtocolVersion, RedisResult};
 
 use super::client::read_reply;
+use super::login::Login;
 use super::{Client, Command, Reply, Server};
 
 const WAIT_MILLIS: u32 = 100;
@@ -59,6 +60,7 @@ impl Router {
     pub fn new(servers: &[Server], homes: HashMap<&'static str, u16>, replicas: usize) -> Self {
         let node = |server: &Server| Node {
             socket: server.socket(),
+            login: server.login(),
             link: None,
             batches_without_wait: 0,
         };
@@ -122,6 +124,7 @@ impl Router {
 
 struct Node {
     socket: PathBuf,
+    login: Login,
     /// The connection, and the receipt of its writes that are not yet confirmed.
     link: Option<(Client, Receipt)>,
     batches_without_wait: u8,
@@ -129,7 +132,7 @@ struct Node {
 
 impl Node {
     fn send(&mut self, writes: &[Vec<String>], replicas: usize) -> RedisResult<Vec<Outcome>> {
-        let connect = || Client::connect(&self.socket, ProtocolVersion::RESP2);
+        let connect = || Client::connect(&self.socket, ProtocolVersion::RESP2, self.login);
         let (mut c, receipt) = match self.link.take() {
             Some(link) => link,
             None => (connect()?, Receipt::default()),

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 
-use redis::ProtocolVersion;
+use redis::{ProtocolVersion, RedisResult};
 use tempfile::TempDir;
 
+use super::login::Login;
 use super::{
     Client, Events, Host, Port, ReplicationStream, Setup, Subscriber, output_of, wait_until,
 };
@@ -29,6 +30,8 @@ const SIGNS_OF_A_FAULT: [&str; 4] = [
 pub struct Server {
     setup: Setup,
     process: Child,
+    /// For the running process, whose set-up may not be that of the next.
+    login: Login,
     port: Port,
     dir: TempDir,
     tolerated: Vec<&'static str>,
@@ -49,6 +52,7 @@ impl Server {
         write_config(&setup, dir.path(), &port);
         let mut server = Self {
             process: spawn(&setup, dir.path()),
+            login: setup.login(),
             setup,
             port,
             dir,
@@ -89,14 +93,26 @@ impl Server {
         self.tolerated.push(sign);
     }
 
+    pub(super) fn login(&self) -> Login {
+        self.login
+    }
+
     /// A new RESP2 connection.
     pub fn client(&self) -> Client {
-        Client::connect(&self.socket(), ProtocolVersion::RESP2).expect("the server is up")
+        self.connect(ProtocolVersion::RESP2)
+            .expect("the server is up")
     }
 
     /// A new RESP3 connection.
     pub fn client3(&self) -> Client {
-        Client::connect(&self.socket(), ProtocolVersion::RESP3).expect("the server is up")
+        self.connect(ProtocolVersion::RESP3)
+            .expect("the server is up")
+    }
+
+    /// A new RESP2 connection that has not logged in, and so is the default user's.
+    pub fn anonymous(&self) -> Client {
+        Client::connect(&self.socket(), ProtocolVersion::RESP2, Login::Anonymous)
+            .expect("the server is up")
     }
 
     /// A new connection of the user `user`, who has just these ACL rules.
@@ -111,7 +127,9 @@ impl Server {
     /// Runs lines of a manual, whose `redis-cli` reaches this server, and returns what they print.
     #[track_caller]
     pub fn shell(&self, lines: &str) -> String {
-        let lines = lines.replace("redis-cli", r#"redis-cli -s "$SOCKET""#);
+        let login = (self.login)
+            .spell(|user, password| format!(" --user {user} --pass {password} --no-auth-warning"));
+        let lines = lines.replace("redis-cli", &format!(r#"redis-cli -s "$SOCKET"{login}"#));
         output_of(
             Command::new("sh")
                 .args(["-c", &lines])
@@ -143,7 +161,8 @@ impl Server {
 
     /// As [`Server::replica`], with a set-up of its own.
     pub fn replica_with(&self, setup: Setup) -> Self {
-        let replica = setup
+        let login = self.login.for_replica();
+        let replica = (login.into_iter().fold(setup, Setup::config))
             .config(format!("replicaof 127.0.0.1 {}", self.port()))
             .start();
         replica.catch_up_with(self);
@@ -234,6 +253,7 @@ impl Server {
             self.stop();
         }
         self.process = spawn(&self.setup, self.dir.path());
+        self.login = self.setup.login();
         self.wait_until_ready()
     }
 
@@ -241,6 +261,10 @@ impl Server {
     pub fn reconfigure(&mut self, setup: Setup) {
         write_config(&setup, self.dir.path(), &self.port);
         self.setup = setup;
+    }
+
+    fn connect(&self, protocol: ProtocolVersion) -> RedisResult<Client> {
+        Client::connect(&self.socket(), protocol, self.login)
     }
 
     fn exit_status(&mut self) -> Option<ExitStatus> {
@@ -255,7 +279,8 @@ impl Server {
     fn wait_until_ready(&mut self) -> Result<(), String> {
         wait_until("the server is ready", || {
             self.exit_status().is_some()
-                || Client::connect(&self.socket(), ProtocolVersion::RESP2)
+                || self
+                    .connect(ProtocolVersion::RESP2)
                     .and_then(|mut client| client.try_call("PING"))
                     .is_ok_and(|reply| !reply.to_string().starts_with("-LOADING"))
         });
@@ -305,8 +330,7 @@ fn spawn(setup: &Setup, dir: &Path) -> Child {
         .unwrap();
     let mut words: Vec<PathBuf> = setup.wrapper.iter().map(PathBuf::from).collect();
     words.extend([setup.host.binary(), dir.join("redis.conf")]);
-    let config = setup.config_lines();
-    if config.iter().any(|line| line.starts_with("sentinel ")) {
+    if setup.watched_group().is_some() {
         words.push("--sentinel".into());
     }
     Command::new(&words[0])

@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::path::PathBuf;
 use std::{env, thread};
 
+use super::login::Login;
 use super::{Host, Server, library};
 
 /// The encoding of small hashes.
@@ -32,6 +33,8 @@ pub struct Setup {
     has_module: bool,
     has_io_threads: bool,
     lines: Vec<String>,
+    /// The ACL rules of the default user, if it is not to have all rights.
+    default_user: Option<String>,
     pub(super) files: Vec<PathBuf>,
     pub(super) wrapper: Vec<String>,
 }
@@ -44,6 +47,7 @@ impl Setup {
             has_module: true,
             has_io_threads: false,
             lines: Vec::new(),
+            default_user: None,
             files: Vec::new(),
             wrapper: Vec::new(),
         }
@@ -79,6 +83,20 @@ impl Setup {
     pub fn with_io_threads(mut self) -> Self {
         self.has_io_threads = true;
         self
+    }
+
+    /// Gives the default user just these ACL rules, such as `off`. The harness, replicas and
+    /// Sentinels then log in as another user, who may do anything.
+    pub fn with_default_user(mut self, rules: &str) -> Self {
+        self.default_user = Some(rules.into());
+        self
+    }
+
+    pub(super) fn login(&self) -> Login {
+        match self.default_user {
+            Some(_) => Login::Admin,
+            None => Login::Anonymous,
+        }
     }
 
     /// The seed of a random test: `EBB_SEED`, and something else for each kind of set-up.
@@ -136,7 +154,31 @@ impl Setup {
             }
         }
         lines.extend_from_slice(&self.lines);
+        lines.extend(self.access_lines());
         lines
+    }
+
+    /// The users, and how the server logs in to others that have the same.
+    fn access_lines(&self) -> Vec<String> {
+        let Some(rules) = &self.default_user else {
+            return Vec::new();
+        };
+        let login = self.login();
+        let mut lines = vec![
+            format!("user default {rules}"),
+            login.spell(|user, password| format!("user {user} on >{password} ~* &* +@all")),
+        ];
+        lines.extend(match self.watched_group() {
+            Some(group) => login.for_sentinel(group),
+            None => login.for_replica(),
+        });
+        lines
+    }
+
+    /// The name of what the server watches, if it is a Sentinel.
+    pub(super) fn watched_group(&self) -> Option<&str> {
+        let mut lines = self.lines.iter();
+        lines.find_map(|line| line.strip_prefix("sentinel monitor ")?.split(' ').next())
     }
 }
 
