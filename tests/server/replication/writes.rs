@@ -9,7 +9,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::ledger::{self, Ledger};
-use crate::support::{Client, FAR, Host, Reply, Server, Setup, TAGS, now_ms};
+use crate::support::{Client, FAR, Host, Reply, Server, Setup, TAGS, now_ms, wait_past};
 
 pub const NEAR_MILLIS: u32 = 100;
 
@@ -142,6 +142,14 @@ fn unsound_natively(host: Host) -> &'static [&'static str] {
 const RESTORE_SCRIPT: &str = r#""local dump = redis.call('DUMP', KEYS[1])
     return dump and redis.call('RESTORE', KEYS[2], 0, dump, 'REPLACE')""#;
 
+/// COPY, unless the source is a native hash with lapsed fields, which only the host's HLEN counts.
+///
+/// Valkey leaves those out of the copy, and its replicas keep them for good. If they were all, the
+/// copy is an empty hash, which a reload drops and whose DUMP cannot be restored.
+const COPY_SCRIPT: &str = r#""local len = redis.pcall('HLEN', KEYS[1])
+    if type(len) == 'number' and len > #redis.call('HKEYS', KEYS[1]) then return 0 end
+    return redis.call('COPY', KEYS[1], KEYS[2], unpack(ARGV))""#;
+
 /// Runs the commands in ARGV, with a pause after each in which deadlines pass.
 const BATCH_SCRIPT: &str = r#""for _, line in ipairs(ARGV) do
         local words = {}
@@ -162,6 +170,7 @@ const EXPECTED_ERRORS: [&str; 6] = [
 
 pub struct Writes {
     rng: Rng,
+    host: Host,
     tags: Vec<&'static str>,
     /// The tag of all keys in the commands that are being made.
     tag: &'static str,
@@ -177,6 +186,7 @@ impl Writes {
     pub fn new(setup: &Setup) -> Self {
         Self {
             rng: Rng::with_seed(setup.seed()),
+            host: setup.host,
             tags: TAGS[1..].into(),
             tag: ledger::TAG,
             in_cluster: false,
@@ -248,7 +258,8 @@ impl Writes {
             2 => vec![self.script()],
             3 if !self.in_cluster => {
                 let template = self.rng.choice(ACROSS_DATABASES).unwrap();
-                vec![self.expand(template)]
+                let command = self.expand(template);
+                vec![guard_copy(self.host, command)]
             }
             _ => vec![self.command()],
         }
@@ -278,7 +289,7 @@ impl Writes {
             .iter()
             .flat_map(|&(weight, template)| vec![template; weight]);
         let template = self.rng.choice(weighted.collect::<Vec<_>>()).unwrap();
-        let command = self.expand(template);
+        let command = guard_copy(self.host, self.expand(template));
         let has_bare_name = !self.never_bare.iter().any(|word| command.contains(word));
         if self.is_routing && has_bare_name && self.rng.bool() {
             return command.replacen("EBB.H", "H", 1);
@@ -346,6 +357,16 @@ impl Writes {
     }
 }
 
+/// On Valkey, turns a COPY of a hash into the [`COPY_SCRIPT`].
+fn guard_copy(host: Host, command: String) -> String {
+    match command.strip_prefix("COPY ") {
+        Some(args) if host.is_valkey() && args.contains("hash") => {
+            format!("EVAL {COPY_SCRIPT} 2 {args}")
+        }
+        _ => command,
+    }
+}
+
 /// Asserts that a reply holds no error but the [`EXPECTED_ERRORS`] and those that contain `also`.
 #[track_caller]
 pub fn check_reply(reply: &Reply, command: &str, also: &[&str]) {
@@ -376,5 +397,30 @@ pub fn check_coverage(c: &mut Client) {
     for prefix in ["ebb_reclaimed", "ebb_members_reclaimed"] {
         let [_, by_timer, by_write] = info.by_way(prefix);
         assert!(by_timer > 0 && by_write > 0, "{prefix}");
+    }
+}
+
+#[test]
+fn on_valkey_the_random_writes_copy_any_hash_but_a_native_one_with_lapsed_fields() {
+    let server = Setup::new(Host::Valkey9)
+        .config("ebb.active-expire no")
+        .start();
+    let mut c = server.client();
+    c.run_all([
+        "DEBUG SET-ACTIVE-EXPIRE 0",
+        "HSET hash-live f v",
+        "HSET hash-partly f v",
+        "EBB.HSET hash-ebb f v",
+        "HSETEX hash-partly PX 1 FIELDS 1 g v",
+        "HSETEX hash-wholly PX 1 FIELDS 1 g v",
+        "EBB.HSETEX hash-ebb PX 1 FIELDS 1 g v",
+    ]);
+    wait_past(now_ms() + 1);
+    for patterns in ["''", "*"] {
+        c.run(format!("CONFIG SET ebb.route-hashes {patterns}"));
+        for (source, copied) in [("live", 1), ("ebb", 1), ("partly", 0), ("wholly", 0)] {
+            let command = format!("COPY hash-{source} copy DB 1 REPLACE");
+            c.check(guard_copy(server.host(), command), copied);
+        }
     }
 }
