@@ -1,6 +1,8 @@
 //! The checks on the data after each fault, while nothing is written.
 
 use super::arena::{Arena, Shard};
+use super::faults::Fault;
+use super::flood;
 use super::workload::Workload;
 use crate::replication::copies::{Snapshot, check_replicas, check_schedule, settle};
 use crate::replication::ledger::{self, STREAM};
@@ -14,7 +16,12 @@ pub struct Checked {
 }
 
 /// Ends by emptying the stream, so that it does not grow from round to round.
-pub fn check(arena: &impl Arena, workload: &mut Workload, with_aofs: bool) -> Checked {
+pub fn check(
+    arena: &impl Arena,
+    workload: &mut Workload,
+    fault: Fault,
+    with_aofs: bool,
+) -> Checked {
     let nodes = arena.nodes();
     for node in nodes {
         node.client().run("CONFIG SET ebb.active-expire yes");
@@ -34,6 +41,9 @@ pub fn check(arena: &impl Arena, workload: &mut Workload, with_aofs: bool) -> Ch
 
     let home = &nodes[arena.home(ledger::TAG)];
     workload.writes.ledger.check(home);
+    if fault == Fault::Flood {
+        flood::check(arena);
+    }
 
     for Shard { primary, replicas } in arena.shards() {
         let (primary, replicas) = (&nodes[primary], replicas.iter().map(|&n| &nodes[n]));

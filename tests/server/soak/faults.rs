@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::arena::{Arena, Shard};
+use super::flood;
 use super::moves::Move;
 use super::workload::Writer;
 use crate::replication::ledger;
@@ -13,6 +14,8 @@ pub enum Fault {
     /// A stalled replica loses its link and its place in the history, and needs a full sync.
     ResyncReplica,
     RewriteAof,
+    /// Deep pipelines make thousands of keys that lapse at once.
+    Flood,
     KillPrimary,
     /// The primary dies with writes and expiries that have reached no replica.
     KillCutOffPrimary,
@@ -20,10 +23,11 @@ pub enum Fault {
 }
 
 impl Fault {
-    pub const ANYWHERE: [Self; 5] = [
+    pub const ANYWHERE: [Self; 6] = [
         Self::StallReplica,
         Self::ResyncReplica,
         Self::RewriteAof,
+        Self::Flood,
         Self::KillPrimary,
         Self::KillCutOffPrimary,
     ];
@@ -62,6 +66,7 @@ impl Fault {
                     c.rewrite_aof();
                 }
             }
+            Self::Flood => flood::pour(arena, rng),
             Self::KillPrimary => {
                 arena.node_mut(primary).kill();
                 arena.replace(primary);

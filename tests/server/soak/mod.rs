@@ -8,6 +8,7 @@ mod arena;
 mod audit;
 mod cluster;
 mod faults;
+mod flood;
 mod kept;
 mod moves;
 mod sentinel;
@@ -80,8 +81,12 @@ fn soak(hosts: &[Host], length: Duration) {
 
 fn setup(host: Host) -> Setup {
     let setup = with_routing(with_aof(with_stream(Setup::new(host))))
+        // As on a hardened server. It is also the user as whom an AOF is replayed.
+        .with_default_user("off")
         // Snapshots of so few keys would be over before a write or a deadline met them.
         .config("rdb-key-save-delay 15000")
+        // At that pace, a rewrite that a flood set off would take minutes.
+        .config("auto-aof-rewrite-percentage 0")
         // These take memory bit by bit, as a leak does.
         .config("latency-tracking no")
         .config("slowlog-max-len 0");
@@ -122,8 +127,9 @@ impl Run<'_> {
                 arena.heal();
                 writer.wait_for_confirmations();
             });
-            let with_aofs = fault == Fault::RewriteAof || !is_first_pass && rng.u8(..4) == 0;
-            let checked = audit::check(&arena, &mut workload, with_aofs);
+            let with_aofs = matches!(fault, Fault::RewriteAof | Fault::Flood)
+                || !is_first_pass && rng.u8(..4) == 0;
+            let checked = audit::check(&arena, &mut workload, fault, with_aofs);
             tally.add_round(fault, &checked, &arena);
         }
         self.round = None;

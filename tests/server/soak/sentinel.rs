@@ -50,6 +50,7 @@ impl Arena for SentinelArena {
         let elder = primary.replica_with(node_setup(setup, 2).config("replica-priority 0"));
         let watch = Setup::new(setup.host)
             .without_module()
+            .with_default_user("off")
             .config(format!(
                 "sentinel monitor soak 127.0.0.1 {} 2",
                 primary.port()
