@@ -196,13 +196,19 @@ impl<'a> Key<'a> {
         if self.history().is_none_or(|old| old == history) {
             return;
         }
-        // SAFETY: the handle is open, and the number is one that the host gave.
-        unsafe {
-            match history {
-                History::IdleMillis(millis) => api!(RedisModule_SetLRU)(self.0, millis),
-                History::Frequency(count) => api!(RedisModule_SetLFU)(self.0, count),
+        // SAFETY: the handle is open, and the host takes any time.
+        let set_idle = |time| unsafe { api!(RedisModule_SetLRU)(self.0, time) };
+        match history {
+            // SAFETY: the handle is open, and the count is one that the host gave.
+            History::Frequency(count) => _ = unsafe { api!(RedisModule_SetLFU)(self.0, count) },
+            History::IdleMillis(millis) => {
+                set_idle(millis);
+                if matches!(self.history(), Some(History::IdleMillis(set)) if set.abs_diff(millis) > 2000)
+                {
+                    set_idle(quirks::idle_time_if_misread(millis));
+                }
             }
-        };
+        }
     }
 
     /// The value of a field of a native hash.

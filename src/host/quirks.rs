@@ -197,3 +197,12 @@ pub(super) fn counts_every_read() -> bool {
 pub(super) fn sorts_by_strict_numbers() -> bool {
     redis((8, 10, 0)..) || valkey((9, 1, 2)..)
 }
+
+/// Valkey 9.1 makes seconds of an idle time by multiplying its milliseconds by 1000, and keeps 24 bits.
+/// This is what comes to `millis` there, to the nearest 8 seconds, as 1000 is 8 times an odd number.
+pub(super) fn idle_time_if_misread(millis: i64) -> i64 {
+    const MODULUS: i64 = 1 << 21;
+    const INVERSE_OF_125: i64 = 620_757;
+    const { assert!(125 * INVERSE_OF_125 % MODULUS == 1) };
+    (millis + 4000) / 8000 * INVERSE_OF_125 % MODULUS
+}

@@ -42,6 +42,9 @@ const OWN: [(&str, &str); 13] = [
     ("export", "hincrby"),
 ];
 
+/// Their namesakes declare keys that no spec can find, which ebb checks as they run.
+const SORTS: [&str; 2] = ["sort", "sort_ro"];
+
 /// A command's entry in COMMAND INFO.
 struct Entry(Vec<Reply>);
 
@@ -81,7 +84,7 @@ impl Entry {
 
 fn all_names() -> impl Iterator<Item = &'static str> {
     let others = ON_MEMBERS.into_iter().chain(OWN).map(|(name, _)| name);
-    MIRRORED.split(' ').chain(others)
+    MIRRORED.split(' ').chain(others).chain(SORTS)
 }
 
 /// Runs a check on the entries of a command of ebb's and of Redis 8.10's, for each pair of names.
@@ -172,6 +175,22 @@ fn every_command_says_where_its_keys_are_and_whether_it_writes() {
     );
 }
 
+#[test]
+fn a_sort_has_the_arity_flags_and_categories_of_its_namesake() {
+    compare(
+        &SORTS.map(|name| (name, name)),
+        |host, name, ours, theirs| {
+            let mut flags = vec!["write", "readonly", "denyoom", "fast"];
+            if host.has_acl_categories() {
+                flags.extend(["@read", "@write", "@set", "@sortedset", "@list"]);
+            }
+            assert_eq!(ours.flags_among(&flags), theirs.flags_among(&flags));
+            assert_eq!(ours.arity(), theirs.arity(), "{name}");
+            assert_eq!(ours.key_specs("flags"), theirs.key_specs("flags")[..1]);
+        },
+    );
+}
+
 /// The tokens, such as `NX`, in a list of arguments from COMMAND DOCS.
 fn tokens(arguments: &Reply) -> BTreeSet<String> {
     let entries = arguments.items().iter().flat_map(Reply::pairs);
@@ -200,7 +219,11 @@ fn every_command_has_docs_that_hint_at_all_the_options_of_its_namesake() {
                 assert_ne!(page.get(part).text(), "", "{name}");
             }
             let hinted = tokens(&page.get("arguments"));
-            if MIRRORED.split(' ').any(|mirrored| mirrored == name) {
+            if MIRRORED
+                .split(' ')
+                .chain(SORTS)
+                .any(|mirrored| mirrored == name)
+            {
                 let expected = tokens(&docs(&mut theirs, name).get("arguments"));
                 assert!(hinted.is_superset(&expected), "{name}: {hinted:?}");
             }

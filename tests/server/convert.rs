@@ -350,3 +350,61 @@ fn a_key_is_imported_where_the_scan_commands_have_been_renamed() {
         c.check("EBB.SCARD s", 1000);
     });
 }
+
+#[test]
+fn a_conversion_keeps_what_eviction_goes_by() {
+    each_host(|setup| {
+        let server = setup
+            .config("lfu-log-factor 0")
+            .config("lfu-decay-time 0")
+            .start();
+        let mut c = server.client();
+        for (policy, option) in [("lfu", "FREQ"), ("lru", "IDLETIME")] {
+            c.run(format!("CONFIG SET maxmemory-policy allkeys-{policy}"));
+            for make in ["HSET k a 1 b 2", "SADD k 1 2"] {
+                c.run_all(["DEL k", make]);
+                let payload = c.run("DUMP k");
+                let mut restore = redis::cmd("RESTORE");
+                restore.arg("k").arg(0).arg(payload.bytes());
+                c.run(restore.arg("REPLACE").arg(option).arg(200));
+                for conversion in ["EBB.IMPORT k", "EBB.EXPORT k"] {
+                    c.check(conversion, 1);
+                    c.check(conversion, 0);
+                    let history = c.run(format!("OBJECT {option} k")).int();
+                    let most = if policy == "lfu" { 200 } else { 300 };
+                    assert!(
+                        (200..=most).contains(&history),
+                        "{make}, {conversion}: {history}"
+                    );
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn a_write_that_converts_or_replaces_a_key_counts_as_one_use() {
+    each_host(|setup| {
+        let setup = setup.routing("*").config("maxmemory-policy allkeys-lfu");
+        let server = setup
+            .config("lfu-log-factor 0")
+            .config("lfu-decay-time 0")
+            .start();
+        let mut c = server.client();
+        c.run_all([
+            "HSET k f 1",
+            "EBB.EXPORT k",
+            "EBB.SADD ids 1",
+            "RPUSH list 1",
+        ]);
+        c.run_all(["HGET k f"; 30]);
+        for (uses, write) in (36..).zip([
+            "HEXPIRE k 100 FIELDS 1 f",
+            "EBB.SUNIONSTORE k ids",
+            "EBB.SORT list STORE k",
+        ]) {
+            c.run(write);
+            assert_eq!(c.run("OBJECT FREQ k").int(), uses, "{write}");
+        }
+    });
+}

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{Client, Host, Setup, each_host, library, project_dir};
+use crate::support::{Client, Host, Setup, each_host, each_of, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
 const SETTINGS: [(&str, &str, &str, &[&str]); 12] = [
@@ -157,5 +157,39 @@ fn a_bad_value_in_the_config_file_stops_the_server_from_starting() {
                 "{name}: {log:?}"
             );
         }
+    });
+}
+
+/// Valkey crashes by itself.
+#[test]
+fn a_load_that_is_refused_for_a_misspelt_setting_changes_nothing() {
+    let hosts = [
+        Host::Redis700,
+        Host::Redis70,
+        Host::Redis74,
+        Host::Redis82,
+        Host::Redis810,
+    ];
+    each_of(hosts, |host| {
+        let server = Setup::new(host).without_module().start();
+        let mut c = server.client();
+        let state = |c: &mut Client| {
+            let descriptors = fs::read_dir(format!("/proc/{}/fd", server.pid())).unwrap();
+            let asked = ["MODULE LIST", "COMMAND COUNT", "CONFIG GET ebb.*"];
+            (descriptors.count(), c.pipeline(asked))
+        };
+        let load = format!("MODULE LOADEX {:?} CONFIG ebb.route-hashes *", library());
+        c.run("PING");
+        let before = state(&mut c);
+        c.refuses(format!("{load} CONFIG ebb.active-expiry no"), "ERR");
+        assert_eq!(state(&mut c), before);
+        c.run("HSET native f v");
+
+        // The first that the module sees of the server is then a keyspace event.
+        let replies = c.transaction([load.as_str(), "RENAME native renamed"]);
+        assert_eq!(replies.to_string(), "[OK OK]");
+        c.run("HSETEX k PX 1 FIELDS 1 f v");
+        c.wait_for("DBSIZE", 1);
+        assert_eq!(c.kind("renamed"), "hash");
     });
 }

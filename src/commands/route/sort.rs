@@ -22,11 +22,16 @@ pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -
         return Ok(());
     }
     let sort = Sort::parse(args, variant)?;
-    let mut bare = [&[ctx.string(name.to_bytes())], &args[1..]].concat();
+    let bare = [&[ctx.string(name.to_bytes())], &args[1..]].concat();
     access::require_whole(ctx, &caller, &bare)?;
-    let guarded = sort
-        .guarded
-        .filter(|_| !is_servers && !may_read_any_key(ctx, &caller, &mut bare));
+    // Early releases of Redis 7.0 find no key in SORT_RO, so ebb's name must pass too.
+    let is_free = || {
+        is_servers
+            || [&bare, args]
+                .iter()
+                .all(|it| takes_any_key(ctx, &caller, it))
+    };
+    let guarded = sort.guarded.filter(|_| !is_free());
     drop(caller);
 
     if let Some(option) = guarded.filter(|_| !quirks::calls_check_the_user_first()) {
@@ -48,12 +53,13 @@ pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -
 }
 
 /// Only `~*` matches both the empty name and one that nobody could have thought of. This can miss such a user.
-fn may_read_any_key<'a>(ctx: &'a Ctx, caller: &Caller, command: &mut [Str<'a>]) -> bool {
+fn takes_any_key(ctx: &Ctx, caller: &Caller, command: &[Str]) -> bool {
+    let mut command = command.to_vec();
     [&[][..], &host::random_bytes::<16>()]
         .into_iter()
         .all(|key| {
             command[1] = ctx.string(key);
-            caller.surely_may_run(command)
+            caller.surely_may_run(&command)
         })
 }
 

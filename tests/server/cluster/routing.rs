@@ -7,7 +7,7 @@ use crate::replication::{reclaimed, with_aof};
 use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 
 /// Commands and their arguments. Each word that begins with `@` is a key.
-const EXAMPLES: [(&str, &str); 25] = [
+const EXAMPLES: [(&str, &str); 27] = [
     ("hset hmset hsetnx hincrby hincrbyfloat hcad", "@h f 1"),
     ("hget hmget hexists hstrlen hincrex hdel", "@h f"),
     ("hlen hgetall hkeys hvals hrandfield info type import", "@h"),
@@ -43,6 +43,8 @@ const EXAMPLES: [(&str, &str); 25] = [
     ("sinterstore sunionstore sdiffstore", "@u @s @t"),
     ("sintercard sunioncard sdiffcard", "2 @s @t"),
     ("sintercard sunioncard sdiffcard", "3 @s @t @u LIMIT 1"),
+    ("sort sort_ro", "@l DESC"),
+    ("sort", "@l STORE @v"),
     ("smove", "@s @t 2"),
     ("export import", "@t"),
 ];
@@ -71,6 +73,7 @@ fn every_command_runs_where_its_keys_are_and_is_refused_if_they_lie_in_two_slots
             for command in examples().map(|example| example.replace('@', tag)) {
                 let keys: Vec<_> = command
                     .split(' ')
+                    .take_while(|&word| word != "STORE")
                     .filter(|word| word.starts_with(tag))
                     .collect();
                 assert_eq!(

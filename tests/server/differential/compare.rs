@@ -61,18 +61,30 @@ impl Side {
 
     fn take_events(&mut self) -> Vec<String> {
         let mut events = self.events.take();
-        events.retain(|event| !event.starts_with("ebb.import"));
+        // To the host, a key that is converted is new.
+        if let Some(at) = events.iter().position(|it| it.starts_with("ebb.import")) {
+            assert!(events[at - 1].starts_with("new "));
+            events.drain(at - 1..=at);
+        }
         let named = self.subkey_events.iter_mut().flat_map(Subscriber::take);
         events.extend(named.map(|(channel, message)| format!("{channel} {message}")));
         events
     }
 
     fn command(&self, name: &str) -> Cmd {
-        let is_the_hosts = matches!(name, "DEL" | "PEXPIREAT" | "COPY" | "SET");
-        redis::cmd(&format!(
-            "{}{name}",
-            if is_the_hosts { "" } else { self.prefix }
-        ))
+        let prefix = if is_the_hosts(name) { "" } else { self.prefix };
+        redis::cmd(&format!("{prefix}{name}"))
+    }
+
+    /// Asks for each class of event that the host has, and has LFU count each use of a key.
+    fn show_all_effects(&mut self) {
+        let c = self.client();
+        c.run("CONFIG SET maxmemory-policy allkeys-lfu lfu-log-factor 0 lfu-decay-time 0");
+        if c.call("CONFIG SET notify-keyspace-events EAmnoc")
+            .is_error()
+        {
+            c.run("CONFIG SET notify-keyspace-events EAmn");
+        }
     }
 
     fn call(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
@@ -160,10 +172,15 @@ impl Side {
     }
 }
 
+fn is_the_hosts(name: &str) -> bool {
+    matches!(name, "DEL" | "PEXPIREAT" | "COPY" | "SET")
+}
+
 pub struct Pair {
     ebb: Side,
     redis: Side,
     compares_events: bool,
+    compares_uses: bool,
     disagreements: Vec<String>,
     successes: usize,
     errors: usize,
@@ -172,14 +189,20 @@ pub struct Pair {
 impl Pair {
     /// A server that routes gets the very same commands as Redis.
     pub fn new(setup: &Setup) -> Self {
-        Self {
+        let mut pair = Self {
             ebb: Side::new(setup, if setup.is_routing() { "" } else { "EBB." }),
             redis: Side::new(&Setup::new(Host::ORACLE).without_module(), ""),
             compares_events: true,
+            compares_uses: setup.is_routing(),
             disagreements: Vec::new(),
             successes: 0,
             errors: 0,
+        };
+        if pair.compares_uses {
+            pair.ebb.show_all_effects();
+            pair.redis.show_all_effects();
         }
+        pair
     }
 
     /// Also ignores whether a key exists: ebb keeps a hash until its last field is reclaimed.
@@ -276,6 +299,10 @@ impl Pair {
             .first()
             .filter(|_| is_random)
             .map(|key| self.redis.data(key));
+        let used = args
+            .first()
+            .filter(|_| self.compares_uses && !is_the_hosts(name));
+        let before = used.map(|key| self.frequencies(key));
         let ours = self.ebb.outcome(name, args, protocol);
         let theirs = self.redis.outcome(name, args, protocol);
         *if theirs.is_error() {
@@ -298,8 +325,13 @@ impl Pair {
         verdict(agree, "reply", &ours, &theirs)?;
 
         let events = (self.ebb.take_events(), self.redis.take_events());
+        // Of their own commands, hosts differ in the rarer classes.
+        let compares_events = self.compares_events && !(self.compares_uses && is_the_hosts(name));
+        if let Some((key, before)) = used.zip(before) {
+            self.compare_uses(name, key, before)?;
+        }
         verdict(
-            !self.compares_events || events.0 == events.1,
+            !compares_events || events.0 == events.1,
             "events",
             &events.0,
             &events.1,
@@ -319,6 +351,30 @@ impl Pair {
         args.iter()
             .take(key_count)
             .try_for_each(|key| self.compare_key(key))
+    }
+
+    /// The key's LFU counter on each side, or 0 if it is missing.
+    fn frequencies(&mut self, key: &[u8]) -> [i64; 2] {
+        [&mut self.ebb, &mut self.redis].map(|side| {
+            let reply = side.client().run(redis::cmd("OBJECT").arg("FREQ").arg(key));
+            side.take_events();
+            if reply == Reply::Nil { 0 } else { reply.int() }
+        })
+    }
+
+    fn compare_uses(&mut self, name: &str, key: &[u8], before: [i64; 2]) -> Result<(), String> {
+        let after = self.frequencies(key);
+        if after.iter().any(|&count| count > 200) {
+            // The counter stops at 255.
+            for side in [&mut self.ebb, &mut self.redis] {
+                side.call("DEL", &[key.into()], Protocol::Resp2);
+                side.take_events();
+            }
+        }
+        // The pages of a scan are each server's own.
+        let most = if name == "HSCAN" { 1 } else { i64::MAX };
+        let [ours, theirs] = [0, 1].map(|side| (after[side] - before[side]).clamp(0, most));
+        verdict(ours == theirs, "uses", &ours, &theirs)
     }
 
     /// Makes Redis's set lack what ebb popped, rather than what Redis did.

@@ -1,7 +1,9 @@
 //! How lapsed fields are reclaimed: by the timer, by cron and by writes.
 
+use std::fs;
+
 use super::{reclaimed, start_without_active_expiry, total_reclaimed, with_client};
-use crate::support::{FAR, each_host, each_setup, now_ms, wait_past, wait_until};
+use crate::support::{Client, FAR, each_host, each_setup, now_ms, wait_past, wait_until};
 
 #[test]
 fn an_unread_field_is_reclaimed_and_the_last_takes_its_key_along() {
@@ -263,5 +265,80 @@ fn long_slices_show_in_the_latency_monitor_while_it_is_on() {
             assert_eq!(samples.items().is_empty(), threshold == 0, "{samples}");
             c.run("CONFIG SET ebb.active-expire no");
         }
+    });
+}
+
+/// A script stands for a pass of the event loop, and the settings leave reclaiming nothing but what it earns.
+#[test]
+fn reclaiming_keeps_pace_with_any_writer_however_much_it_does_in_one_pass() {
+    const KEYS: i64 = 500;
+    const ITEMS: i64 = 40;
+    let model = "local call, key = redis.call, ARGV[1]
+        local function fill(key)
+            call('EBB.HSET', key, 'stays', 1)
+            for n = 1, 40 do call('EBB.HSETEX', key, 'PX', 1, 'FIELDS', 1, n, n) end
+        end
+        fill(key)";
+    each_host(|setup| {
+        let setup = setup.config("ebb.active-expire-slice-us 50");
+        let server = setup.config("ebb.active-expire-cpu-percent 1").start();
+        let mut c = server.client();
+        for write in [
+            "fill(key .. n)",
+            "for m = 1, 40 do call('EBB.SADDEX', key .. n, 'PX', 1, 'MEMBERS', 1, m) end",
+            "call('COPY', key, key .. n)",
+            "call('RESTORE', key .. n, 0, call('DUMP', key))",
+        ] {
+            let script = format!("{model} for n = 1, {KEYS} do {write} end");
+            let reclaimed = |c: &mut Client| -> i64 {
+                let info = c.info("ebb");
+                let ways = ["ebb_reclaimed", "ebb_members_reclaimed"].map(|it| info.by_way(it));
+                ways.as_flattened().iter().sum()
+            };
+            c.run("FLUSHALL");
+            let before = reclaimed(&mut c);
+            for pass in 1..=12 {
+                c.run(
+                    redis::cmd("EVAL")
+                        .arg(&script)
+                        .arg(0)
+                        .arg(format!("{pass}:")),
+                );
+                // Longer than a rest, and than the fields live.
+                c.run("DEBUG SLEEP 0.02");
+            }
+            let behind = 12 - (reclaimed(&mut c) - before) / (KEYS * ITEMS);
+            assert!(behind <= 4, "{write} is {behind} passes behind");
+        }
+    });
+}
+
+#[test]
+fn a_forked_debugger_leaves_the_servers_timer_alone() {
+    each_host(|setup| {
+        let server = setup.start();
+        let (mut c, mut debugger) = (server.client(), server.client());
+        debugger.run("SCRIPT DEBUG YES");
+        debugger.run(
+            "EVAL \"return redis.call('EBB.HSETEX', 'own', 'PX', 1, 'FIELDS', 1, 'f', 'v')\" 0",
+        );
+        let timer = || {
+            let infos = fs::read_dir(format!("/proc/{}/fdinfo", server.pid())).unwrap();
+            let mut infos = infos.filter_map(|entry| fs::read_to_string(entry.ok()?.path()).ok());
+            let info = infos.find(|info| info.contains("it_value")).unwrap();
+            Vec::from_iter(
+                info.lines()
+                    .filter(|line| line.starts_with(['t', 'i']))
+                    .map(String::from),
+            )
+        };
+        let unset = timer();
+        // The server would read the descriptor, and so hide that it has rung.
+        server.stall();
+        debugger.run("continue");
+        wait_past(now_ms() + 5);
+        assert_eq!(timer(), unset);
+        server.resume();
+        c.check("DBSIZE", 0);
     });
 }

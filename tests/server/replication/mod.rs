@@ -4,6 +4,7 @@
 
 mod aof;
 pub mod copies;
+mod default_user;
 mod lapsed;
 pub mod ledger;
 mod pauses;

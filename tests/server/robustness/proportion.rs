@@ -130,6 +130,64 @@ fn without_maxmemory_what_the_process_cannot_hold_is_refused() {
     });
 }
 
+fn in_script(command: &str) -> String {
+    format!("EVAL 'return #redis.call(unpack(ARGV))' 0 {command}")
+}
+
+#[test]
+fn the_largest_reply_that_a_script_is_given_fits_in_the_process() {
+    each_host(|setup| {
+        let server = setup.under(&["prlimit", "--as=1073741824"]).start();
+        let mut c = server.client();
+        make_consecutive(&mut c, "ids", 98_000_000);
+        let mut lens = std::iter::successors(Some(12_000_000), |len| Some(len * 9 / 10));
+        let served = lens.find(|len| {
+            let reply = c.call(in_script(&format!("EBB.SRANGE ids 1 {len}")));
+            assert!(!reply.is_error() || reply.to_string().contains("OOM the"));
+            !reply.is_error()
+        });
+        assert!((1_000_000..12_000_000).contains(&served.unwrap()));
+    });
+}
+
+#[test]
+fn what_a_script_and_replication_make_of_a_result_counts_against_maxmemory() {
+    each_host(|setup| {
+        let server = setup.config("maxmemory 50mb").start();
+        let mut c = server.client();
+        make_consecutive(&mut c, "ids", 98_000_000);
+        c.run_all((0..400).map(|n| {
+            let pairs = (0..1000).map(|field| format!(" {} 1", n * 1000 + field));
+            format!("EBB.HSET h{}", String::from_iter(pairs))
+        }));
+        for read in [
+            "EBB.SRANGE ids 1 700000",
+            "EBB.SRANDMEMBER ids -700000",
+            "EBB.HGETALL h",
+        ] {
+            c.refuses(in_script(read), "OOM the");
+            assert!(c.run(read).items().len() >= 700_000);
+        }
+        assert_eq!(c.run("EBB.SPOP ids 700000").items().len(), 700_000);
+        c.run("CONFIG SET appendonly yes");
+        c.refuses("EBB.SPOP ids 700000", "OOM the");
+        c.check("EBB.SCARD ids", 97_300_000);
+        assert_eq!(c.run("EBB.SPOP ids 300000").items().len(), 300_000);
+        c.run("CONFIG SET appendonly no");
+        let _replica = server.replication_stream();
+        c.refuses("EBB.SPOP ids 700000", "OOM the");
+
+        c.run_all([
+            format!("EBB.HSET u:1 long {}", "v".repeat(MB)),
+            "RPUSH list 1".into(),
+        ]);
+        c.refuses(
+            format!("EBB.SORT list{}", " GET u:*->long".repeat(1000)),
+            "OOM the",
+        );
+    });
+}
+
 #[test]
 fn a_full_cache_serves_ordinary_replies_and_exports() {
     each_host(|setup| {

@@ -4,16 +4,17 @@ use std::collections::BTreeSet;
 
 use crate::support::{Client, FAR, each_host};
 
-/// Makes the hash `k:h`, the sets `k:s`, `k:t` and `k:d` with a deadline, and a native hash `k:n`.
+/// Makes the hash `k:h`, the sets `k:s`, `k:t` and `k:d` with a deadline, a native hash `k:n` and a list `k:l`.
 pub fn reset(c: &mut Client) {
     c.run_all([
-        "DEL k:h k:s k:t k:d k:n",
+        "DEL k:h k:s k:t k:d k:n k:l",
         "EBB.HSET k:h plain 1",
         &format!("EBB.HSETEX k:h PXAT {FAR} FIELDS 1 dated 2"),
         "EBB.SADD k:s 1 2 3",
         "EBB.SADD k:t 3 4",
         &format!("EBB.SADDEX k:d PXAT {FAR} MEMBERS 1 1"),
         "HSET k:n f v",
+        "RPUSH k:l 2 1",
     ]);
 }
 
@@ -46,6 +47,7 @@ pub const READS: &[&str] = &[
     "EBB.SISMEMBER k:s 1",
     "EBB.SMEMBERS k:s",
     "EBB.SMISMEMBER k:s 1 9",
+    "EBB.SORT_RO k:l",
     "EBB.SPEXPIRETIME k:d MEMBERS 1 1",
     "EBB.SPTTL k:d MEMBERS 1 2",
     "EBB.SRANDMEMBER k:s 5",
@@ -75,6 +77,7 @@ pub const GROWING: &[&str] = &[
     "EBB.SDIFFSTORE k:s k:s k:t",
     "EBB.SINTERSTORE k:s k:s k:t",
     "EBB.SLOAD k:s 1 \x64\x05\x02\x63",
+    "EBB.SORT k:l STORE k:l",
     "EBB.SUNIONSTORE k:s k:s k:t",
 ];
 
@@ -129,6 +132,8 @@ pub const IDLE_WRITES: &[&str] = &[
     "EBB.SLOAD k:s 1 \x01\x04\x02",
     "EBB.SMOVE k:s k:s 1",
     "EBB.SMOVE k:s k:t 9",
+    "EBB.SORT k:l",
+    "EBB.SORT k:l STORE k:none LIMIT 0 0",
     "EBB.SPERSIST k:s MEMBERS 1 1",
     "EBB.SPOP k:s 0",
     "EBB.SREM k:s 9 x",

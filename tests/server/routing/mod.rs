@@ -9,6 +9,8 @@ mod keyspace;
 mod native;
 mod serving;
 mod settings;
+mod sort;
+mod tracking;
 
 use crate::robustness::samples;
 use crate::support::{Client, Host, Setup, each_of};

@@ -91,10 +91,12 @@ fn errors_have_the_name_that_was_sent() {
 }
 
 #[test]
-fn a_command_that_the_host_lacks_names_the_setting_for_a_key_that_does_not_match() {
+fn a_command_that_the_host_lacks_gets_its_error_and_the_settings_name_for_a_key_that_does_not_match()
+ {
     each_kind_of_host(|setup| {
+        let without = setup.clone().without_module().start();
         let server = setup.routing("other:*").start();
-        let mut c = server.client();
+        let (mut c, mut plain) = (server.client(), without.client());
         for patterns in ["other:*", "''"] {
             c.run(format!("CONFIG SET ebb.route-hashes {patterns}"));
             for bare in bare_samples() {
@@ -103,6 +105,8 @@ fn a_command_that_the_host_lacks_names_the_setting_for_a_key_that_does_not_match
                 if has(&mut c, &name) {
                     c.run(bare);
                 } else {
+                    let error = c.call(bare).to_string();
+                    assert!(error.starts_with(&plain.call(bare).to_string()), "{error}");
                     c.refuses_whole(
                         bare,
                         &format!("'{name}' only for keys that match ebb.route-hashes"),
