@@ -8,8 +8,12 @@ use crate::side::{Figures, Side};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Unit {
     Bytes,
+    /// Bytes, shown in millions.
+    Megabytes,
     Seconds,
     Instructions,
+    /// A whole number of things, which may be 0.
+    Count,
     /// Memory, as a multiple of what the data needs.
     Overhead,
     /// A figure over the same side's figure for other work.
@@ -22,12 +26,15 @@ impl Unit {
     pub fn show(self, value: f64) -> String {
         match self {
             Self::Bytes => format!("{} B", digits(value)),
+            Self::Megabytes => format!("{} MB", digits(value / 1e6)),
+            Self::Seconds if value == 0.0 => "0 s".to_owned(),
             Self::Seconds if value.is_infinite() => "never".to_owned(),
             Self::Seconds if value < 1e-6 => format!("{} ns", digits(value * 1e9)),
             Self::Seconds if value < 1e-3 => format!("{} µs", digits(value * 1e6)),
             Self::Seconds if value < 1.0 => format!("{} ms", digits(value * 1e3)),
             Self::Seconds => format!("{} s", digits(value)),
             Self::Instructions => digits(value),
+            Self::Count => grouped(value as u64),
             Self::Overhead | Self::Growth => times(value),
             Self::Share => format!("{:.0}%", value * 100.0),
         }
@@ -52,7 +59,7 @@ impl Row {
     /// `side`'s figure over `base`'s, where that means something.
     pub fn ratio(&self, side: Side, base: Side) -> Option<f64> {
         match self.unit {
-            Unit::Growth | Unit::Share => None,
+            Unit::Count | Unit::Growth | Unit::Share => None,
             _ => Some(self.figures[side]? / self.figures[base]?).filter(|it| it.is_normal()),
         }
     }

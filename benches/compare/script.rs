@@ -3,7 +3,7 @@
 //! Playing a script is a write, a read and a comparison for each pipeline. That keeps the client
 //! light, and an error or a wrong answer cannot pass for speed.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, Read, Write};
 use std::ops::Range;
 use std::os::unix::net::UnixStream;
 
@@ -13,6 +13,9 @@ use crate::side::Side;
 
 /// Commands to a pipeline, unless a job says otherwise.
 pub const PIPELINE: u64 = 200;
+
+/// What a host answers to a write when it is over `maxmemory` and finds nothing to evict.
+const REFUSAL: &[u8] = b"-OOM command not allowed when used memory > 'maxmemory'.\r\n";
 
 /// Work: a function that adds its command number `index` to a script.
 pub trait Work: Fn(&mut Script, u64) + Sync {}
@@ -105,6 +108,30 @@ impl Script {
             }
         }
         Ok(())
+    }
+
+    /// Sends every command, and leaves the replies to [`Script::receive`].
+    pub fn send(&self, mut socket: &UnixStream) -> Result<()> {
+        Ok(socket.write_all(&self.requests)?)
+    }
+
+    /// Checks the replies to what [`Script::send`] sent, which must be of one line each. Returns how
+    /// many commands were refused for want of memory.
+    pub fn receive(&self, socket: &mut impl BufRead) -> Result<u64> {
+        let (mut got, mut refused) = (Vec::new(), 0);
+        for expected in self.replies.split_inclusive(|&byte| byte == b'\n') {
+            got.clear();
+            socket
+                .read_until(b'\n', &mut got)
+                .context("no reply came")?;
+            ensure!(got.ends_with(b"\n"), "the server closed the connection");
+            if got == REFUSAL {
+                refused += 1;
+            } else {
+                compare(&got, expected)?;
+            }
+        }
+        Ok(refused)
     }
 }
 

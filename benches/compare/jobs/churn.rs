@@ -66,7 +66,7 @@ fn churn(lab: &Lab, side: Side, hashes: Hashes) -> Result<(f64, u64)> {
 }
 
 /// What the same side needs to hold `hashes` when nothing lapses.
-fn memory_of(lab: &Lab, side: Side, hashes: Hashes) -> Result<f64> {
+pub fn memory_of(lab: &Lab, side: Side, hashes: Hashes) -> Result<f64> {
     let server = lab.start(side)?;
     let empty = server.memory_at_rest()?;
     server.load(hashes.fields, &hashes.fill())?;

@@ -2,6 +2,7 @@
 
 mod churn;
 mod fields;
+mod flood;
 mod hash_cpu;
 mod hash_life;
 mod hash_memory;
@@ -80,6 +81,7 @@ pub fn all() -> Vec<Job> {
         hash_life::jobs(),
         mass_expiry::jobs(),
         churn::jobs(),
+        flood::jobs(),
         vec![lateness::job(), slowest_write::job()],
         long_work::jobs(),
         set_memory::jobs(),

@@ -91,7 +91,8 @@ impl Section {
             }
             Self::Expiry => {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
-                 pipeline."
+                 pipeline. Deep pipelines are 200 clients with 200 commands to a pipeline, and a \
+                 new key for each field. Their peak memory is over the empty server’s."
             }
             Self::LongWork => "Times are on the clock, unless the row says CPU.",
             Self::Sets => {
