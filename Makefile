@@ -38,6 +38,7 @@ soak: build hosts ## Write at random through crashes, failovers and slot moves (
 bench: build hosts ## Measure ebb beside Redis 8.10 and Valkey 9 (DATA=, ONLY=, SERVERS=, ROUNDS=, QUICK=1)
 	@EBB_BENCH_MODULE="$(LIBRARY)" EBB_BENCH_OUTPUT=target/bench \
 	EBB_BENCH_REDIS=target/hosts/redis-8.10/redis-server \
+	EBB_BENCH_REDIS_70=target/hosts/redis-7.0/redis-server \
 	EBB_BENCH_VALKEY=target/hosts/valkey-9/valkey-server \
 	EBB_BENCH_DATA="$(DATA)" EBB_BENCH_ONLY="$(ONLY)" EBB_BENCH_SERVERS="$(SERVERS)" \
 	EBB_BENCH_ROUNDS="$(ROUNDS)" EBB_BENCH_QUICK="$(QUICK)" \

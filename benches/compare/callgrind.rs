@@ -10,7 +10,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::script::{PIPELINE, Script, Work};
+use crate::script::{Script, Work};
 use crate::server::{Control, Server};
 
 /// Counts are written to files of this name and a number, from 1.
@@ -35,15 +35,16 @@ pub fn command(binary: &Path) -> Command {
     command
 }
 
-/// Runs the commands `range` of `work`, and returns the instructions a command of all threads of a
-/// server that [`command`] started.
+/// Runs the commands `range` of `work`, `depth` to a pipeline, and returns the instructions a
+/// command of all threads of a server that [`command`] started.
 pub fn instructions_per_command(
     server: &Server,
     range: Range<u64>,
+    depth: u64,
     work: &impl Work,
 ) -> Result<f64> {
     let count = range.end - range.start;
-    let script = Script::new(server.side, range, PIPELINE, work);
+    let script = Script::new(server.side, range, depth, work);
     let (mut socket, mut control) = (server.socket()?, server.control()?);
     take_count(server, &mut control)?;
     script.play(&mut socket)?;

@@ -53,6 +53,16 @@ impl Lab {
         self.keeping(|side| side == Side::Ebb)
     }
 
+    /// A lab of Redis 7.0 with and without ebb, or of nothing if ebb takes no part.
+    pub fn on_redis_70(&self) -> Self {
+        let mut options = self.ebb_alone().options;
+        options.redis = options.redis_70.clone();
+        if !options.sides.is_empty() {
+            options.sides.push(Side::Redis);
+        }
+        Self { options }
+    }
+
     /// The size to use where a full run uses `full`.
     pub fn size(&self, full: u64) -> u64 {
         if self.options.quick {

@@ -23,6 +23,8 @@ pub struct Options {
     pub data: Option<PathBuf>,
     pub module: PathBuf,
     pub redis: PathBuf,
+    /// The oldest host that ebb supports.
+    pub redis_70: PathBuf,
     pub valkey: PathBuf,
     /// The folder for the tables and the chart.
     pub output: PathBuf,
@@ -46,6 +48,7 @@ impl Options {
             data,
             module: path("MODULE")?,
             redis: path("REDIS")?,
+            redis_70: path("REDIS_70")?,
             valkey: path("VALKEY")?,
             output: path("OUTPUT")?,
         })

@@ -4,12 +4,13 @@ use anyhow::Result;
 
 use super::Job;
 use super::fields::{Place, now_ms};
-use super::shapes::{COMMON, FURTHER, Shape};
-use crate::lab::Lab;
+use super::shapes::{COMMON, FURTHER, RECORD, Shape};
+use crate::lab::{Fleet, Lab};
 use crate::random::Shuffle;
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
 use crate::script::Script;
+use crate::side::Side;
 
 /// About so many fields to a shape: megabytes, beside the kilobytes that a server allocates once.
 const FIELDS: u64 = 120_000;
@@ -22,18 +23,36 @@ pub fn jobs() -> Vec<Job> {
         Job::new(
             format!("hash/{family}/{}", shape.name),
             section,
-            move |lab| measure(lab, &shape),
+            move |lab| measure(lab, &lab.fleet()?, &shape),
         )
     };
     let common = COMMON.map(|shape| job("memory", Section::HashMemory, shape));
     let further = FURTHER.map(|shape| job("further", Section::FurtherHashes, shape));
-    common.into_iter().chain(further).collect()
+    let templates = Job::new(
+        "hash/further/templates",
+        Section::FurtherHashes,
+        beside_templates,
+    );
+    common
+        .into_iter()
+        .chain(further)
+        .chain([templates])
+        .collect()
 }
 
-fn measure(lab: &Lab, shape: &Shape) -> Result<Vec<Row>> {
+/// Redis 8.10 can keep the names of fields once for all hashes that share them. Valkey cannot.
+fn beside_templates(lab: &Lab) -> Result<Vec<Row>> {
+    let fleet = lab.keeping(|side| side != Side::Valkey).fleet()?;
+    let setting = ["CONFIG", "SET", "hash-min-template-entries", "1"];
+    fleet.together(|server| server.control()?.run(&setting))?;
+    let title = "a user’s record, no deadlines, with `hash-min-template-entries 1`";
+    measure(lab, &fleet, &Shape { title, ..RECORD })
+}
+
+fn measure(lab: &Lab, fleet: &Fleet, shape: &Shape) -> Result<Vec<Row>> {
     let [least, most] = [shape.fields.start(), shape.fields.end()].map(|&it| lab.hash_size(it));
     let places = places(keys(lab.size(FIELDS), (least + most) / 2), least, most);
-    let (fleet, fields) = (lab.fleet()?, places.len() as u64);
+    let fields = places.len() as u64;
     let (contents, epoch) = (shape.contents, now_ms() as i64);
     let add = |script: &mut Script, index| contents.add(script, places[index as usize], epoch);
     let get = |script: &mut Script, index| contents.get(script, places[index as usize]);

@@ -9,8 +9,9 @@ use crate::callgrind;
 use crate::lab::{Fleet, Lab};
 use crate::report::Section;
 use crate::row::{Row, Unit};
-use crate::script::Work;
-use crate::side::Side;
+use crate::script::Arg::Text;
+use crate::script::{PIPELINE, Reply, Script, Work};
+use crate::side::{Figures, Side};
 
 /// Enough for the ECHO and a run of server cron to vanish in the mean.
 const COMMANDS: u64 = 5_000;
@@ -26,12 +27,22 @@ pub fn jobs() -> Vec<Job> {
     ]
 }
 
+/// What it costs to have ebb loaded and not use it.
+pub fn unused_job() -> Job {
+    Job::new("unused/instructions", Section::Storage, |lab| {
+        under_callgrind(&lab.on_redis_70(), of_unused)
+    })
+}
+
 /// The instructions a command of `work`, on servers that run under callgrind.
 pub fn row(lab: &Lab, fleet: &Fleet, title: String, work: &impl Work) -> Result<Row> {
-    let commands = 0..lab.size(COMMANDS);
-    let counts = fleet
-        .together(|server| callgrind::instructions_per_command(server, commands.clone(), work))?;
+    let counts = counts(lab, fleet, PIPELINE, work)?;
     Ok(Row::new(title, Unit::Instructions, counts))
+}
+
+fn counts(lab: &Lab, fleet: &Fleet, depth: u64, work: &impl Work) -> Result<Figures> {
+    let commands = lab.size(COMMANDS);
+    fleet.together(|server| callgrind::instructions_per_command(server, 0..commands, depth, work))
 }
 
 /// Runs `measure` on such servers, if valgrind is there.
@@ -44,6 +55,23 @@ pub fn under_callgrind(
     }
     let lab = lab.sparing(Side::Valkey);
     measure(&lab, &lab.fleet_under(callgrind::command)?).map(Outcome::Rows)
+}
+
+/// Without a pipeline, each command bears all that a module adds to a pass of the event loop.
+fn of_unused(lab: &Lab, fleet: &Fleet) -> Result<Vec<Row>> {
+    fleet.together(|server| server.control()?.run(&["SET", "key", "value"]))?;
+    let get = |script: &mut Script, _| {
+        script.prefix = "";
+        script.push("GET", &[Text("key")], Reply::Text("value"));
+    };
+    let counts = counts(lab, fleet, 1, &get)?;
+    // Only the ratio is shown, since the column of the peer is headed Redis 8.10.
+    let growth = Figures::from_fn(|side| match side {
+        Side::Ebb => Some(counts[side]? / counts[Side::Redis]?),
+        Side::Redis | Side::Valkey => None,
+    });
+    let work = "Unused in Redis 7.0: instructions of an unpipelined GET, over those without ebb";
+    Ok(vec![Row::new(work, Unit::Growth, growth)])
 }
 
 fn of_sets(lab: &Lab, fleet: &Fleet) -> Result<Vec<Row>> {

@@ -89,7 +89,7 @@ pub fn all() -> Vec<Job> {
         set_deadlines::jobs(),
         scale::jobs(),
         storage::jobs(),
-        vec![idle::job()],
+        vec![idle::job(), instructions::unused_job()],
     ];
     let mut jobs: Vec<Job> = families.into_iter().flatten().collect();
     jobs.sort_by_key(|job| job.section);

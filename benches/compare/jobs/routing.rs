@@ -4,18 +4,23 @@ use anyhow::Result;
 
 use super::fields::Deadlines;
 use super::hashes::Hashes;
+use super::shapes::RECORD;
 use super::workloads::Workload;
 use super::{Job, instructions};
 use crate::lab::{Fleet, Lab};
 use crate::random::rng;
 use crate::report::Section;
-use crate::row::{Row, Unit};
+use crate::row::{Row, Unit, grouped};
 use crate::script::Arg::Text;
 use crate::script::{Reply, Script, Work};
+use crate::server::Server;
 use crate::side::Side;
 
 const MATCHING: &str = "session:* *:limit user:*";
 const OTHERS: &str = "session:* *:limit users:*";
+
+/// So many that a read of one at random misses the processor's caches.
+const RECORDS: u64 = 1_000_000;
 
 /// Seeds of the random streams.
 const WRITES: u64 = 51;
@@ -37,12 +42,13 @@ const fn way(title: &'static str, patterns: &'static str, prefixes: [&'static st
     }
 }
 
+const UNROUTED: Way = way("prefixed, with routing off", "", ["EBB.", "EBB."]);
 const ROUTED: Way = way("routed", MATCHING, ["EBB.", ""]);
 const PASSED_ON: Way = way("passed to a native hash", MATCHING, ["", ""]);
 
 /// The first must meet a server on which routing has never been on.
 const WAYS: [Way; 5] = [
-    way("prefixed, with routing off", "", ["EBB.", "EBB."]),
+    UNROUTED,
     ROUTED,
     way(
         "prefixed, on a key that matches",
@@ -59,6 +65,7 @@ pub fn jobs() -> Vec<Job> {
             instructions::under_callgrind(lab, instructions)
         }),
         Job::new("routing/cpu", Section::Routing, cpu),
+        Job::new("routing/records", Section::Routing, cpu_of_records),
     ]
 }
 
@@ -92,6 +99,26 @@ fn cpu(lab: &Lab) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
+/// On hashes that are not in the caches, each pointer on the way to a field is a wait for memory.
+fn cpu_of_records(lab: &Lab) -> Result<Vec<Row>> {
+    let lab = lab.sparing(Side::Valkey);
+    let (fleet, per_hash) = (lab.fleet()?, *RECORD.fields.end());
+    let hashes = Hashes::new(lab.size(RECORDS) * per_hash, per_hash).holding(RECORD.contents);
+    fleet.load(hashes.fields, &hashes.fill())?;
+    // A table of keys that is still rehashing would be searched twice.
+    fleet.together(Server::memory_at_rest)?;
+    let row = |way: Way| {
+        route(&fleet, way.patterns)?;
+        let [_, measured] = way.prefixes;
+        let reads = spelt(measured, hashes.random_reads());
+        let cpu = lab.cpu(&fleet, lab.round_commands(), &reads)?;
+        let records = grouped(hashes.keys());
+        let work = format!("CPU, HGET on {records} records, {}", way.title);
+        Ok(Row::new(work, Unit::Seconds, cpu))
+    };
+    [UNROUTED, ROUTED].into_iter().map(row).collect()
+}
+
 fn hashes() -> Hashes {
     Hashes::new(4_000, 10).with_deadlines(Deadlines::None)
 }
@@ -99,22 +126,12 @@ fn hashes() -> Hashes {
 impl Way {
     /// Fills the servers anew. The workloads must run in the order given.
     fn prepare(&self, fleet: &Fleet) -> Result<[Workload; 2]> {
-        let route = |patterns| {
-            fleet.together(|server| match server.side {
-                Side::Ebb => {
-                    server
-                        .control()?
-                        .run(&["CONFIG", "SET", "ebb.route-hashes", patterns])
-                }
-                Side::Redis | Side::Valkey => Ok(()),
-            })
-        };
         let hashes = hashes();
         let [filling, measured] = self.prefixes;
-        route("")?;
+        route(fleet, "")?;
         fleet.together(|server| server.control()?.run(&["FLUSHALL"]))?;
         fleet.load(hashes.fields, &spelt(filling, hashes.fill()))?;
-        route(self.patterns)?;
+        route(fleet, self.patterns)?;
 
         let overwrite = move |script: &mut Script, index| {
             let field = rng(WRITES, index).u64(..hashes.fields);
@@ -136,6 +153,15 @@ impl Way {
             workload("HSET", Box::new(spelt(measured, overwrite))),
         ])
     }
+}
+
+fn route(fleet: &Fleet, patterns: &str) -> Result<()> {
+    let setting = ["CONFIG", "SET", "ebb.route-hashes", patterns];
+    let set = fleet.together(|server| match server.side {
+        Side::Ebb => server.control()?.run(&setting),
+        Side::Redis | Side::Valkey => Ok(()),
+    });
+    set.map(drop)
 }
 
 /// `work`, with this prefix on ebb's side.

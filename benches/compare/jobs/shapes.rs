@@ -36,7 +36,15 @@ const ID: Spelling = Id(0, 999_999_999);
 const UNIX_SECONDS: Spelling = Number(1_700_000_000, 1_800_000_000);
 const UNIX_MS: Spelling = Number(1_700_000_000_000, 1_800_000_000_000);
 
-const RECORD: Contents = Contents::of(
+/// Eight fields, without deadlines.
+pub const RECORD: Shape = shape(
+    "record",
+    8..=8,
+    USER.with_deadlines(Deadlines::None),
+    "a user’s record, no deadlines",
+);
+
+const USER: Contents = Contents::of(
     BySlot(&[
         Fixed("name"),
         Fixed("email"),
@@ -120,12 +128,7 @@ pub const COMMON: [Shape; 15] = [
         Contents::of(ID, ID).with_deadlines(Deadlines::None),
         "two ids below 10⁹, no deadlines",
     ),
-    shape(
-        "record",
-        8..=8,
-        RECORD.with_deadlines(Deadlines::None),
-        "a user’s record, no deadlines",
-    ),
+    RECORD,
 ];
 
 /// Each departs from a common shape in one way.

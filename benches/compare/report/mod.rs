@@ -85,9 +85,9 @@ impl Section {
                 "Instructions a command, of the whole server, as callgrind counts them."
             }
             Self::Routing => {
-                "Instructions a command, unless the row says CPU, on hashes of ten text fields without \
-                 deadlines. There are three patterns, of which the last matches if any does. Redis \
-                 gets the bare command each time."
+                "Instructions a command, unless the row says CPU, on hashes without deadlines: of ten \
+                 text fields, or a user’s record of eight. There are three patterns, of which the \
+                 last matches if any does. Redis gets the bare command each time."
             }
             Self::Expiry => {
                 "Nobody reads these fields. The fields of 200 ms come from 20 clients, 100 to a \
