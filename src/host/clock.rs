@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use rustix::time::{ClockId, clock_gettime};
 
-use super::{Ctx, Filter, Incoming, Locked, quirks};
+use super::{Ctx, Filter, Incoming, Installed, Locked, quirks};
 use crate::ebuckets::{Deadline, Now};
 use crate::schedule::Clocks;
 
@@ -45,15 +45,18 @@ impl Ctx {
         // SAFETY: the lock is held.
         match quirks::cached_clock().map(|cached| unsafe { cached() }) {
             Some(micros) => Now::from_millis(micros.max(0) as u64 / 1000),
-            None => *LATCHED.borrow(self.lock()).get_or_insert_with(wall_clock),
+            None => *LATCHED
+                .borrow(self.lock())
+                .get_or_insert_with(|| self.latch()),
         }
     }
 
-    /// Where the host has no cached clock, a command filter marks where each command begins.
-    pub(super) fn start_clock(&self) {
-        if quirks::cached_clock().is_none() {
-            self.install_filter::<Unlatch>();
-        }
+    /// Where the host has no cached clock, a command filter marks where each command begins. Every
+    /// command pays for a filter, so there is none until the time has been asked for.
+    fn latch(&self) -> Now {
+        static FILTER: Locked<Option<Installed>> = Locked::new(None);
+        (FILTER.borrow(self.lock())).get_or_insert_with(|| self.install_filter::<Unlatch>());
+        wall_clock()
     }
 }
 

@@ -11,8 +11,8 @@ use redis_module::raw::{
 use super::load::registered;
 use super::string::bytes_of;
 use super::{
-    Ctx, HostLock, LoadError, OK, Slots, acceptance, aof_user, arrivals, before_sleep, cluster,
-    latency, quirks, replicate,
+    Ctx, HostLock, LoadError, OK, Slots, acceptance, aof_user, arrivals, cluster, latency,
+    on_demand, quirks, replicate,
 };
 use crate::schedule::DbId;
 
@@ -24,7 +24,8 @@ pub enum ServerEvent<'a> {
     Cron,
     /// The event loop is about to wait. This comes only after [`HostLock::ask_for_before_sleep`].
     BeforeSleep,
-    /// One database, or all, is about to be emptied.
+    /// One database, or all, is about to be emptied. This and the next come only after
+    /// [`HostLock::ask_for_flushes_and_swaps`].
     Flush {
         db: Option<DbId>,
         in_background: bool,
@@ -75,17 +76,14 @@ impl Ctx {
 
     pub fn listen<L: Listener>(&self) -> Result<(), LoadError> {
         let keyspace = raw::REDISMODULE_NOTIFY_GENERIC | raw::REDISMODULE_NOTIFY_LOADED;
-        before_sleep::prepare(self.lock(), Some(on_server::<L>));
+        on_demand::prepare(self.lock(), Some(on_server::<L>));
         arrivals::start(self);
         let has_slots_event =
             quirks::announces_slot_imports() || quirks::trims_slots_in_background();
         let events = [
             raw::REDISMODULE_EVENT_CRON_LOOP,
-            raw::REDISMODULE_EVENT_FLUSHDB,
-            raw::REDISMODULE_EVENT_SWAPDB,
             raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD,
             raw::REDISMODULE_EVENT_LOADING,
-            raw::REDISMODULE_EVENT_CONFIG,
         ];
         for id in events
             .into_iter()
@@ -93,7 +91,10 @@ impl Ctx {
         {
             self.subscribe(id, Some(on_server::<L>))?;
         }
-        self.read_import_mode();
+        if quirks::has_import_mode() {
+            self.lock().ask_for_config_changes();
+            self.read_import_mode();
+        }
         // SAFETY: the context is live.
         unsafe {
             if arrivals::are_arrivals_announced() {
@@ -124,7 +125,7 @@ unsafe extern "C" fn on_server<L: Listener>(
         let event = match (event.id, subevent) {
             (raw::REDISMODULE_EVENT_CRON_LOOP, _) => {
                 replicate::note_empty_queue(ctx.lock());
-                before_sleep::on_cron(ctx.lock());
+                on_demand::on_cron(ctx.lock());
                 ServerEvent::Cron
             }
             (

@@ -28,6 +28,7 @@ impl Ctx {
     fn monitors_latency(&self) -> bool {
         let known = *IS_ON.borrow(self.lock());
         let is_on = known.unwrap_or_else(|| {
+            self.lock().ask_for_config_changes();
             let threshold = self.host_setting("latency-monitor-threshold");
             threshold.is_none_or(|threshold| threshold != b"0")
         });

@@ -75,7 +75,6 @@ pub unsafe fn load(
         return ERR;
     }
     acceptance::watch(&ctx);
-    ctx.start_clock();
     // A panic is a bug. Stopping keeps damaged state from being saved or replicated.
     std::panic::set_hook(Box::new(|panic| {
         log_warning(panic);

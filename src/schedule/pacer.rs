@@ -55,7 +55,9 @@ pub struct Pacer {
 pub struct Budget {
     pace: Pace,
     began: Duration,
-    length: Duration,
+    ends: Duration,
+    /// Its share of a long pass, which comes after the allowance. Else it is zero.
+    share: Duration,
     /// Fields that it reclaims even if its time is up.
     allowance: usize,
 }
@@ -103,10 +105,12 @@ impl Pacer {
         let earned = std::mem::take(&mut self.deadlines_set);
         let pass = ran.min(self.delays[0]).min(self.delays[1]);
         let percent = (pace.cpu_percent.min(pace.busy_cpu_percent)).min(MOST_OF_A_PASS_PERCENT);
+        let share = Some(pass * percent / (100 - percent)).filter(|&share| share > pace.slice);
         Some(Budget {
             pace,
             began: now.elapsed,
-            length: pace.slice.max(pass * percent / (100 - percent)),
+            ends: now.elapsed + share.unwrap_or(pace.slice),
+            share: share.unwrap_or_default(),
             allowance: earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2,
         })
     }
@@ -117,7 +121,7 @@ impl Pacer {
         // A slice in which the thread was held up for long must not stop reclaiming for longer still.
         let ran = now.running.saturating_sub(self.last_look.running);
         let mut charged = now.elapsed.saturating_sub(began).min(2 * ran);
-        if budget.allowance > 0 || budget.length > pace.slice {
+        if budget.allowance > 0 || !budget.share.is_zero() {
             // Clients have had their share of overtime already.
             charged = charged.min(pace.slice);
         }
@@ -131,8 +135,12 @@ impl Pacer {
 }
 
 impl Budget {
-    pub fn allows_more(&self, now: Duration, reclaimed: usize) -> bool {
-        reclaimed < self.allowance || now < self.began + self.length
+    pub fn allows_more(&mut self, now: Duration, reclaimed: usize) -> bool {
+        if reclaimed < self.allowance {
+            self.ends = self.ends.max(now + self.share);
+            return true;
+        }
+        now < self.ends
     }
 }
 
@@ -205,13 +213,13 @@ mod tests {
     fn writes_buy_overtime_once_however_long_it_takes() {
         let mut pacer = Pacer::new();
         pacer.earn(100);
-        let budget = pacer.begin(busy(MS), PACE).unwrap();
+        let mut budget = pacer.begin(busy(MS), PACE).unwrap();
         assert!(budget.allows_more(MS * 5, 149));
         assert!(!budget.allows_more(MS * 5, 150));
         assert!(budget.allows_more(MS * 5000, 149));
         pacer.end(budget, busy(MS * 5));
         assert!(pacer.begin(busy(MS * 7), PACE).is_none());
-        let budget = pacer.begin(busy(MS * 8), PACE).unwrap();
+        let mut budget = pacer.begin(busy(MS * 8), PACE).unwrap();
         assert!(budget.allows_more(MS * 8 + MS / 2, 1_000_000));
         assert!(!budget.allows_more(MS * 9, 0));
     }
@@ -223,11 +231,21 @@ mod tests {
             now += pacer.set_alarm(now, Duration::ZERO) + MS * pass;
             pacer.alarm_rang(now);
             let budget = pacer.begin(busy(now), pace).unwrap();
-            let length = budget.length;
+            let length = budget.ends - now;
             now += length;
             pacer.end(budget, busy(now));
             length.as_millis()
         })
+    }
+
+    #[test]
+    fn the_share_of_a_long_pass_comes_after_what_writes_have_earned() {
+        let mut pacer = Pacer::new();
+        pacer.earn(100);
+        pacer.delays = [MS * 300; 2];
+        let mut budget = pacer.begin(busy(MS * 300), PACE).unwrap();
+        assert!(budget.allows_more(MS * 500, 149) && budget.allows_more(MS * 599, 150));
+        assert!(!budget.allows_more(MS * 600, 150));
     }
 
     #[test]

@@ -109,7 +109,7 @@ fn run(ctx: &Ctx, way: Way) {
 fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
     let state = || STATE.borrow(ctx.lock());
     let began = host::clocks();
-    let Some(budget) = state().pacer.begin(began, settings::pace()) else {
+    let Some(mut budget) = state().pacer.begin(began, settings::pace()) else {
         return;
     };
     let mut reclaimed = 0;

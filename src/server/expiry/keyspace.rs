@@ -35,6 +35,7 @@ pub fn reschedule<T: Expiring>(
         .set(lane::<T>(db), key, old, new);
     strays::unmark(value);
     if let Some(deadline) = new {
+        ctx.lock().ask_for_flushes_and_swaps();
         cycle::wake_for(ctx, deadline);
     }
 }
@@ -79,6 +80,7 @@ pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
         .loading_schedule()
         .set(lane, key, None, Some(deadline));
     drop(state);
+    ctx.lock().ask_for_flushes_and_swaps();
     if !ctx.flags().is_loading() {
         cycle::wake_for(ctx, deadline);
     }

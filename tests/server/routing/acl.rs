@@ -212,11 +212,13 @@ fn a_user_that_another_module_made_is_held_to_its_rules_or_refused() {
 #[test]
 fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
     let manual = fs::read_to_string(project_dir().join("docs/routing.md")).unwrap();
-    let rule = manual
-        .lines()
-        .find_map(|line| line.strip_prefix("ACL SETUSER app "))
-        .expect("the rule")
-        .replace("~session:*", "~k:*");
+    let [reads, writes] = ["reader", "writer"].map(|user| {
+        let start = format!("ACL SETUSER {user} ");
+        let mut lines = manual.lines();
+        lines
+            .find_map(|line| line.strip_prefix(&start))
+            .expect("the rule")
+    });
     each_kind_of_host(|setup| {
         let server = setup.clone().routing("k:*").start();
         let all = Vec::from_iter(bare_samples());
@@ -224,18 +226,23 @@ fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
             assert_eq!(allowed(&server, "~* +@hash"), all);
             assert_eq!(allowed(&server, "~* +@read"), bare_reads());
         }
-        let names = all.iter().map(|bare| format!("+{}", name_of(bare)));
-        let names = Vec::from_iter(names).join(" ");
-        assert_eq!(allowed(&server, &format!("~* {names} {rule}")), all);
-        assert_eq!(
-            allowed(&server, &format!("%R~* {names} {rule}")),
-            bare_reads()
-        );
-        assert_eq!(
-            allowed(&server, &format!("'(~k:* +hlen)' {rule}")),
-            ["HLEN k:h"]
-        );
-        assert_eq!(allowed(&server, &format!("~* {rule}")), [""; 0]);
+        let names =
+            |bare: &[&str]| String::from_iter(bare.iter().map(|it| format!(" +{}", name_of(it))));
+        let reader = format!("~k:* +@read{} {reads}", names(&bare_reads()));
+        let writer = format!("{reader} +@write{} {writes}", names(&all));
+        assert_eq!(allowed(&server, &reader), bare_reads());
+        assert_eq!(allowed(&server, &writer), all);
+
+        // Nor do they allow more while nothing is routed.
+        let mut admin = server.client();
+        admin.run("CONFIG SET ebb.route-hashes ''");
+        let mut user = server.user(&format!("{reader} +eval +multi +exec"));
+        for bare in all {
+            let command = format!("EBB.{bare}");
+            let is_read = READS.contains(&command.as_str());
+            assert_eq!(may_run(&mut admin, &mut user, reset, &command), is_read);
+            user.refuses(command.replace("k:h", "other"), "NOPERM");
+        }
     });
 }
 
