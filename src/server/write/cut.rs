@@ -29,8 +29,8 @@ impl<T: Expiring> DatedWrite<'_, T> {
     /// About the most items that a cut deletes one by one, once `more` have been added.
     pub fn most_named_by_cut(&self, more: usize, max_len: usize) -> usize {
         let excess = (self.value().len() as usize + more).saturating_sub(max_len);
-        if excess == 0 {
-            return 0;
+        if excess <= more {
+            return excess;
         }
         let going = excess.min(self.value().count_before(Now::END) + more);
         if self.names_in_events() {
