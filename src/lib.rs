@@ -15,11 +15,13 @@ mod codec;
 mod ebuckets;
 mod hash;
 mod intset;
+mod keyspace;
 mod mem;
 mod sampling;
 mod schedule;
 mod set;
 mod text;
+mod time;
 
 host::module!(c"ebb", |ctx| {
     commands::register_settings(ctx)?;

@@ -8,12 +8,12 @@ use fastrand::Rng;
 
 use super::stream::MAX_BLOCK;
 use super::{hash, set};
-use crate::ebuckets::Deadline;
 use crate::hash::{Hash, Policy};
 use crate::intset;
 use crate::set::Set;
 use crate::set::tests::{random_model, set_of};
 use crate::text::tests::nearly_coded;
+use crate::time::Deadline;
 
 type Blocks = Vec<Vec<u8>>;
 

@@ -2,8 +2,8 @@
 
 use super::stream::{MAX_BLOCK, Payload, Reader, Writer};
 use super::{Corrupt, Sink, Source, Version};
-use crate::ebuckets::Deadline;
 use crate::hash::{Field, Hash, Policy};
+use crate::time::Deadline;
 
 pub const VERSION: Version = Version(1);
 

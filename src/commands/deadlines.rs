@@ -7,6 +7,7 @@ use super::parse::time::TimeUnit;
 use super::{Result, type_first};
 use crate::host::{Ctx, ReplyCtx, Str};
 use crate::server::{self, DatedWrite, Expiring};
+use crate::time::Ttl;
 
 /// What these commands reply for each item.
 pub const MISSING: i64 = -2;
@@ -23,11 +24,11 @@ pub fn expire<T: Expiring>(ctx: &Ctx, args: &[Str], unit: TimeUnit) -> Result<Co
     let parsed = listed::expire(T::KIND, args, unit, now);
     let (deadline, when, names) = type_first::<T, _>(ctx, args[1], parsed)?;
     DatedWrite::<T>::run(ctx, args[1], now, names.iter().copied(), |write| {
-        let expire = |&name| match write.deadline_of(name) {
-            None => MISSING,
-            Some(old) if !when.allows(old, deadline) => REFUSED,
-            Some(_) if write.expire(name, deadline) => DONE,
-            Some(_) => DELETED,
+        let expire = |&name| match write.ttl_of(name) {
+            Ttl::Missing => MISSING,
+            old if !when.allows(old.deadline(), deadline) => REFUSED,
+            _ if write.expire(name, deadline) => DONE,
+            _ => DELETED,
         };
         Ok(names.iter().map(expire).collect())
     })
@@ -40,13 +41,12 @@ pub fn ttl<T: Expiring>(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result 
     let seen = server::as_seen_by_caller(ctx, key.value(), now);
     ctx.reply_array(names.len());
     for name in names {
-        ctx.reply_int(
-            match key.value().and_then(|it| it.live_deadline_of(name, seen)) {
-                None => MISSING,
-                Some(None) => NO_DEADLINE,
-                Some(Some(deadline)) => unit.express(deadline, now),
-            },
-        );
+        let ttl = key.value().map_or(Ttl::Missing, |value| value.ttl_of(name));
+        ctx.reply_int(match ttl.at(seen) {
+            Ttl::Missing => MISSING,
+            Ttl::Forever => NO_DEADLINE,
+            Ttl::Until(deadline) => unit.express(deadline, now),
+        });
     }
     Ok(())
 }
@@ -55,10 +55,10 @@ pub fn ttl<T: Expiring>(ctx: &ReplyCtx, args: &[Str], unit: TimeUnit) -> Result 
 pub fn persist<T: Expiring>(ctx: &Ctx, args: &[Str]) -> Result<Codes> {
     let names = type_first::<T, _>(ctx, args[1], listed::names(T::KIND, &args[2..]))?;
     DatedWrite::<T>::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
-        let persist = |&name| match write.deadline_of(name) {
-            None => MISSING,
-            Some(None) => NO_DEADLINE,
-            Some(Some(_)) => {
+        let persist = |&name| match write.ttl_of(name) {
+            Ttl::Missing => MISSING,
+            Ttl::Forever => NO_DEADLINE,
+            Ttl::Until(_) => {
                 write.persist(name);
                 DONE
             }

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::fmt;
 
 use crate::codec::Corrupt;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 
 pub type Result<T = (), E = Error> = std::result::Result<T, E>;
 

@@ -4,10 +4,10 @@
 //! value many times. The host checks `maxmemory` only between commands.
 
 use super::{Error, Result};
-use crate::ebuckets::Now;
 use crate::host::{Ctx, Str};
 use crate::server::{self, Expiring};
 use crate::text::Text;
+use crate::time::Now;
 
 /// A server uses as much when it is empty. So a reply of this size is served without a question.
 const ORDINARY_REPLY: usize = 1 << 20;

@@ -17,14 +17,12 @@
 
 #[cfg(test)]
 mod tests;
-mod time;
 
 use std::ops::ControlFlow;
 
-pub use time::{Deadline, Now};
-
 use crate::btree::{BTree, Column, ITEM, Page};
 use crate::mem::Mover;
+use crate::time::{Deadline, Now};
 
 /// A deadline and the id of what it belongs to, ordered by the first and then the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,19 +35,19 @@ pub struct Item {
 impl Item {
     #[inline]
     fn number(self) -> u128 {
-        u128::from(self.deadline.0) << 32 | u128::from(self.id)
+        u128::from({ self.deadline }.millis()) << 32 | u128::from(self.id)
     }
 
     #[inline]
     fn from_number(number: u128) -> Self {
-        let (deadline, id) = (Deadline((number >> 32) as u64), number as u32);
+        let (deadline, id) = (Deadline::from_stored((number >> 32) as u64), number as u32);
         Self { deadline, id }
     }
 
     #[inline]
     fn reaches(self) -> impl Fn(&Self) -> bool {
         // Any order that agrees with the numbers' will do, and this one needs no shift.
-        let key = |item: Self| u128::from(item.deadline.0) << 64 | u128::from(item.id);
+        let key = |item: Self| u128::from({ item.deadline }.millis()) << 64 | u128::from(item.id);
         move |bound| key(*bound) <= key(self)
     }
 }

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::{Encoding, Field, Hash, Policy, record, table};
-use crate::ebuckets::{Deadline, Now};
 use crate::text::MAX_EXPANSION;
+use crate::time::{Deadline, Now};
 
 /// The bytes of long values that a packed hash may have and still be scanned in one page.
 const WHOLE_UP_TO: usize = Policy::DEFAULT.packed_max_bytes;

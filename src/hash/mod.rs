@@ -21,9 +21,9 @@ use foldhash::fast::FixedState;
 pub use live::Live;
 pub use table::set_hash_key;
 
-use crate::ebuckets::{Deadline, Now};
 use crate::mem::{Mover, RawBox, Tagged};
 use crate::text::{Scratch, Text};
+use crate::time::{Deadline, Now};
 use block::{Block, Flag, Found};
 use record::Record;
 use table::Table;
@@ -128,6 +128,12 @@ impl Hash {
     #[inline]
     pub fn live(&self, now: Now) -> Live<'_> {
         Live::new(self, now)
+    }
+
+    /// All that it holds, lapsed or not.
+    #[inline]
+    pub fn stored(&self) -> Live<'_> {
+        self.live(Now::EPOCH)
     }
 
     /// A field, lapsed or not.
@@ -262,7 +268,7 @@ impl Hash {
             return None;
         }
         let for_each_kept = |visit: &mut dyn FnMut(Field)| {
-            let (all, ever) = (self.live(Now::EPOCH), 0..=u64::MAX);
+            let (all, ever) = (self.stored(), 0..=u64::MAX);
             all.for_each_deadline(&ever, 0, ranks.start, &mut *visit);
             all.for_each_deadline(&ever, ranks.end, usize::MAX, &mut *visit);
             self.live(Now::END).for_each(visit);

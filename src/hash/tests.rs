@@ -232,7 +232,7 @@ fn names_whose_hashes_and_deadlines_agree_stay_apart() {
         hash.set(&name, &name, Deadline::from_millis(77), ALWAYS_TABLE);
         model.insert(name.clone(), (name, Deadline::from_millis(77)));
     }
-    let live = hash.live(Now::EPOCH);
+    let live = hash.stored();
     let by_rank = (0..model.len()).map(|rank| entry(live.nth(rank).unwrap()));
     assert_eq!(Model::from_iter(by_rank), model);
     assert_eq!(scanned(&hash, 1), model.len());
@@ -288,7 +288,7 @@ fn a_hash_that_shrinks_in_any_order_is_about_as_small_as_a_new_one() {
         let deadline = Deadline::from_millis(Rng::with_seed(n).u64(..3_600_000));
         full.set(n.to_string().as_bytes(), b"1", deadline, POLICY);
     }
-    let (live, mut scanned, mut dated) = (full.live(Now::EPOCH), Vec::new(), Vec::new());
+    let (live, mut scanned, mut dated) = (full.stored(), Vec::new(), Vec::new());
     live.for_each(|field| scanned.push(field.name.to_vec()));
     live.for_each_deadline(&(0..=u64::MAX), 0, usize::MAX, |field| {
         dated.push(field.name.to_vec());
@@ -322,11 +322,9 @@ fn a_scan_returns_every_field_that_stays_while_the_hash_grows_and_shrinks() {
         }
         let (mut cursor, mut missing) = (0, staying.clone());
         loop {
-            cursor = hash
-                .live(Now::EPOCH)
-                .scan(cursor, rng.usize(1..100), |field| {
-                    missing.remove(&field.name.to_vec());
-                });
+            cursor = hash.stored().scan(cursor, rng.usize(1..100), |field| {
+                missing.remove(&field.name.to_vec());
+            });
             if cursor == 0 {
                 break;
             }
@@ -345,7 +343,7 @@ fn scanned(hash: &Hash, count: usize) -> usize {
     let (mut cursor, mut seen) = (0, 0);
     loop {
         let before = seen;
-        cursor = hash.live(Now::EPOCH).scan(cursor, count, |_| seen += 1);
+        cursor = hash.stored().scan(cursor, count, |_| seen += 1);
         assert!(seen - before <= count + 1);
         if cursor == 0 {
             return seen;
@@ -368,13 +366,13 @@ fn defragmenting_moves_every_allocation_once() {
         for n in 0..len {
             hash.set(&name(n), &value(&mut rng), deadline(&mut rng, 1), POLICY);
         }
-        let before = contents(hash.live(Now::EPOCH));
+        let before = contents(hash.stored());
         let (mut mover, mut cursor) = (MoveEverything::default(), Some(0));
         while let Some(at) = cursor {
             cursor = hash.defrag(at, &mut mover);
         }
         hash.validate().unwrap();
         assert_eq!(mover.bytes, hash.bytes());
-        assert_eq!(contents(hash.live(Now::EPOCH)), before);
+        assert_eq!(contents(hash.stored()), before);
     }
 }

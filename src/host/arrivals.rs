@@ -8,7 +8,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{Ctx, Filter, HostLock, Incoming, Locked, quirks};
-use crate::schedule::{DbId, KeyName};
+use crate::keyspace::{DbId, KeyName};
 
 /// The commands, and which argument is the destination.
 const COMMANDS: [(&[u8], usize); 6] = [

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use libc::{c_char, c_int, c_void};
 
 use super::{Ctx, HostLock, Locked, quirks};
-use crate::schedule::Slot;
+use crate::keyspace::Slot;
 
 pub type Slots = Vec<RangeInclusive<Slot>>;
 

@@ -8,7 +8,7 @@ use redis_module::raw::{self, RedisModuleCtx};
 use smallvec::SmallVec;
 
 use super::{OK, OwnedStr, Str};
-use crate::schedule::{DbId, Kind};
+use crate::keyspace::{DbId, Kind};
 use crate::text::Text;
 
 /// Proof that the host's global lock is held: by the main thread, or by another module's thread

@@ -16,8 +16,8 @@ use super::load::registered;
 use super::string::bytes_of;
 use super::{Aof, Ctx, Digest, HostLock, LoadError, RdbReader, RdbWriter, Str, log_warning};
 use crate::codec::{Corrupt, Version};
+use crate::keyspace::DbId;
 use crate::mem::Mover;
-use crate::schedule::DbId;
 
 /// The alignment that every host's allocator gives.
 pub(super) const HOST_ALIGN: usize = 8;

@@ -14,7 +14,7 @@ use super::{
     Ctx, HostLock, LoadError, OK, Slots, acceptance, aof_user, arrivals, cluster, latency,
     on_demand, quirks, replicate,
 };
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 
 /// On Valkey the event of CLUSTER MIGRATESLOTS, and on Redis that of a trim, with other data.
 const SLOTS_EVENT: u64 = 19;

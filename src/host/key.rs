@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 
 use super::data_type::{view, word};
 use super::{Ctx, OK, OwnedStr, Str, Value, quirks, wall_clock};
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 
 pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
 const WRITE: c_int = READ | raw::REDISMODULE_WRITE as c_int;

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::data_type::view;
 use super::key::{AGAIN, READ};
 use super::{Ctx, Str, Value, WrongType, quirks};
-use crate::schedule::Slot;
+use crate::keyspace::Slot;
 
 /// For a key whose look-up has been counted and announced, but has not counted as a use.
 const TOUCH: c_int =

@@ -6,7 +6,7 @@ use libc::c_int;
 use redis_module::raw;
 
 use super::{Ctx, OwnedStr, Str, quirks};
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 
 /// The letter of `notify-keyspace-events` under which an event is published.
 #[derive(Clone, Copy, PartialEq, Eq)]

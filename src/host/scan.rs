@@ -10,7 +10,7 @@ use redis_module::raw::{RedisModuleCtx, RedisModuleKey, RedisModuleScanCursor, R
 use super::data_type::{view, word};
 use super::string::bytes_of;
 use super::{Ctx, Value};
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 
 type Visit<'a> = &'a mut dyn FnMut(Found);
 

@@ -9,8 +9,9 @@ use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
-use super::{Entry, Queue, Slot};
-use crate::ebuckets::{Deadline, Now};
+use super::{Entry, Queue};
+use crate::keyspace::Slot;
+use crate::time::{Deadline, Now};
 
 #[derive(Default)]
 pub struct Database {

@@ -1,38 +1,21 @@
 //! Which key is due next, and how much work a slice may do.
 
 mod database;
-mod key_name;
 mod pacer;
 mod queue;
 mod roster;
-mod slot;
 
 use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
-pub use key_name::KeyName;
-pub use pacer::{Clocks, Pace, Pacer};
+pub use pacer::{Pace, Pacer};
 pub use queue::Queue;
 pub use roster::Entry;
-pub use slot::{Slot, hash_tag};
 
-use crate::ebuckets::{Deadline, Now};
+use crate::keyspace::{DbId, Kind, Slot};
+use crate::time::{Deadline, Now};
 use database::Database;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct DbId(pub usize);
-
-/// The types that have deadlines.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Hash,
-    Set,
-}
-
-impl Kind {
-    pub const ALL: [Self; 2] = [Self::Hash, Self::Set];
-}
 
 /// The keys of one type in one database. They are kept apart, so that an entry need not tell its type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,6 +10,8 @@
 
 use std::time::Duration;
 
+use crate::time::Clocks;
+
 /// Writes earn a little more than they cause, so that a backlog shrinks under any write rate.
 const EARNED_PER_TWO_DEADLINES: usize = 3;
 /// Whatever the settings, a slice takes no more of a long pass, so that it at most doubles a wait.
@@ -28,14 +30,6 @@ pub struct Pace {
     pub cpu_percent: u32,
     /// The same, while clients want the rest.
     pub busy_cpu_percent: u32,
-}
-
-/// Both count from any fixed moment.
-#[derive(Clone, Copy)]
-pub struct Clocks {
-    pub elapsed: Duration,
-    /// How long the thread has run.
-    pub running: Duration,
 }
 
 pub struct Pacer {

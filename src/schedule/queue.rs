@@ -11,10 +11,10 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::KeyName;
 use super::roster::{Divide, Entry, Roster};
 use crate::btree::BTree;
-use crate::ebuckets::{Deadline, Now};
+use crate::keyspace::KeyName;
+use crate::time::{Deadline, Now};
 
 /// A longer name would make each change to its page copy it, and so lies apart.
 const LONGEST_LISTED: usize = 1024;

@@ -13,11 +13,11 @@
 
 use smallvec::SmallVec;
 
-use super::KeyName;
 use crate::btree::{Column, ITEM, Page};
-use crate::ebuckets::Deadline;
+use crate::keyspace::KeyName;
 use crate::mem::{prefetch, reserve_snug, trim};
 use crate::text::{Scratch, Text};
+use crate::time::Deadline;
 
 /// Longer than most prefixes, and under a byte for each name of a page.
 const MAX_STEM: usize = 40;

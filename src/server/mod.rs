@@ -21,7 +21,8 @@ pub use write::{DatedWrite, Event, HashWrite, Refusal, SetWrite, Write, announce
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
-use crate::schedule::{Kind, Schedule};
+use crate::keyspace::Kind;
+use crate::schedule::Schedule;
 use crate::set::Set;
 use expiry::{cycle, keyspace, strays};
 use state::{STATE, Way};

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::hash::Policy;
 use crate::host::{Ctx, FlagSetting, LoadError, NumberSetting, SubkeyChannels, TextSetting};
-use crate::schedule::{Pace, hash_tag};
+use crate::keyspace::hash_tag;
+use crate::schedule::Pace;
 
 pub static ACTIVE_EXPIRE: FlagSetting = FlagSetting::new(c"active-expire", true);
 /// Five times the shortest rest, so that an idle server mostly reclaims. At 1000, the slowest 1% of PINGs

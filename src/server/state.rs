@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::ebuckets::Deadline;
 use crate::host::{Ctx, Locked};
-use crate::schedule::{Entry, Kind, Lane, Pacer, Schedule};
+use crate::keyspace::Kind;
+use crate::schedule::{Entry, Lane, Pacer, Schedule};
+use crate::time::Deadline;
 
 /// Borrow it for a few statements at most, and never across a call that can call back.
 pub static STATE: Locked<State> = Locked::new(State {

@@ -9,8 +9,8 @@ use std::collections::BTreeSet;
 use smallvec::SmallVec;
 
 use super::{Form, Live, Set};
-use crate::ebuckets::Now;
 use crate::intset::IntSet;
+use crate::time::Now;
 
 /// A look-up costs about as much as listing this many rows, or copying sixteen times as many bytes.
 const ROWS_PER_SEARCH: u64 = 8;

@@ -6,9 +6,9 @@ use std::ops::{Range, RangeInclusive};
 use fastrand::Rng;
 
 use super::{Dated, Form, Set, Span};
-use crate::ebuckets::{Deadline, Now};
 use crate::intset::{Builder, IntSet, ScanCursor, member_of};
 use crate::sampling::{STEPS_PER_SEARCH, draw_distinct};
+use crate::time::{Now, Ttl};
 
 #[derive(Clone, Copy)]
 pub struct Live<'a> {
@@ -22,17 +22,14 @@ impl<'a> Live<'a> {
         Self { set, now }
     }
 
-    /// The deadline of a member. `None` if it is no member.
     #[inline(always)]
-    pub fn get(self, member: i64) -> Option<Option<Deadline>> {
-        let has_lapsed = |deadline: Deadline| deadline.has_lapsed(self.now);
-        let found = self.set.get(member);
-        found.filter(|deadline| !deadline.is_some_and(has_lapsed))
+    pub fn get(self, member: i64) -> Ttl {
+        self.set.get(member).at(self.now)
     }
 
     #[inline]
     pub fn contains(self, member: i64) -> bool {
-        self.get(member).is_some()
+        self.get(member).exists()
     }
 
     #[inline]
@@ -133,7 +130,7 @@ impl<'a> Live<'a> {
     /// Looks at about `count` more members, lapsed or not. Returns those that are alive, and the cursor
     /// after them. A small set comes whole.
     pub fn scan(self, cursor: ScanCursor, count: u64) -> (Span<'a>, ScanCursor) {
-        let stored = self.set.live(Now::EPOCH);
+        let stored = self.set.stored();
         let rest = stored.within(cursor.stop()..=i64::MAX);
         let is_small = match &self.set.0 {
             Form::Plain(members) => members.is_array(),

@@ -26,9 +26,9 @@ pub use live::Live;
 pub use span::Span;
 
 use crate::btree::{Pair, Rows, Sorted};
-use crate::ebuckets::{Deadline, Now};
 use crate::intset::{Builder, IntSet, member_of};
 use crate::mem::RawBox;
+use crate::time::{Deadline, Now, Ttl};
 use form::Form;
 use packed::Packed;
 use table::Table;
@@ -83,6 +83,12 @@ impl Set {
         Live::new(self, now)
     }
 
+    /// All that it holds, lapsed or not.
+    #[inline]
+    pub fn stored(&self) -> Live<'_> {
+        self.live(Now::EPOCH)
+    }
+
     /// All the members, if the set is in its plain form.
     #[inline]
     pub fn as_plain(&self) -> Option<&IntSet> {
@@ -130,21 +136,22 @@ impl Set {
         self.len() + more.difference_len(&[&self.undated()], u64::MAX) - shared <= IntSet::MAX_LEN
     }
 
-    /// Whether it can hold so many more members with deadlines.
+    /// Whether it stays within [`Self::MAX_DATED`] if so many more members get deadlines.
     #[inline]
-    pub fn has_room_to_date(&self, members: usize) -> bool {
+    pub fn can_take_deadlines(&self, members: usize) -> bool {
         let dated = match &self.0 {
             Form::Table(table) => table.rows().len(),
+            // The other forms hold no more than this, so there is no need to count.
             _ => Packed::MAX_LEN,
         };
         dated + members <= Self::MAX_DATED
     }
 
-    /// The deadline of a member, lapsed or not. `None` if it is no member.
+    /// Whether it has lapsed or not.
     #[inline(always)]
-    pub fn get(&self, member: i64) -> Option<Option<Deadline>> {
+    pub fn get(&self, member: i64) -> Ttl {
         match &self.0 {
-            Form::Plain(members) => members.contains(member).then_some(None),
+            Form::Plain(members) => Ttl::forever_if(members.contains(member)),
             Form::Packed(packed) => packed.get(member),
             Form::Table(table) => table.get(member),
         }
@@ -165,24 +172,20 @@ impl Set {
             .is_some_and(|earliest| earliest.has_lapsed(now))
     }
 
-    /// Adds a member or replaces its deadline. Returns what [`Self::get`] would have.
+    /// Adds a member or replaces its deadline. Returns what it had.
     #[inline(always)]
-    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Option<Deadline>> {
+    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
         match (&mut self.0, deadline) {
-            (Form::Plain(members), None) => (!members.insert(member)).then_some(None),
+            (Form::Plain(members), None) => Ttl::forever_if(!members.insert(member)),
             _ => self.put_in_dated_form(member, deadline),
         }
     }
 
-    fn put_in_dated_form(
-        &mut self,
-        member: i64,
-        deadline: Option<Deadline>,
-    ) -> Option<Option<Deadline>> {
+    fn put_in_dated_form(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
         match &mut self.0 {
             Form::Table(table) => table.put(member, deadline),
             Form::Packed(packed)
-                if packed.0.len() < Packed::MAX_LEN || packed.get(member).is_some() =>
+                if packed.0.len() < Packed::MAX_LEN || packed.get(member).exists() =>
             {
                 packed.put(member, deadline)
             }
@@ -198,7 +201,7 @@ impl Set {
     pub fn insert(&mut self, member: i64) -> bool {
         match &mut self.0 {
             Form::Plain(members) => members.insert(member),
-            _ => self.get(member).is_none() && self.put_in_dated_form(member, None).is_none(),
+            _ => !self.get(member).exists() && !self.put_in_dated_form(member, None).exists(),
         }
     }
 
@@ -217,11 +220,11 @@ impl Set {
         }
     }
 
-    /// Returns what [`Self::get`] would have.
+    /// Returns what the member had.
     #[inline(always)]
-    pub fn remove(&mut self, member: i64) -> Option<Option<Deadline>> {
+    pub fn remove(&mut self, member: i64) -> Ttl {
         match &mut self.0 {
-            Form::Plain(members) => members.remove(member).then_some(None),
+            Form::Plain(members) => Ttl::forever_if(members.remove(member)),
             Form::Packed(packed) => packed.remove(member),
             Form::Table(table) => table.remove(member),
         }

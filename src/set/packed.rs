@@ -13,8 +13,8 @@ use std::ops::Range;
 
 use super::{Dated, NEVER, dated_in, deadline_in};
 use crate::btree::{Pair, Pairs, Rows};
-use crate::ebuckets::{Deadline, Now};
 use crate::intset::point_of;
+use crate::time::{Deadline, Now, Ttl};
 
 const STRAY: usize = Deadline::BYTES;
 
@@ -45,10 +45,10 @@ impl Packed {
     }
 
     #[inline(never)]
-    pub fn get(&self, member: i64) -> Option<Option<Deadline>> {
+    pub fn get(&self, member: i64) -> Ttl {
         let rows = self.rows();
-        let index = rows.find(point_of(member)).ok()?;
-        Some(deadline_in(rows.minor(index)))
+        let found = rows.find(point_of(member));
+        found.map_or(Ttl::Missing, |at| Ttl::of(deadline_in(rows.minor(at))))
     }
 
     #[inline(never)]
@@ -72,10 +72,12 @@ impl Packed {
         dated
     }
 
-    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Option<Deadline>> {
+    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
         let (point, millis) = (point_of(member), deadline.map_or(NEVER, Deadline::millis));
         let found = self.rows().find(point);
-        let old = found.ok().map(|at| deadline_in(self.rows().minor(at)));
+        let old = found.map_or(Ttl::Missing, |at| {
+            Ttl::of(deadline_in(self.rows().minor(at)))
+        });
         match found {
             Ok(index) => self.0.set_minor(index, millis),
             Err(index) => self.0.insert(index, (point, millis)),
@@ -84,21 +86,23 @@ impl Packed {
             earliest if millis <= earliest.map_or(NEVER, Deadline::millis) => {
                 self.set_earliest(deadline)
             }
-            earliest if old == Some(earliest) => self.find_earliest(),
+            earliest if old == Ttl::of(earliest) => self.find_earliest(),
             _ => {}
         }
         old
     }
 
     #[inline(never)]
-    pub fn remove(&mut self, member: i64) -> Option<Option<Deadline>> {
-        let index = self.rows().find(point_of(member)).ok()?;
+    pub fn remove(&mut self, member: i64) -> Ttl {
+        let Ok(index) = self.rows().find(point_of(member)) else {
+            return Ttl::Missing;
+        };
         let old = deadline_in(self.rows().minor(index));
         self.0.remove(index..index + 1);
         if old == self.earliest() {
             self.find_earliest();
         }
-        Some(old)
+        Ttl::of(old)
     }
 
     pub fn remove_rows(&mut self, ranks: Range<usize>) {

@@ -8,8 +8,8 @@ use std::ops::{Range, RangeInclusive};
 
 use super::Live;
 use crate::btree::Sorted;
-use crate::ebuckets::Now;
 use crate::intset::{IntSet, member_of, point_of};
+use crate::time::Now;
 
 /// The ranks of the rows whose members are in `range`.
 pub(super) fn ranks_of(rows: Sorted, range: &RangeInclusive<i64>) -> Range<usize> {

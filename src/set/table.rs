@@ -18,9 +18,9 @@ use smallvec::SmallVec;
 
 use super::Dated;
 use crate::btree::{PAGE_PAIRS, Pair, PairTree, Sorted};
-use crate::ebuckets::{Deadline, Now};
 use crate::intset::{IntSet, member_of, point_of};
 use crate::mem::{Mover, size_class};
+use crate::time::{Deadline, Now, Ttl};
 
 /// The low bits of a defrag cursor tell which of the three parts it lies in.
 const PARTS: u64 = 4;
@@ -64,10 +64,10 @@ impl Table {
     }
 
     #[inline(never)]
-    pub fn get(&self, member: i64) -> Option<Option<Deadline>> {
+    pub fn get(&self, member: i64) -> Ttl {
         match self.by_member.get(point_of(member)) {
-            Some(millis) => Some(Some(Deadline::from_stored(millis))),
-            None => self.undated.contains(member).then_some(None),
+            Some(millis) => Ttl::Until(Deadline::from_stored(millis)),
+            None => Ttl::forever_if(self.undated.contains(member)),
         }
     }
 
@@ -81,20 +81,19 @@ impl Table {
         Sorted::Tree(&self.by_deadline).iter(ranks).map(dated_of)
     }
 
-    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Option<Deadline>> {
+    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
         let old = self.redate(member, deadline);
         let was_undated = match deadline {
             None => !self.undated.insert(member),
             Some(_) => old.is_none() && !self.undated.is_empty() && self.undated.remove(member),
         };
-        old.map(Some).or(was_undated.then_some(None))
+        old.map_or(Ttl::forever_if(was_undated), Ttl::Until)
     }
 
     #[inline(never)]
-    pub fn remove(&mut self, member: i64) -> Option<Option<Deadline>> {
+    pub fn remove(&mut self, member: i64) -> Ttl {
         let old = self.redate(member, None);
-        old.map(Some)
-            .or_else(|| self.undated.remove(member).then_some(None))
+        old.map_or_else(|| Ttl::forever_if(self.undated.remove(member)), Ttl::Until)
     }
 
     /// Adds those of `more` that are missing, with no deadline.

@@ -7,9 +7,9 @@ use fastrand::Rng;
 
 use super::algebra::distinct;
 use super::{Dated, Live, Operands, Set};
-use crate::ebuckets::{Deadline, Now};
 use crate::intset::{self, Builder, IntSet, Run, ScanCursor, point_of};
 use crate::mem::MoveEverything;
+use crate::time::{Deadline, Now};
 
 pub type Model = BTreeMap<i64, Option<Deadline>>;
 
@@ -133,9 +133,15 @@ fn change(set: &mut Set, model: &mut Model, from: &mut Source, is_growing: bool)
             model.entry(member).or_default();
         }
         kind if kind < if is_growing { 90 } else { 25 } => {
-            assert_eq!(set.put(member, deadline), model.insert(member, deadline));
+            assert_eq!(
+                set.put(member, deadline),
+                model.insert(member, deadline).map_or(Ttl::Missing, Ttl::of)
+            );
         }
-        _ => assert_eq!(set.remove(member), model.remove(&member)),
+        _ => assert_eq!(
+            set.remove(member),
+            model.remove(&member).map_or(Ttl::Missing, Ttl::of)
+        ),
     }
 }
 
@@ -149,7 +155,10 @@ fn random_changes_agree_with_a_map_in_every_form() {
         for step in 0..steps {
             change(&mut set, &mut model, from, step < steps / 2);
             let member = from.member();
-            assert_eq!(set.get(member), model.get(&member).copied());
+            assert_eq!(
+                set.get(member),
+                model.get(&member).map_or(Ttl::Missing, |&at| Ttl::of(at))
+            );
             if step % (1 + steps / 60) == 0 {
                 set.settle();
                 // SAFETY: the word comes straight from `into_raw`.
@@ -265,7 +274,7 @@ fn every_cursor_fits_a_double_and_each_member_comes_once() {
         for set in [Set::from(members.clone()), dated] {
             let (mut seen, mut cursor) = (Vec::new(), ScanCursor(0));
             loop {
-                let (page, next) = set.live(Now::EPOCH).scan(cursor, count);
+                let (page, next) = set.stored().scan(cursor, count);
                 assert!((1..count + 4096).contains(&page.len()));
                 assert!(next.0 < 1 << 53);
                 seen.extend(page.iter());

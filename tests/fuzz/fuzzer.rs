@@ -23,14 +23,16 @@ mod src {
     pub mod ebuckets;
     pub mod hash;
     pub mod intset;
+    pub mod keyspace;
     pub mod mem;
     pub mod sampling;
     pub mod schedule;
     pub mod set;
     pub mod text;
+    pub mod time;
 }
 
-use src::{btree, codec, commands, ebuckets, hash, intset, mem, sampling, schedule, set, text};
+use src::{btree, codec, commands, ebuckets, hash, intset, keyspace, mem, sampling, schedule, set, text, time};
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     holds.then_some(()).ok_or(otherwise)

@@ -13,9 +13,9 @@ mod tests;
 
 use super::stream::{Payload, Reader, Writer};
 use super::{Corrupt, Sink, Source, Version};
-use crate::ebuckets::Deadline;
 use crate::intset::{IntSet, Run, member_of, point_of, unzigzag, zigzag};
 use crate::set::{Dated, Set};
+use crate::time::Deadline;
 use members::Gaps;
 pub use members::for_each_payload as for_each_undated_payload;
 
@@ -94,7 +94,7 @@ fn load_dated(reader: &mut Reader<impl Source>, set: &mut Set) -> Result<(), Cor
         let millis = (previous.millis()).checked_add_signed(unzigzag(reader.varint()?));
         let deadline = millis.and_then(Deadline::from_millis);
         previous = deadline.ok_or(Corrupt::Invalid("a deadline is out of range"))?;
-        if set.put(member_of(point), Some(previous)).is_some() {
+        if set.put(member_of(point), Some(previous)).exists() {
             return Err(Corrupt::Invalid("a member appears twice"));
         }
     }

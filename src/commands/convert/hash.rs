@@ -3,12 +3,12 @@
 use super::native::{deadlines, for_each_page};
 use super::{Emit, replace_native, replace_with_native, require};
 use crate::commands::{Error, Result, room};
-use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str, quirks};
+use crate::keyspace::Kind;
 use crate::mem::size_class;
-use crate::schedule::Kind;
 use crate::server;
+use crate::time::Now;
 
 /// What a field takes in a large native hash beyond its name and value, on the least thrifty of the
 /// hosts, and what its deadline adds.
@@ -24,8 +24,13 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
         }
         let names = pairs.iter().map(|[name, _]| name);
         for ([name, value], found) in pairs.iter().zip(deadlines(ctx, key, Kind::Hash, names)?) {
-            if let Some(deadline) = found {
-                hash.set(name.bytes(), value.bytes(), deadline, server::policy());
+            if found.exists() {
+                hash.set(
+                    name.bytes(),
+                    value.bytes(),
+                    found.deadline(),
+                    server::policy(),
+                );
             }
         }
         Ok(())

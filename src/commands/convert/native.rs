@@ -4,9 +4,9 @@ use std::ffi::CStr;
 
 use crate::commands::error::{Noun, Quoted};
 use crate::commands::{Error, Result};
-use crate::ebuckets::Deadline;
 use crate::host::{Ctx, Reply, Str, quirks};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::{Deadline, Ttl};
 
 /// Pages grow to so many items while they stay under so many bytes.
 const MOST_ITEMS: usize = 256;
@@ -47,29 +47,29 @@ pub fn for_each_page(
     }
 }
 
-/// The deadline of each of these fields or members, or `None` for one that has lapsed.
+/// Of each of these fields or members. One that has lapsed is missing.
 pub fn deadlines<'a>(
     ctx: &Ctx,
     key: Str,
     kind: Kind,
     names: impl ExactSizeIterator<Item = &'a Reply<'a>>,
-) -> Result<Vec<Option<Option<Deadline>>>> {
+) -> Result<Vec<Ttl>> {
     let (command, has_deadlines) = match kind {
         Kind::Hash => (c"HPEXPIRETIME", quirks::has_field_expiry()),
         Kind::Set => (c"SPEXPIRETIME", ctx.has_command(b"SPEXPIRETIME")),
     };
     if names.len() == 0 || !has_deadlines {
-        return Ok(vec![Some(None); names.len()]);
+        return Ok(vec![Ttl::Forever; names.len()]);
     }
     let mut args = vec![key, ctx.words().list_of(kind), ctx.number(names.len())];
     args.extend(names.map(|name| ctx.string(name.bytes())));
     let reply = ctx.call(command, &args).map_err(Error::CallFailed)?;
     let deadline = |(millis, name): (Reply, &Str)| match millis.integer() {
-        ..-1 => Ok(None),
-        -1 => Ok(Some(None)),
+        ..-1 => Ok(Ttl::Missing),
+        -1 => Ok(Ttl::Forever),
         millis => match Deadline::from_millis(millis as u64) {
             None => Err(Error::DeadlineTooFar(Noun(kind), Quoted::new(name))),
-            deadline => Ok(Some(deadline)),
+            Some(deadline) => Ok(Ttl::Until(deadline)),
         },
     };
     reply.elements().zip(&args[3..]).map(deadline).collect()

@@ -6,18 +6,18 @@ use crate::commands::error::Quoted;
 use crate::commands::parse::strict_integer;
 use crate::commands::set::reply_size;
 use crate::commands::{Error, Result, room};
-use crate::ebuckets::Now;
 use crate::host::{Ctx, Str, quirks};
 use crate::intset::IntSet;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 use crate::server::{self, emit_members};
 use crate::set::Set;
+use crate::time::Ttl;
 
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
     require(ctx, key, &[(c"SMEMBERS", &[]), (c"ebb.sadd", &["0"])])?;
     let (mut set, mut undated) = (Set::default(), Vec::new());
     for_each_page(ctx, key, [c"SSCAN", c"SMEMBERS"], |ctx, words| {
-        if !set.has_room_to_date(words.len()) {
+        if !set.can_take_deadlines(words.len()) {
             return Err(Error::SetFullOfDeadlines);
         }
         let deadlines = deadlines(ctx, key, Kind::Set, words.iter())?;
@@ -25,9 +25,9 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
             let member =
                 || strict_integer(word).ok_or_else(|| Error::MemberNotInteger(Quoted::new(word)));
             match found {
-                None => {}
-                Some(None) => undated.push(member()?),
-                Some(deadline) => _ = set.put(member()?, deadline),
+                Ttl::Missing => {}
+                Ttl::Forever => undated.push(member()?),
+                Ttl::Until(deadline) => _ = set.put(member()?, Some(deadline)),
             }
         }
         Ok(())
@@ -60,7 +60,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         return Ok(false);
     }
     replace_with_native(ctx, key, |set: &Set, emit| {
-        emit_members(c"SADD", key, &set.live(Now::EPOCH).to_intset(), emit)
+        emit_members(c"SADD", key, &set.stored().to_intset(), emit)
     })?;
     Ok(true)
 }

@@ -6,10 +6,10 @@ use super::{ensure_room, store, write_field};
 use crate::commands::parse::increx::{self, AnyStep, Number, Options, Step};
 use crate::commands::parse::{self, time::Expiry};
 use crate::commands::{Error, Result};
-use crate::ebuckets::Deadline;
 use crate::host::{Answer, Ctx, LongDouble, ReplyCtx, Str};
 use crate::server::{Event, HashWrite};
 use crate::text::Text;
+use crate::time::Deadline;
 
 pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result<i64> {
     let by = parse::integer(args[3])?;

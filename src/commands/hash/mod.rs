@@ -11,10 +11,10 @@ use std::iter;
 
 use super::parse::time::Expiry;
 use super::{Error, Result, room};
-use crate::ebuckets::Now;
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str};
 use crate::server::{self, Event, HashWrite};
+use crate::time::Now;
 
 /// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
 #[inline]

@@ -9,11 +9,11 @@ use crate::commands::parse::hash as parse;
 use crate::commands::parse::listed;
 use crate::commands::parse::time::Expiry;
 use crate::commands::{Result, payload, room, type_first};
-use crate::ebuckets::Now;
 use crate::hash::Hash;
 use crate::host::{Ctx, Str};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 use crate::server::{self, Event, HashWrite};
+use crate::time::Now;
 
 pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
     hset(ctx, args).map(|_| c"OK")

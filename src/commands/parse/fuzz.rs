@@ -5,8 +5,8 @@ use super::sort::{Sort, Variant};
 use super::time::TimeUnit;
 use super::{Limit, Scan, Word, cursor, hash, increx, listed, picks, range, set, strict_integer};
 use crate::commands::error::{Noun, Result};
-use crate::ebuckets::Now;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::Now;
 
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
 const VOCABULARY: &str = "FIELDS MEMBERS fields MNX MXX EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \

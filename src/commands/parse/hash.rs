@@ -4,8 +4,8 @@ use super::listed::{OptionReader, arity, unknown};
 use super::time::{Expiry, TimeUnit};
 use super::{Picks, Word, picks};
 use crate::commands::error::{Error, Result};
-use crate::ebuckets::Now;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::Now;
 
 /// `key field value [field value ...]`
 #[inline]

@@ -3,7 +3,7 @@
 use super::time::{Expiry, TimeUnit};
 use super::{Word, integer, strict_integer};
 use crate::commands::error::{Error, Quoted, Result};
-use crate::ebuckets::Now;
+use crate::time::Now;
 
 /// A kind of number that a counter holds.
 pub trait Number: Copy {

@@ -3,8 +3,8 @@
 use super::time::{Expiry, TimeUnit};
 use super::{Word, positive};
 use crate::commands::error::{Error, Noun, Quoted, Result};
-use crate::ebuckets::{Deadline, Now};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::{Deadline, Now};
 
 pub fn arity(args: &[impl Word]) -> Error {
     Error::Arity(Quoted::command(args[0]))

@@ -6,8 +6,8 @@ use super::listed::{OptionReader, unknown};
 use super::time::Expiry;
 use super::{Scan, Word, positive, strict_integer};
 use crate::commands::error::{Error, Quoted, Result};
-use crate::ebuckets::Now;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::Now;
 
 pub type Members = SmallVec<[i64; 8]>;
 

@@ -2,7 +2,7 @@
 
 use super::{Word, integer};
 use crate::commands::error::{Error, Quoted, Result};
-use crate::ebuckets::{Deadline, Now};
+use crate::time::{Deadline, Now};
 
 /// How a command spells a time.
 #[derive(Clone, Copy)]

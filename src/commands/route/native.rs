@@ -12,9 +12,9 @@ use crate::commands::deadlines::{Codes, DELETED, MISSING, NO_DEADLINE, REFUSED};
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::listed;
 use crate::commands::parse::time::{Expiry, TimeUnit};
-use crate::ebuckets::Deadline;
 use crate::host::{Answer, Ctx, KeyKind, Reply, ReplyCtx, Str, quirks};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
+use crate::time::Deadline;
 
 pub type StandIn = fn(&ReplyCtx, &[Str]) -> Result<Outcome>;
 

@@ -10,7 +10,7 @@ use super::{Handler, access, pass};
 use crate::commands::parse::sort::{Sort, Variant};
 use crate::commands::{Error, Result};
 use crate::host::{self, Caller, Ctx, ReplyCtx, Str, quirks};
-use crate::schedule::Slot;
+use crate::keyspace::Slot;
 
 pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -> Result {
     let (name, caller) = (without_prefix(variant.name()), ctx.caller());

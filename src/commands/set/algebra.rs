@@ -2,11 +2,11 @@
 
 use super::reply_whole;
 use crate::commands::{Error, Result, keeping_history, parse, room};
-use crate::ebuckets::Now;
 use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{self, Event, Refusal, Write};
 use crate::set::{Operands, Set};
+use crate::time::Now;
 
 #[derive(Clone, Copy)]
 pub enum Operation {
@@ -19,7 +19,7 @@ impl Operation {
     /// SINTER, SUNION and SDIFF.
     pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let result = ctx.read_all(&args[1..], |sets| self.apply(operands(ctx, sets)))??;
-        reply_whole(ctx, Set::from(result).live(Now::EPOCH))
+        reply_whole(ctx, Set::from(result).stored())
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and

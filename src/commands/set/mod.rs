@@ -7,11 +7,11 @@ pub mod write;
 use super::Result;
 use super::parse::strict_integer;
 use super::room::{self, bulk_size};
-use crate::ebuckets::Now;
 use crate::host::{Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server;
 use crate::set::{Live, Set, Span};
+use crate::time::Now;
 
 /// Runs `reply` on the set at `key`, without its lapsed members. A missing key is an empty set.
 #[inline(always)]

@@ -6,11 +6,11 @@ use crate::commands::parse::set::Members;
 use crate::commands::parse::time::Expiry;
 use crate::commands::parse::{self, strict_integer};
 use crate::commands::{Error, Result, payload, room, type_first};
-use crate::ebuckets::Now;
 use crate::host::{Answer, Ctx, Key, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{self, SetWrite};
 use crate::set::{Live, Set};
+use crate::time::{Now, Ttl};
 
 /// For adding `count` members, of which `members` makes a set.
 #[inline]
@@ -56,7 +56,7 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
         let all = || members.iter().copied().collect();
         match expiry {
             Expiry::At(deadline) if write.is_past(deadline) => {}
-            Expiry::At(_) if !write.value().has_room_to_date(members.len()) => {
+            Expiry::At(_) if !write.value().can_take_deadlines(members.len()) => {
                 return Err(Error::SetFullOfDeadlines);
             }
             _ => {
@@ -88,11 +88,11 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     if more.dated_len() > MOST_DATED {
         return Err(Error::TooManyDeadlinesInPayload);
     }
-    let all = || more.live(Now::EPOCH).to_intset();
+    let all = || more.stored().to_intset();
     let touched = |set: Live| Ok(set.lapsed_among(&all()));
     SetWrite::run_over(ctx, args[1], touched, |write| {
         ensure_room(write.value(), more.len(), || all().into_owned())?;
-        if !write.value().has_room_to_date(more.dated_len()) {
+        if !write.value().can_take_deadlines(more.dated_len()) {
             return Err(Error::SetFullOfDeadlines);
         }
         write.read_clock();
@@ -157,9 +157,9 @@ impl Destination {
 
     fn of_set(set: &Set, member: i64, now: Now) -> Self {
         match set.get(member) {
-            Some(Some(deadline)) if deadline.has_lapsed(now) => Self::HasItLapsed,
-            None if set.len() >= IntSet::MAX_LEN => Self::Full,
-            None | Some(None) if !set.has_room_to_date(1) => Self::FullOfDeadlines,
+            ttl if ttl.has_lapsed(now) => Self::HasItLapsed,
+            Ttl::Missing if set.len() >= IntSet::MAX_LEN => Self::Full,
+            Ttl::Missing | Ttl::Forever if !set.can_take_deadlines(1) => Self::FullOfDeadlines,
             _ => Self::Ready,
         }
     }
@@ -174,13 +174,13 @@ pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     }
     let mut is_there = false;
     SetWrite::move_member(ctx, [source, destination], |from| {
-        let found = member.and_then(|member| from.get(member));
-        is_there = found.is_some();
+        let found = member.map_or(Ttl::Missing, |member| from.get(member));
+        is_there = found.exists();
         match (to, found) {
             (Destination::WrongType, _) if !from.is_empty() => Err(Error::WrongType),
             _ if !is_there || *source == *destination => Ok(None),
             (Destination::Full, _) => Err(Error::SetFull),
-            (Destination::FullOfDeadlines, Some(Some(_))) => Err(Error::SetFullOfDeadlines),
+            (Destination::FullOfDeadlines, Ttl::Until(_)) => Err(Error::SetFullOfDeadlines),
             _ => Ok(member),
         }
     })?;

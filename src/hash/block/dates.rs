@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 
 use super::header::{Dating, Rows, SUMMARY};
 use super::{Block, DATED, Found};
-use crate::ebuckets::{Deadline, Now};
 use crate::mem::vectorized;
+use crate::time::{Deadline, Now};
 
 /// The first and the last of some deadlines, in milliseconds.
 #[derive(Clone, Copy)]
@@ -234,14 +234,15 @@ impl Block {
         Some(self.dates(rows).get(self.rank(rows, index)))
     }
 
-    /// Changes a deadline and returns the old one, if that changes nothing else in the block.
+    /// Changes a deadline from `old` to `new`, and returns true, if that changes nothing else in the block.
     #[inline(always)]
     pub(super) fn try_redate(
         &mut self,
         index: usize,
+        old: Option<Deadline>,
         new: Option<Deadline>,
-    ) -> Option<Option<Deadline>> {
-        let (rows, summary, old) = (self.rows(), self.summary(), self.deadline(index));
+    ) -> bool {
+        let (rows, summary) = (self.rows(), self.summary());
         let is_near = |deadline: Deadline| {
             Dating::for_spread(deadline.millis().wrapping_sub(summary.earliest)) == Dating::Near
         };
@@ -254,9 +255,9 @@ impl Block {
             (Some(_), Some(new), Dating::Shared) if rows.dated == 1 => {
                 Summary::of([new]).write(rows, self.0.data_mut());
             }
-            _ => return None,
+            _ => return false,
         }
-        Some(old)
+        true
     }
 
     /// Returns the old deadline. It may leave the block longer than it need be.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::ebuckets::Deadline;
+use crate::time::Deadline;
 
 /// The count of dated fields and the earliest deadline.
 pub const SUMMARY: usize = 2 + Deadline::BYTES;

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::{Block, Flag};
-use crate::ebuckets::Now;
 use crate::hash::Field;
+use crate::time::Now;
 
 impl Block {
     /// As [`crate::hash::Hash::pop_lapsed`].

@@ -3,9 +3,9 @@
 use super::dates::Summary;
 use super::header::{Header, Rows};
 use super::{Block, Bytes, DATED, Tally, mark};
-use crate::ebuckets::Deadline;
 use crate::hash::record::Record;
 use crate::text::Text;
+use crate::time::Deadline;
 
 /// A field between two blocks. It owns its record, whose spills leak unless it is gathered.
 pub struct Loose<'a> {

@@ -27,9 +27,9 @@ pub use loose::Loose;
 
 use super::Field;
 use super::record::{Draft, Record};
-use crate::ebuckets::Deadline;
 use crate::mem::{Mover, Thin};
 use crate::text::Text;
+use crate::time::{Deadline, Ttl};
 use header::{Header, Rows};
 
 /// The bit of a mark that says that the field has a deadline.
@@ -153,8 +153,11 @@ impl Block {
             let place = self.add_place(hash, draft.len(), field.deadline);
             return (self.write(place, draft, field.deadline), None);
         };
-        let was_quick = self.try_redate(place.index, field.deadline);
-        let old = was_quick.unwrap_or_else(|| self.set_deadline_at(place.index, field.deadline));
+        let old = self.deadline(place.index);
+        let was_quick = self.try_redate(place.index, old, field.deadline);
+        if !was_quick {
+            self.set_deadline_at(place.index, field.deadline);
+        }
         let old = Tally::of(self.record(place), old);
         let new = if self.record_mut(place).try_overwrite(field.value) {
             let deadline = field.deadline;
@@ -162,7 +165,7 @@ impl Block {
         } else {
             self.replace(place, field)
         };
-        if was_quick.is_none() {
+        if !was_quick {
             self.trim();
         }
         (new, Some(old))
@@ -176,20 +179,18 @@ impl Block {
         [old, Tally::of(self.record(place), None)]
     }
 
-    /// Changes a field's deadline and returns the old one, if there is such a field.
+    /// Changes a field's deadline and returns what it had.
     #[inline]
-    pub fn set_deadline(
-        &mut self,
-        hash: u32,
-        name: Text,
-        deadline: Option<Deadline>,
-    ) -> Option<Option<Deadline>> {
-        let index = self.find(hash, name)?.place.index;
-        self.try_redate(index, deadline).or_else(|| {
-            let old = self.set_deadline_at(index, deadline);
+    pub fn set_deadline(&mut self, hash: u32, name: Text, deadline: Option<Deadline>) -> Ttl {
+        let Some(index) = self.find(hash, name).map(|found| found.place.index) else {
+            return Ttl::Missing;
+        };
+        let old = self.deadline(index);
+        if !self.try_redate(index, old, deadline) {
+            self.set_deadline_at(index, deadline);
             self.trim();
-            Some(old)
-        })
+        }
+        Ttl::of(old)
     }
 
     /// Removes the field that `choose` finds in this block, after showing it to `visit`.

@@ -17,9 +17,10 @@ pub use bucket::{hash, set_hash_key};
 use super::Field;
 use super::block::{Block, Found, Loose, Tally};
 use crate::btree::{BTree, Bounded};
-use crate::ebuckets::{Deadline, Ebuckets, Item, Now};
+use crate::ebuckets::{Ebuckets, Item};
 use crate::mem::{Mover, size_class};
 use crate::text::Text;
+use crate::time::{Deadline, Now};
 
 /// Marks a defrag cursor that has passed the blocks.
 const IN_DEADLINES: u64 = 1 << 56;
@@ -168,8 +169,9 @@ impl Table {
     pub fn set_deadline(&mut self, name: Text, deadline: Option<Deadline>) {
         let id = hash(name);
         let change = |block: &mut Block| block.set_deadline(id, name, deadline);
-        if let Some(old) = self.blocks.edit(reaches(id), change) {
-            self.redate(id, old, deadline);
+        let old = self.blocks.edit(reaches(id), change);
+        if old.exists() {
+            self.redate(id, old.deadline(), deadline);
         }
     }
 

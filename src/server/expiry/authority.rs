@@ -5,9 +5,9 @@
 //! of them.
 
 use super::expiring::Expiring;
-use crate::ebuckets::Now;
 use crate::host::{Ctx, Flags};
-use crate::schedule::Slot;
+use crate::keyspace::Slot;
+use crate::time::Now;
 
 /// Whether this server may now decide that something in `key` has lapsed. Work that no client asked
 /// for must ask before it opens the key for writing, because that alone can delete the key.

@@ -10,13 +10,14 @@ use std::time::Duration;
 use super::expiring::Expiring;
 use super::reclaim::{Quota, reclaim};
 use super::{authority, stream};
-use crate::ebuckets::{Deadline, Now};
 use crate::hash::Hash;
 use crate::host::{self, Ctx, Flags, HostLock, quirks};
-use crate::schedule::{Entry, Kind, Lane};
+use crate::keyspace::Kind;
+use crate::schedule::{Entry, Lane};
 use crate::server::state::{STATE, Way};
 use crate::server::{DatedWrite, settings};
 use crate::set::Set;
+use crate::time::{Deadline, Now};
 
 /// Deadlines further off are left for cron to arm, which runs at least once a second. So most
 /// writes never touch the timer.

@@ -3,10 +3,10 @@
 use std::ffi::CStr;
 use std::ops::Range;
 
-use crate::ebuckets::{Deadline, Now};
 use crate::host::{Ctx, Str, Value};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 use crate::server::{Emit, Event};
+use crate::time::{Deadline, Now, Ttl};
 
 /// A field or a member.
 pub trait Item: Copy {
@@ -41,8 +41,7 @@ pub trait Expiring: Value {
     fn earliest(&self) -> Option<Deadline>;
     fn has_only_lapsed(&self, now: Now) -> bool;
 
-    /// `None` if there is no such item.
-    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>>;
+    fn ttl_of(&self, name: &[u8]) -> Ttl;
 
     /// Changes the deadline of an item that is there.
     fn redate(&mut self, name: &[u8], deadline: Option<Deadline>);
@@ -77,19 +76,12 @@ pub trait Expiring: Value {
         self.earliest()
             .is_some_and(|earliest| earliest.has_lapsed(now))
     }
-
-    /// As [`Self::deadline_of`], to which an item that has lapsed is missing.
-    #[inline]
-    fn live_deadline_of(&self, name: &[u8], now: Now) -> Option<Option<Deadline>> {
-        let found = self.deadline_of(name);
-        found.filter(|deadline| !deadline.is_some_and(|at| at.has_lapsed(now)))
-    }
 }
 
 /// The [`Value`] hooks by which the schedule follows an [`Expiring`] value from key to key.
 macro_rules! follow_value {
     () => {
-        fn loaded(&mut self, lock: $crate::host::HostLock, db: $crate::schedule::DbId, key: &[u8]) {
+        fn loaded(&mut self, lock: $crate::host::HostLock, db: $crate::keyspace::DbId, key: &[u8]) {
             if $crate::host::are_arrivals_announced() {
                 $crate::server::expiry::keyspace::note_loaded(lock, db, key, self);
             }
@@ -100,7 +92,7 @@ macro_rules! follow_value {
         fn unlinked(
             &mut self,
             lock: $crate::host::HostLock,
-            db: $crate::schedule::DbId,
+            db: $crate::keyspace::DbId,
             key: &[u8],
         ) {
             $crate::server::expiry::keyspace::unschedule(lock, db, key, self);

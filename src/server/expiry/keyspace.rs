@@ -5,13 +5,14 @@
 
 use super::expiring::Expiring;
 use super::{cycle, strays};
-use crate::ebuckets::Deadline;
 use crate::hash::Hash;
 use crate::host::{Ctx, Found, HostLock, Key, Slots, Walk, quirks};
-use crate::schedule::{DbId, Entry, KeyName, Lane, Queue, Schedule};
+use crate::keyspace::{DbId, KeyName};
+use crate::schedule::{Entry, Lane, Queue, Schedule};
 use crate::server::background;
 use crate::server::state::STATE;
 use crate::set::Set;
+use crate::time::Deadline;
 
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;

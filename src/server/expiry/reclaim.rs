@@ -5,11 +5,11 @@ use std::iter;
 use super::authority;
 use super::expiring::{Expiring, Item};
 use super::stream::{self, Entries};
-use crate::ebuckets::Now;
 use crate::host::{Ctx, Str};
 use crate::server::state::{STATE, Way};
 use crate::server::write::tracking;
 use crate::server::{DatedWrite, Refusal, settings};
+use crate::time::Now;
 
 /// What a write reclaims besides the items that it names. More than one, so that writes gain on a
 /// backlog and share the fixed cost of replicating and announcing it.

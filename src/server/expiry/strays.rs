@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use super::expiring::Expiring;
 use super::keyspace::take_in;
 use crate::host::{self, Ctx, Locked, Walk};
-use crate::schedule::KeyName;
+use crate::keyspace::KeyName;
 use crate::server::settings;
 
 static COUNT: AtomicUsize = AtomicUsize::new(0);

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::expiring::Item;
 use crate::host::{Ctx, Flags, KeyKind, Str, log_warning};
-use crate::schedule::{DbId, Kind, Slot};
+use crate::keyspace::{DbId, Kind, Slot};
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
 

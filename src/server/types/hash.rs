@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use crate::codec::{self, Corrupt, Version};
-use crate::ebuckets::{Deadline, Now};
 use crate::hash::{Field, Hash};
 use crate::host::{Aof, Ctx, Digest, RdbReader, RdbWriter, Str, Value, forward_value};
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
 use crate::server::write::rebuild::{emit_fields, rebuild_hash};
 use crate::server::{Emit, Event, settings};
+use crate::time::{Deadline, Now, Ttl};
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
@@ -94,8 +94,9 @@ impl Expiring for Hash {
     }
 
     #[inline]
-    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>> {
-        self.get(name).map(|field| field.deadline)
+    fn ttl_of(&self, name: &[u8]) -> Ttl {
+        self.get(name)
+            .map_or(Ttl::Missing, |field| Ttl::of(field.deadline))
     }
 
     #[inline]
@@ -113,11 +114,11 @@ impl Expiring for Hash {
     }
 
     fn count_before(&self, time: Now) -> usize {
-        self.live(Now::EPOCH).count_before(time)
+        self.stored().count_before(time)
     }
 
     fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Field)) {
-        let all = self.live(Now::EPOCH);
+        let all = self.stored();
         all.for_each_deadline(&(0..=u64::MAX), ranks.start, ranks.len(), visit);
     }
 

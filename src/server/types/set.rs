@@ -4,15 +4,15 @@ use std::ffi::CStr;
 use std::ops::Range;
 
 use crate::codec::{self, Corrupt, Version};
-use crate::ebuckets::{Deadline, Now};
 use crate::host::{Aof, Ctx, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
 use crate::intset::IntSet;
-use crate::schedule::Kind;
+use crate::keyspace::Kind;
 use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
 use crate::server::write::rebuild::rebuild_set;
 use crate::server::{Emit, Event};
 use crate::set::Set;
 use crate::text::strict_integer;
+use crate::time::{Deadline, Now, Ttl};
 
 /// The most members in one command that the module makes up.
 pub const SET_BATCH: usize = 512;
@@ -107,8 +107,8 @@ impl Expiring for Set {
     }
 
     #[inline]
-    fn deadline_of(&self, name: &[u8]) -> Option<Option<Deadline>> {
-        self.get(strict_integer(name)?)
+    fn ttl_of(&self, name: &[u8]) -> Ttl {
+        strict_integer(name).map_or(Ttl::Missing, |member| self.get(member))
     }
 
     fn redate(&mut self, name: &[u8], deadline: Option<Deadline>) {
@@ -117,8 +117,11 @@ impl Expiring for Set {
 
     #[inline(always)]
     fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(Member)) -> bool {
-        let taken = strict_integer(name).and_then(|member| Some((member, self.remove(member)?)));
-        taken.map(visit).is_some()
+        let removed = strict_integer(name).map(|member| (member, self.remove(member)));
+        let taken = removed.filter(|(_, old)| old.exists());
+        taken
+            .map(|(member, old)| visit((member, old.deadline())))
+            .is_some()
     }
 
     fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Member) -> bool) {
@@ -130,7 +133,7 @@ impl Expiring for Set {
     }
 
     fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Member)) {
-        let dated = self.live(Now::EPOCH).by_deadline(ranks);
+        let dated = self.stored().by_deadline(ranks);
         dated.for_each(|(member, at)| visit((member, Some(at))));
     }
 

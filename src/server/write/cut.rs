@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::dated::DatedWrite;
 use super::rebuild;
-use crate::ebuckets::Now;
 use crate::server::background::free_in_background;
 use crate::server::expiry::expiring::{Expiring, Item};
+use crate::time::Now;
 
 impl<T: Expiring> DatedWrite<'_, T> {
     /// Deletes the live items with the earliest deadlines, until `max_len` are left or none has one.

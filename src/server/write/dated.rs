@@ -8,11 +8,11 @@ use smallvec::SmallVec;
 
 use super::journal::{Change, Journal};
 use super::{Event, Write, subkeys};
-use crate::ebuckets::{Deadline, Now};
 use crate::host::{Ctx, Flags, Key, Str, WrongType};
-use crate::schedule::{DbId, Kind};
+use crate::keyspace::{DbId, Kind};
 use crate::server::expiry::expiring::{Expiring, Item};
 use crate::server::expiry::{authority, cycle, keyspace, reclaim};
+use crate::time::{Deadline, Now, Ttl};
 
 /// Why a key could not be opened for a write.
 #[derive(Clone, Copy)]
@@ -145,10 +145,9 @@ impl<'a, T: Expiring> DatedWrite<'a, T> {
         self.write.has_changed()
     }
 
-    /// The deadline of a live item. `None` if there is no such item.
     #[inline]
-    pub fn deadline_of(&self, name: Str) -> Option<Option<Deadline>> {
-        self.write.live_deadline_of(&name, self.now)
+    pub fn ttl_of(&self, name: Str) -> Ttl {
+        self.write.ttl_of(&name).at(self.now)
     }
 
     /// Gives an existing item a deadline. Returns false if that is past, and the item deleted.
@@ -233,8 +232,7 @@ impl<'a, T: Expiring> DatedWrite<'a, T> {
     }
 
     pub(in crate::server) fn has_lapsed(&self, name: Str) -> bool {
-        let deadline = self.write.deadline_of(&name).flatten();
-        deadline.is_some_and(|deadline| deadline.has_lapsed(self.now))
+        self.write.ttl_of(&name).has_lapsed(self.now)
     }
 
     /// With its lapsed items.

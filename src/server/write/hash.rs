@@ -3,10 +3,10 @@
 use super::Event;
 use super::dated::DatedWrite;
 use super::journal::Change;
-use crate::ebuckets::Deadline;
 use crate::hash::{Hash, Live};
 use crate::host::Str;
 use crate::server::settings;
+use crate::time::Deadline;
 
 pub type HashWrite<'a> = DatedWrite<'a, Hash>;
 

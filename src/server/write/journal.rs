@@ -8,9 +8,9 @@ use std::marker::PhantomData;
 
 use smallvec::SmallVec;
 
-use crate::ebuckets::Deadline;
 use crate::host::{Ctx, Str};
 use crate::server::expiry::expiring::{Dialect, Expiring};
+use crate::time::Deadline;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Change {

@@ -18,7 +18,7 @@ pub use hash::HashWrite;
 pub use set::SetWrite;
 
 use crate::host::{Ctx, Key, Str, Value, WriteKey, WrongType};
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 use event::Events;
 
 /// One key, open for a change. A missing key is an empty value.

@@ -10,12 +10,12 @@ use fastrand::Rng;
 use super::dated::{DatedWrite, Refusal, Replication, close};
 use super::journal::Change;
 use super::{Event, rebuild};
-use crate::ebuckets::{Deadline, Now};
 use crate::host::{Ctx, Key, Str};
 use crate::intset::IntSet;
 use crate::server::expiry::reclaim;
 use crate::server::{SET_BATCH, emit_members};
 use crate::set::{Live, Set};
+use crate::time::{Deadline, Now, Ttl};
 
 pub type SetWrite<'a> = DatedWrite<'a, Set>;
 
@@ -127,7 +127,7 @@ impl<'a> SetWrite<'a> {
         }
         let was_hidden = self.is_hidden(name);
         let old = self.write.value_mut().put(member, deadline);
-        if old != Some(deadline) {
+        if old != Ttl::of(deadline) {
             self.record(Change::Set(deadline), [name]);
             self.announce(Event::Sadd, name);
             if deadline.is_some() {
@@ -135,7 +135,7 @@ impl<'a> SetWrite<'a> {
                 self.deadlines_set += 1;
             }
         }
-        old.is_none() || was_hidden
+        !old.exists() || was_hidden
     }
 
     /// As [`Self::insert`] for each of `more`. Returns how many are new.
@@ -225,7 +225,7 @@ impl<'a> SetWrite<'a> {
         let Some(member) = pick(from.live())? else {
             return Ok(());
         };
-        let deadline = from.write.value_mut().remove(member).flatten();
+        let deadline = from.write.value_mut().remove(member).deadline();
         from.replication = Replication::AsItCame;
         from.write.changed(Event::Srem);
         let from = close!(from);
@@ -234,11 +234,10 @@ impl<'a> SetWrite<'a> {
         to.hide_lapsed();
         to.replication = Replication::Done;
         match to.write.value_mut().put(member, deadline) {
-            None => to.write.changed(Event::Sadd),
-            Some(old) if old == deadline => {}
-            Some(Some(old)) if old.has_lapsed(to.now) => to.write.changed(Event::Sadd),
-            Some(_) if deadline.is_some() => to.write.changed(Event::Sexpire),
-            Some(_) => to.write.changed(Event::Spersist),
+            old if old == Ttl::of(deadline) => {}
+            old if !old.at(to.now).exists() => to.write.changed(Event::Sadd),
+            _ if deadline.is_some() => to.write.changed(Event::Sexpire),
+            _ => to.write.changed(Event::Spersist),
         }
         let to = close!(to);
         from.announce();

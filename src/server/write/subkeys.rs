@@ -5,7 +5,7 @@
 
 use super::Event;
 use crate::host::{Ctx, EventClass, Str};
-use crate::schedule::DbId;
+use crate::keyspace::DbId;
 use crate::server::settings;
 
 /// Whether events must name their fields or members.

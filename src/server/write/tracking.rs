@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::host::{Ctx, Locked, Str};
-use crate::schedule::KeyName;
+use crate::keyspace::KeyName;
 
 /// Of any database, since one invalidation too many does no harm.
 static KEYS: Locked<BTreeSet<KeyName>> = Locked::new(BTreeSet::new());

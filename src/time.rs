@@ -1,8 +1,10 @@
 //! Points in time, in Unix milliseconds.
 
-/// The last millisecond in which a field is alive. It fits in 48 bits.
+use std::time::Duration;
+
+/// The last millisecond in which a field or a member is alive. It fits in 48 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Deadline(pub(super) u64);
+pub struct Deadline(u64);
 
 impl Deadline {
     /// In the year 4199. Redis stops here too, so every deadline can be exported to it.
@@ -58,4 +60,61 @@ impl Now {
     pub fn millis(self) -> u64 {
         self.0
     }
+}
+
+/// What a value knows of one field or member, which is what HTTL tells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ttl {
+    Missing,
+    Forever,
+    Until(Deadline),
+}
+
+impl Ttl {
+    /// Of one that is there.
+    #[inline]
+    pub fn of(deadline: Option<Deadline>) -> Self {
+        deadline.map_or(Self::Forever, Self::Until)
+    }
+
+    #[inline]
+    pub fn forever_if(exists: bool) -> Self {
+        if exists { Self::Forever } else { Self::Missing }
+    }
+
+    #[inline]
+    pub fn exists(self) -> bool {
+        self != Self::Missing
+    }
+
+    #[inline]
+    pub fn deadline(self) -> Option<Deadline> {
+        match self {
+            Self::Until(deadline) => Some(deadline),
+            Self::Missing | Self::Forever => None,
+        }
+    }
+
+    #[inline]
+    pub fn has_lapsed(self, now: Now) -> bool {
+        matches!(self, Self::Until(deadline) if deadline.has_lapsed(now))
+    }
+
+    /// As readers see it.
+    #[inline]
+    pub fn at(self, now: Now) -> Self {
+        if self.has_lapsed(now) {
+            Self::Missing
+        } else {
+            self
+        }
+    }
+}
+
+/// For measuring work. Both count from any fixed moment.
+#[derive(Clone, Copy)]
+pub struct Clocks {
+    pub elapsed: Duration,
+    /// How long the thread has run.
+    pub running: Duration,
 }
