@@ -118,3 +118,10 @@ pub struct Clocks {
     /// How long the thread has run.
     pub running: Duration,
 }
+
+impl Clocks {
+    pub const ZERO: Self = Self {
+        elapsed: Duration::ZERO,
+        running: Duration::ZERO,
+    };
+}

@@ -101,6 +101,24 @@ pub fn for_texts<'a>(ctx: &Ctx, texts: impl Iterator<Item = Text<'a>>) -> Result
     for_reply(ctx, parts, size, || size)
 }
 
+/// A size that shows only as a command goes along, as when its patterns name one long value many times.
+#[derive(Default)]
+pub struct Growing {
+    size: usize,
+    checked: usize,
+}
+
+impl Growing {
+    /// Returns the size each time that it has grown by enough to be checked again.
+    pub fn add(&mut self, bytes: usize) -> Option<usize> {
+        self.size += bytes;
+        (self.size > self.checked + self.checked / 8).then(|| {
+            self.checked = self.size;
+            self.size
+        })
+    }
+}
+
 /// For so many strings that a command holds a copy of, and then replies with or else stores.
 pub fn for_gathered(ctx: &Ctx, count: usize, size: usize, is_stored: bool) -> Result {
     for_replicated_reply(ctx, count, if is_stored { count } else { 0 }, size, || size)?;

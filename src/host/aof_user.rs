@@ -9,9 +9,10 @@
 //! No client gains by that:
 //!
 //! - The host refuses those commands while it loads, but for SELECT. A client that has selected a
-//!   database against its rules is closed when the replay ends.
+//!   database against its rules is closed when the replay ends, and cannot WATCH meanwhile.
 //! - The commands that show, save or change rules are refused meanwhile, as most commands are. So the
-//!   selector is never seen or stored, and no change to the user is undone with it.
+//!   selector is never seen or stored, and no change to the user is undone with it. (Only DEBUG LOADAOF
+//!   can meet a transaction that has queued one of them before.)
 
 use std::ffi::{CStr, CString};
 
@@ -40,8 +41,6 @@ struct Grant {
     /// The user's own, for the host can only take all of them away.
     selectors: Vec<CString>,
     guard: Installed,
-    /// Which of [`ON_RULES`] can come under any name, thanks to `rename-command`.
-    is_renamed: [bool; ON_RULES.len()],
 }
 
 pub(super) fn note_write_without_category(lock: HostLock, name: &CStr) {
@@ -71,7 +70,6 @@ fn grant(ctx: &Ctx) -> Option<()> {
         *GRANT.borrow(ctx.lock()) = Some(Grant {
             selectors,
             guard: ctx.install_filter::<Guard>(),
-            is_renamed: ON_RULES.map(|(name, _)| !ctx.has_command(name.as_bytes())),
         });
     })
 }
@@ -167,20 +165,25 @@ struct Guard;
 
 impl Filter for Guard {
     fn see(command: Incoming) {
-        let is = |at, word: &str| {
-            // The host compares names only up to a NUL.
-            let name = command
+        // The host compares names only up to a NUL.
+        let word = |at| {
+            command
                 .arg(at)
-                .and_then(|arg| arg.split(|&byte| byte == 0).next());
-            name.is_some_and(|name| name.eq_ignore_ascii_case(word.as_bytes()))
+                .unwrap_or_default()
+                .split(|&byte| byte == 0)
+                .next()
+                .unwrap_or_default()
         };
-        let is_on_rules = GRANT.borrow(command.lock()).as_ref().is_some_and(|grant| {
-            let mut commands = ON_RULES.into_iter().zip(grant.is_renamed);
-            commands.any(|((name, subcommands), is_renamed)| {
-                (is_renamed || is(0, name)) && subcommands.iter().any(|word| is(1, word))
-            })
+        let is = |at, name: &str| word(at).eq_ignore_ascii_case(name.as_bytes());
+        let is_renamed = || {
+            let name = CString::new(word(0)).expect("no NUL is left");
+            !command.lock().detached(|ctx| ctx.had_command(&name))
+        };
+        let is_on_rules = ON_RULES.iter().any(|(name, subcommands)| {
+            subcommands.iter().any(|word| is(1, word)) && (is(0, name) || is_renamed())
         });
-        if is_on_rules {
+        // A script that runs now is the AOF's own.
+        if (is_on_rules || is(0, "WATCH")) && !command.lock().server_flags().is_in_script() {
             // It takes any number of arguments as far as the host checks, and gets LOADING.
             command.rename(c"PING");
         }

@@ -27,11 +27,17 @@ pub fn collation_key(text: &[u8]) -> Vec<u8> {
 /// The number that `text` spells, which is not NaN.
 pub fn sort_weight(text: &[u8]) -> Option<f64> {
     let (start, mut end) = (up_to_nul(text), ptr::null_mut());
-    // SAFETY: the text ends in NUL.
-    let number = unsafe { libc::strtod(start.as_ptr(), &raw mut end) };
+    // SAFETY: the text ends in NUL, and `errno` is this thread's.
+    let (number, errno) = unsafe {
+        *libc::__errno_location() = 0;
+        (
+            libc::strtod(start.as_ptr(), &raw mut end),
+            *libc::__errno_location(),
+        )
+    };
     let is_whole = end.addr() - start.as_ptr().addr() == text.len();
-    let has_overflowed = number.is_infinite() && text.last().is_some_and(u8::is_ascii_digit);
+    let is_out_of_range = errno == libc::ERANGE && !number.is_subnormal();
     let is_lax = text.first().is_none_or(u8::is_ascii_whitespace);
-    let is_refused = has_overflowed || is_lax && quirks::sorts_by_strict_numbers();
+    let is_refused = is_out_of_range || is_lax && quirks::sorts_by_strict_numbers();
     (is_whole && !number.is_nan() && !is_refused).then_some(number)
 }

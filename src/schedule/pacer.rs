@@ -14,6 +14,9 @@ use crate::time::Clocks;
 
 /// Writes earn a little more than they cause, so that a backlog shrinks under any write rate.
 const EARNED_PER_TWO_DEADLINES: usize = 3;
+/// Overtime lasts at most this many times as long as the work that earned it. What is left is carried
+/// over, and the limit doubles for as long as fresh writes keep exceeding it.
+const LEAST_STRETCH: u32 = 4;
 /// Whatever the settings, a slice takes no more of a long pass, so that it at most doubles a wait.
 const MOST_OF_A_PASS_PERCENT: u32 = 50;
 /// The first look comes after a few round trips of a client on the same machine. Each later one
@@ -39,6 +42,11 @@ pub struct Pacer {
     next_look: Duration,
     /// Deadlines set since the last slice, while fields were waiting.
     deadlines_set: usize,
+    /// What earlier slices have left of their allowance.
+    carried: usize,
+    stretch: u32,
+    /// When the last slice ended, or when the next work fell due if that was later.
+    waiting_since: Clocks,
     /// When the alarm is to ring.
     alarm: Duration,
     /// How late it rang the last two times. One slow command makes only one of them long.
@@ -54,18 +62,21 @@ pub struct Budget {
     share: Duration,
     /// Fields that it reclaims even if its time is up.
     allowance: usize,
+    /// Whether writes since the last slice have added to that.
+    is_fresh: bool,
+    overtime_ends: Duration,
 }
 
 impl Pacer {
     pub const fn new() -> Self {
         Self {
             rest: (Duration::ZERO, Duration::ZERO),
-            last_look: Clocks {
-                elapsed: Duration::ZERO,
-                running: Duration::ZERO,
-            },
+            last_look: Clocks::ZERO,
             next_look: Duration::ZERO,
             deadlines_set: 0,
+            carried: 0,
+            stretch: LEAST_STRETCH,
+            waiting_since: Clocks::ZERO,
             alarm: Duration::ZERO,
             delays: [Duration::ZERO; 2],
         }
@@ -75,8 +86,16 @@ impl Pacer {
         self.deadlines_set = self.deadlines_set.saturating_add(deadlines);
     }
 
+    /// Nothing is due. What was earned for one backlog must not lengthen a slice of the next.
+    pub fn end_backlog(&mut self) {
+        (self.deadlines_set, self.carried) = (0, 0);
+    }
+
     /// How long until the alarm should ring, for work that is due in `until_due`.
     pub fn set_alarm(&mut self, now: Duration, until_due: Duration) -> Duration {
+        if !until_due.is_zero() {
+            self.waiting_since.elapsed = now + until_due;
+        }
         self.alarm = self.next_look.max(now + until_due);
         self.alarm - now
     }
@@ -97,6 +116,9 @@ impl Pacer {
             return None;
         }
         let earned = std::mem::take(&mut self.deadlines_set);
+        let since = self.waiting_since;
+        let work = (now.running.saturating_sub(since.running))
+            .min(now.elapsed.saturating_sub(since.elapsed));
         let pass = ran.min(self.delays[0]).min(self.delays[1]);
         let percent = (pace.cpu_percent.min(pace.busy_cpu_percent)).min(MOST_OF_A_PASS_PERCENT);
         let share = Some(pass * percent / (100 - percent)).filter(|&share| share > pace.slice);
@@ -105,13 +127,30 @@ impl Pacer {
             began: now.elapsed,
             ends: now.elapsed + share.unwrap_or(pace.slice),
             share: share.unwrap_or_default(),
-            allowance: earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2,
+            allowance: self
+                .carried
+                .saturating_add(earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2),
+            is_fresh: earned > 0,
+            overtime_ends: now.elapsed + work.saturating_mul(self.stretch),
         })
     }
 
     /// Starts the rest that keeps reclaiming to its share.
-    pub fn end(&mut self, budget: Budget, now: Clocks) {
+    pub fn end(&mut self, budget: Budget, now: Clocks, reclaimed: usize) {
         let Budget { pace, began, .. } = budget;
+        let is_cut_short =
+            reclaimed < budget.allowance && now.elapsed >= budget.overtime_ends.max(budget.ends);
+        self.carried = if is_cut_short {
+            budget.allowance - reclaimed
+        } else {
+            0
+        };
+        self.stretch = match (is_cut_short, budget.is_fresh) {
+            (true, true) => self.stretch.saturating_mul(2),
+            (true, false) => self.stretch,
+            (false, _) => LEAST_STRETCH.max(self.stretch / 2),
+        };
+        self.waiting_since = now;
         // A slice in which the thread was held up for long must not stop reclaiming for longer still.
         let ran = now.running.saturating_sub(self.last_look.running);
         let mut charged = now.elapsed.saturating_sub(began).min(2 * ran);
@@ -130,7 +169,7 @@ impl Pacer {
 
 impl Budget {
     pub fn allows_more(&mut self, now: Duration, reclaimed: usize) -> bool {
-        if reclaimed < self.allowance {
+        if reclaimed < self.allowance && now < self.overtime_ends {
             self.ends = self.ends.max(now + self.share);
             return true;
         }
@@ -164,7 +203,7 @@ mod tests {
             if let Some(budget) = pacer.begin(now, pace) {
                 now.elapsed += slice;
                 now.running += slice;
-                pacer.end(budget, now);
+                pacer.end(budget, now, 0);
                 slices += 1;
             }
             let rest = pacer.set_alarm(now.elapsed, Duration::ZERO);
@@ -199,23 +238,47 @@ mod tests {
         let mut pacer = Pacer::new();
         let budget = pacer.begin(busy(MS), PACE).unwrap();
         let (elapsed, running) = (MS * 1000, MS * 2);
-        pacer.end(budget, Clocks { elapsed, running });
+        pacer.end(budget, Clocks { elapsed, running }, 0);
         assert!(pacer.begin(busy(MS * 1006), PACE).is_some());
     }
 
+    /// The milliseconds of the slice after each pass of a millisecond, which sets so many deadlines. An
+    /// item takes 10 microseconds to reclaim.
+    fn overtime_after<const N: usize>(deadlines: [usize; N]) -> [u128; N] {
+        let (mut pacer, mut now) = (Pacer::new(), Duration::ZERO);
+        deadlines.map(|deadlines| {
+            now += MS;
+            pacer.earn(deadlines);
+            let pace = Pace {
+                busy_cpu_percent: 100,
+                ..PACE
+            };
+            let (mut budget, began, mut reclaimed) =
+                (pacer.begin(busy(now), pace).unwrap(), now, 0);
+            while budget.allows_more(now, reclaimed) {
+                (now, reclaimed) = (now + MS / 100, reclaimed + 1);
+            }
+            pacer.end(budget, busy(now), reclaimed);
+            (now - began).as_millis()
+        })
+    }
+
     #[test]
-    fn writes_buy_overtime_once_however_long_it_takes() {
+    fn one_write_buys_a_few_short_slices_and_a_steady_writer_all_that_it_needs() {
+        assert_eq!(overtime_after([200, 0, 0]), [3, 1, 1]);
+        assert_eq!(overtime_after([2000, 0, 0, 0, 0, 0]), [4, 8, 8, 8, 2, 1]);
+        let steady = overtime_after([2000; 12]);
+        assert_eq!(steady[..4], [4, 8, 16, 32]);
+        assert!(steady.iter().sum::<u128>() >= 11 * 30, "{steady:?}");
+    }
+
+    #[test]
+    fn what_was_earned_ends_with_the_backlog() {
         let mut pacer = Pacer::new();
-        pacer.earn(100);
-        let mut budget = pacer.begin(busy(MS), PACE).unwrap();
-        assert!(budget.allows_more(MS * 5, 149));
-        assert!(!budget.allows_more(MS * 5, 150));
-        assert!(budget.allows_more(MS * 5000, 149));
-        pacer.end(budget, busy(MS * 5));
-        assert!(pacer.begin(busy(MS * 7), PACE).is_none());
-        let mut budget = pacer.begin(busy(MS * 8), PACE).unwrap();
-        assert!(budget.allows_more(MS * 8 + MS / 2, 1_000_000));
-        assert!(!budget.allows_more(MS * 9, 0));
+        pacer.earn(1000);
+        pacer.end_backlog();
+        let mut budget = pacer.begin(busy(MS * 9), PACE).unwrap();
+        assert!(!budget.allows_more(MS * 10, 0));
     }
 
     /// The milliseconds of the slice after each pass of so many, while there is a backlog.
@@ -227,7 +290,7 @@ mod tests {
             let budget = pacer.begin(busy(now), pace).unwrap();
             let length = budget.ends - now;
             now += length;
-            pacer.end(budget, busy(now));
+            pacer.end(budget, busy(now), 0);
             length.as_millis()
         })
     }

@@ -70,7 +70,7 @@ fn check_options(args: &[&[u8]]) {
         assert!(range.is_none_or(|range| !range.is_empty()));
         accepted(hash::random_fields(*first, &args[1..]));
         if let Some(sort) = accepted(Sort::parse(args, Variant::Sort)) {
-            assert!(sort.store.is_none_or(|at| args[at - 1].is("STORE")));
+            assert!(sort.destination().is_none_or(|at| args[at - 1].is("STORE")));
             assert!(sort.guarded.is_some() || sort.patterns().next().is_none());
         }
     }

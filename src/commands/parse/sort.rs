@@ -68,8 +68,8 @@ pub struct Sort<'a> {
     pub limit: Limit,
     pub is_descending: bool,
     pub is_alpha: bool,
-    /// Which argument the destination is.
-    pub store: Option<usize>,
+    /// Where each STORE stands among the arguments.
+    stores: Vec<usize>,
     /// The first option that only a user who may read every key may give.
     pub guarded: Option<&'static str>,
 }
@@ -82,7 +82,7 @@ impl<'a> Sort<'a> {
             limit: Limit::ALL,
             is_descending: false,
             is_alpha: false,
-            store: None,
+            stores: Vec::new(),
             guarded: None,
         };
         let mut options = &args[2..];
@@ -105,7 +105,7 @@ impl<'a> Sort<'a> {
                     rest
                 }
                 [option, _, rest @ ..] if option.is("STORE") && variant == Variant::Sort => {
-                    sort.store = Some(args.len() - rest.len() - 1);
+                    sort.stores.push(args.len() - options.len());
                     rest
                 }
                 [option, word, rest @ ..] if option.is("BY") => {
@@ -141,6 +141,21 @@ impl<'a> Sort<'a> {
             b"#" => Get::Element,
             _ => Pattern::parse(word).map_or(Get::Nothing, Get::Value),
         });
+    }
+
+    /// Which argument the destination is.
+    pub fn destination(&self) -> Option<usize> {
+        self.stores.last().map(|at| at + 1)
+    }
+
+    /// The command without any STORE.
+    pub fn without_store<W: Copy>(&self, args: &[W]) -> Vec<W> {
+        let mut args = args.to_vec();
+        self.stores
+            .iter()
+            .rev()
+            .for_each(|&at| drop(args.drain(at..at + 2)));
+        args
     }
 
     /// Those by which keys are read.

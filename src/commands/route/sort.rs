@@ -1,7 +1,7 @@
 //! Who may run EBB.SORT, and whose SORT stays with the host.
 //!
-//! The rules for patterns differ from host to host, and no call tells whether a user may read every key.
-//! So where they can bite, the host is asked to parse the command.
+//! The rules for patterns in a cluster differ from host to host, so the host is asked to parse the command.
+//! It applies those of the ACL as it lists the elements.
 
 use std::ffi::CStr;
 
@@ -9,7 +9,7 @@ use super::state::{self, without_prefix};
 use super::{Handler, access, pass};
 use crate::commands::parse::sort::{Sort, Variant};
 use crate::commands::{Error, Result};
-use crate::host::{self, Caller, Ctx, ReplyCtx, Str, quirks};
+use crate::host::{self, Caller, Ctx, KeyKind, ReplyCtx, Str, quirks};
 use crate::keyspace::Slot;
 
 pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -> Result {
@@ -22,37 +22,41 @@ pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -
         return Ok(());
     }
     let sort = Sort::parse(args, variant)?;
-    let bare = [&[ctx.string(name.to_bytes())], &args[1..]].concat();
-    access::require_whole(ctx, &caller, &bare)?;
-    // Early releases of Redis 7.0 find no key in SORT_RO, so ebb's name must pass too.
-    let is_free = || {
-        is_servers
-            || [&bare, args]
-                .iter()
-                .all(|it| takes_any_key(ctx, &caller, it))
-    };
-    let guarded = sort.guarded.filter(|_| !is_free());
-    drop(caller);
-
-    if let Some(option) = guarded.filter(|_| !quirks::calls_check_the_user_first()) {
-        // This host parses a call as one of no user.
-        return Err(Error::PatternDenied(option));
-    }
+    let (source, destination) = (args[1], sort.destination().map(|at| args[at]));
     let is_cluster = ctx.flags().is_cluster();
-    if is_cluster
-        && sort
-            .store
-            .is_some_and(|at| Slot::of(&args[at]) != Slot::of(&args[1]))
-    {
+    if is_cluster && destination.is_some_and(|key| Slot::of(&key) != Slot::of(&source)) {
         return Err(Error::CrossSlot);
     }
-    if guarded.is_some() || is_cluster {
-        have_host_parse(ctx, name, &args[1..], guarded.is_some())?;
+    // The host can mistake which word is the destination, unless that comes last.
+    let reading = sort.without_store(args);
+    let mut bare = [&[ctx.string(name.to_bytes())], &reading[1..]].concat();
+    bare.extend(
+        destination
+            .into_iter()
+            .flat_map(|key| [ctx.string(b"STORE"), key]),
+    );
+    access::require_whole(ctx, &caller, &bare)?;
+    if let Some(option) = sort.guarded.filter(|_| !is_servers && !quirks::calls_check_the_user_first())
+        // These hosts also find no key in SORT_RO, so ebb's name must pass too.
+        && ![&bare, args].iter().all(|it| takes_any_key(ctx, &caller, it))
+    {
+        return Err(Error::PatternDenied(option));
+    }
+    drop(caller);
+    if is_cluster {
+        have_host_parse(ctx, name, &reading[1..])?;
+        let is_missing = |key| ctx.open_quietly(key).kind() == KeyKind::Missing;
+        if destination.is_some_and(|key| is_missing(key) || is_missing(source))
+            && ctx.may_be_scattered(Slot::of(&source))
+        {
+            return Err(Error::Scattered);
+        }
     }
     handler(ctx, args)
 }
 
-/// Only `~*` matches both the empty name and one that nobody could have thought of. This can miss such a user.
+/// For a host that runs a module's call as no user. Short of a rule for the empty name, only `~*` matches
+/// both that and one that nobody could have thought of.
 fn takes_any_key(ctx: &Ctx, caller: &Caller, command: &[Str]) -> bool {
     let mut command = command.to_vec();
     [&[][..], &host::random_bytes::<16>()]
@@ -64,9 +68,9 @@ fn takes_any_key(ctx: &Ctx, caller: &Caller, command: &[Str]) -> bool {
 }
 
 /// A last word that is no option stops the host once it has checked the others, before it reads a key.
-fn have_host_parse(ctx: &Ctx, name: &CStr, args: &[Str], as_caller: bool) -> Result {
+fn have_host_parse(ctx: &Ctx, name: &CStr, args: &[Str]) -> Result {
     let args = [args, &[ctx.string(b"checked-for-ebb")]].concat();
-    let reply = ctx.try_call(name, &args, as_caller);
+    let reply = ctx.try_call(name, &args, false);
     let reply = reply.map_err(|refused| Error::refused(name, refused))?;
     if reply.bytes() == Error::Syntax.to_string().as_bytes() {
         return Ok(());

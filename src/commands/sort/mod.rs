@@ -1,6 +1,6 @@
 //! EBB.SORT and EBB.SORT_RO: the host's SORT, with patterns that see into ebb's hashes too.
 //!
-//! The host lists the elements, and `route::sort` has applied its rules by then.
+//! The host lists the elements, and routing has checked the command by then.
 
 mod lookup;
 mod order;
@@ -43,7 +43,7 @@ fn run(ctx: &Ctx, args: &[Str], variant: Variant) -> Result<Sorted> {
     let mut sort = Sort::parse(args, variant)?;
     // A set has no order of its own, and what a script does or a key holds must not depend on chance.
     if matches!(sort.by, By::Nothing)
-        && (sort.store.is_some() || ctx.flags().is_in_script())
+        && (sort.destination().is_some() || ctx.flags().is_in_script())
         && ctx.peek(args[1]).kind() == KeyKind::NativeSet
     {
         (sort.by, sort.is_alpha) = (By::Element, true);
@@ -55,7 +55,7 @@ fn run(ctx: &Ctx, args: &[Str], variant: Variant) -> Result<Sorted> {
         elements = order::sorted(ctx, elements, &sort)?;
     }
     let values = get(ctx, &elements, &sort)?;
-    match sort.store {
+    match sort.destination() {
         None => Ok(Sorted::Values(values)),
         Some(at) => store(ctx, args[at], values).map(Sorted::Stored),
     }
@@ -70,12 +70,30 @@ fn list<'a>(ctx: &'a Ctx, key: Str, sort: &Sort, variant: Variant) -> Result<Rep
         args.extend([ctx.string(b"LIMIT"), offset, count]);
         args.extend(sort.is_descending.then(|| ctx.string(b"DESC")));
     }
-    lookup::call(ctx, without_prefix(variant.name()), &args)
+    // No call tells whether a user may read every key, but for any GET the host checks that.
+    let guarded = sort.guarded.filter(|_| !ctx.caller().is_server());
+    args.extend(
+        guarded
+            .iter()
+            .flat_map(|_| [ctx.string(b"GET"), ctx.string(b"#")]),
+    );
+    let listed = lookup::call(
+        ctx,
+        without_prefix(variant.name()),
+        &args,
+        guarded.is_some(),
+    );
+    listed.map_err(|error| match guarded {
+        Some(option) if error.to_string() == Error::PatternDenied("GET").to_string() => {
+            Error::PatternDenied(option)
+        }
+        _ => error,
+    })
 }
 
 /// The result, if there is room for it.
 fn get(ctx: &Ctx, elements: &[&[u8]], sort: &Sort) -> Result<Vec<Option<OwnedStr>>> {
-    let (mut values, mut size, mut checked) = (Vec::new(), 0, 0);
+    let (mut values, mut size) = (Vec::new(), room::Growing::default());
     for element in elements {
         for &get in &sort.gets {
             let value = match get {
@@ -83,12 +101,10 @@ fn get(ctx: &Ctx, elements: &[&[u8]], sort: &Sort) -> Result<Vec<Option<OwnedStr
                 Get::Nothing => None,
                 Get::Value(pattern) => lookup::value(ctx, pattern, element)?,
             };
-            size += room::bulk_size(value.as_ref().map_or(0, |value| value.as_str().len()));
+            let len = value.as_ref().map_or(0, |value| value.as_str().len());
             values.push(value);
-            // A few patterns can name one long value any number of times.
-            if size > checked + checked / 8 {
-                room::for_gathered(ctx, values.len(), size, sort.store.is_some())?;
-                checked = size;
+            if let Some(size) = size.add(room::bulk_size(len)) {
+                room::for_gathered(ctx, values.len(), size, sort.destination().is_some())?;
             }
         }
     }

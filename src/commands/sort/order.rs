@@ -2,7 +2,7 @@
 
 use super::lookup;
 use crate::commands::parse::sort::{By, Sort};
-use crate::commands::{Error, Result};
+use crate::commands::{Error, Result, room};
 use crate::host::{self, Ctx};
 
 /// Those that the limit keeps.
@@ -15,11 +15,18 @@ pub fn sorted<'a>(ctx: &Ctx, elements: Vec<&'a [u8]>, sort: &Sort) -> Result<Vec
         });
     }
     // What is stored must not depend on the locale.
-    let key = match sort.store {
+    let key = match sort.destination() {
         Some(_) => <[u8]>::to_vec,
         None => host::collation_key,
     };
-    sorted_by(ctx, elements, sort, |_, weight| Ok(weight.map(key)))
+    let mut size = room::Growing::default();
+    sorted_by(ctx, elements, sort, |_, weight| {
+        let rank = weight.map(key);
+        let grown = size.add(rank.as_ref().map_or(0, Vec::capacity));
+        grown
+            .map_or(Ok(()), |size| room::for_work(ctx, size))
+            .map(|()| rank)
+    })
 }
 
 /// `rank` gets an element and its weight, and gives what is never NaN.
@@ -27,7 +34,7 @@ fn sorted_by<'a, R: PartialOrd>(
     ctx: &Ctx,
     elements: Vec<&'a [u8]>,
     sort: &Sort,
-    rank: impl Fn(&'a [u8], Option<&[u8]>) -> Result<R>,
+    mut rank: impl FnMut(&'a [u8], Option<&[u8]>) -> Result<R>,
 ) -> Result<Vec<&'a [u8]>> {
     let ranked = elements.into_iter().map(|element| {
         let rank = match sort.by {

@@ -91,12 +91,10 @@ fn is_active(ctx: &Ctx, flags: Flags) -> bool {
 
 fn run(ctx: &Ctx, way: Way) {
     let earliest = || STATE.borrow(ctx.lock()).schedule.earliest_ready();
-    let Some(deadline) = earliest() else { return };
     let (flags, now) = (ctx.flags(), host::wall_clock());
-    if !is_active(ctx, flags) {
-        return;
-    }
-    if deadline.has_lapsed(now) {
+    if !(earliest().is_some_and(|at| at.has_lapsed(now)) && is_active(ctx, flags)) {
+        STATE.borrow(ctx.lock()).pacer.end_backlog();
+    } else {
         // The keys that a slice reschedules must not each set the timer. It is set once, below.
         STATE.borrow(ctx.lock()).timer = Some(Deadline::EPOCH);
         slice(ctx, flags, now, way);
@@ -131,7 +129,7 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
     }
     let ended = host::clocks();
     let time = ended.elapsed.saturating_sub(began.elapsed);
-    state().pacer.end(budget, ended);
+    state().pacer.end(budget, ended, reclaimed);
     state().stats.reclaim_time += time;
     ctx.report_latency(c"ebb-expire-cycle", time);
 }

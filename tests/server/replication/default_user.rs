@@ -1,7 +1,7 @@
 //! The AOF replays whole under a default user who may do little, and who gains nothing by that.
 
 use std::collections::BTreeSet;
-use std::thread;
+use std::{fs, thread};
 
 use super::with_aof;
 use crate::support::{Client, Host, Reply, Server, Setup, each_of, wait_until};
@@ -100,6 +100,7 @@ fn no_client_can_use_or_see_what_a_replay_needs() {
                 "ACL SAVE",
                 "acl setuser default +get",
                 "CONFIG REWRITE",
+                "WATCH k",
             ];
             trespasser.send("SELECT 1");
             guest.send("EBB.HSET k f v");
@@ -125,4 +126,20 @@ fn no_client_can_use_or_see_what_a_replay_needs() {
             |it: &&Reply| has(it, 2, "loading") && (has(it, 6, "@write") || has(it, 2, "write"));
         assert_eq!(all.into_iter().find(is_open), None);
     });
+}
+
+#[test]
+fn a_replayed_script_is_not_taken_for_a_renamed_command() {
+    let setup = with_aof(Setup::new(Host::Redis70)).with_default_user("on nopass ~* +@all -keys");
+    let mut server = setup.config("rename-command CONFIG ''").start();
+    server.stop();
+    let mut script = redis::cmd("EVAL");
+    script
+        .arg("redis.call('RPUSH', KEYS[1], 'x')")
+        .arg(1)
+        .arg("rewrite");
+    let file = server.dir().join("appendonlydir/appendonly.aof.1.incr.aof");
+    fs::write(file, script.get_packed_command()).unwrap();
+    server.restart();
+    server.client().check("LLEN rewrite", 1);
 }

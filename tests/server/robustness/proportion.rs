@@ -122,6 +122,9 @@ fn without_maxmemory_what_the_process_cannot_hold_is_refused() {
         for command in LISTINGS {
             c.refuses(command, "OOM");
         }
+        c.run(format!("SET long {}", "v".repeat(MB)));
+        c.run(format!("RPUSH list{}", " long".repeat(2000)));
+        c.refuses("EBB.SORT list BY * ALPHA LIMIT 0 1", "OOM");
         // This reply is under the limit, and over it with what the process has mapped already.
         c.refuses("EBB.SRANGE ids 10000000 +inf LIMIT 0 70000000", "OOM");
         c.check("EBB.SCARD ids", 100_000_000);

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{each_kind_of_host, in_script, native};
-use crate::support::{Client, Cluster, Host, Reply, Server, Setup, each_host};
+use crate::support::{Client, Cluster, Host, Reply, Reshard, Server, Setup, each_host};
 
 const ELEMENTS: [&str; 8] = ["1", "2", "3", "10", "-4", "2.5", "b", "A"];
 
@@ -159,11 +159,15 @@ fn a_user_may_sort_only_as_the_host_would_let_them() {
             "~* +@all -@dangerous",
             "~list ~u:* ~out +@all",
             "~?* +@all",
+            "~ ~[^s]* +@all",
             "~list +@all '(~* +get)'",
             "~list +@all '(~* +sort)'",
             "%R~* +@all",
             "%R~* ~out +@all",
         ] {
+            if is_oldest && rules.starts_with("~ ") {
+                continue;
+            }
             let mut users = servers.each_ref().map(|server| server.user(rules));
             for sort in [
                 "SORT list BY u:*->w",
@@ -213,6 +217,7 @@ fn in_a_cluster_a_sort_follows_the_hosts_rules_for_slots() {
             "SORT_RO {b}list BY {b}u:*->w GET #",
             "SORT {b}list BY {b}u:*->w STORE {b}out",
             "SORT {b}list BY {b}u:*->w STORE {c}out",
+            "SORT {b}list BY {b}u:*->w STORE {b}store",
             "SORT {b}list BY u:*->w",
             "SORT {b}list ALPHA GET {c}u:*->w",
             "SORT {b}list BY {b}u:*->w GET {c}s:*",
@@ -221,5 +226,14 @@ fn in_a_cluster_a_sort_follows_the_hosts_rules_for_slots() {
             let [ours, theirs]: [Reply; 2] = clients.each_mut().map(|c| c.call(sort));
             assert_eq!(ours, theirs, "{sort}");
         }
+        // The host takes the first destination for an option, and a call across slots would break Valkey.
+        let [c, _] = &mut clients;
+        c.check("EBB.SORT {b}list ALPHA STORE get STORE {b}out", 8);
+        c.check("HGET {b}u:2 w", "'4'");
+
+        let [source, target, _] = &clusters[0].primaries;
+        let _moving = Reshard::begin("{b}", source, target);
+        c.check("EBB.SORT {b}list ALPHA STORE {b}out", 8);
+        c.refuses("EBB.SORT {b}list ALPHA STORE {b}new", "TRYAGAIN");
     });
 }
