@@ -4,7 +4,7 @@ use super::Result;
 use crate::hash::Hash;
 use crate::host::{ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server;
+use crate::server::Time;
 use crate::set::Set;
 
 pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
@@ -21,7 +21,7 @@ pub fn info(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
-    let now = server::as_seen_by_caller(ctx, Some(hash), ctx.now());
+    let now = Time::for_reading(ctx, hash.earliest()).now();
     let (live, ever) = (hash.live(now), 0..=u64::MAX);
     let mut next = None;
     live.for_each_deadline(&ever, 0, 1, |field| next = field.deadline);
@@ -38,7 +38,7 @@ fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
 }
 
 fn reply_set(ctx: &ReplyCtx, set: &Set) {
-    let live = set.live(server::as_seen_by_caller(ctx, Some(set), ctx.now()));
+    let live = set.live(Time::for_reading(ctx, set.earliest()).now());
     let leaves = set.bulk().map(IntSet::leaf_counts).unwrap_or_default();
     let all = live.all();
     let ends: IntSet = all.first().into_iter().chain(all.last()).collect();

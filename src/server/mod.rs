@@ -1,23 +1,28 @@
 //! What the host calls besides commands, and the one path that every write takes.
+//!
+//! Imports point one way: `types` uses `expiry`, which uses `write`, which uses the single files.
 
+mod authority;
 mod background;
+mod due;
+mod event;
+mod expiring;
 mod expiry;
 mod settings;
 mod state;
 mod types;
 mod write;
 
-pub use expiry::authority::as_seen_by_caller;
-pub use expiry::cycle::earn_for;
-pub use expiry::expiring::Expiring;
-pub use expiry::keyspace::{schedule, unschedule};
-pub use expiry::reclaim::reclaim_all;
+pub use authority::Time;
+pub use due::unschedule;
+pub use event::Event;
+pub use expiring::{Emit, Expiring};
 pub use settings::{has_expired_stream, policy};
 pub use state::rng;
-pub use types::hash::for_each_batch;
-pub use types::set::{SET_BATCH, emit_members};
-pub use write::rebuild::{Emit, NEEDED_ANEW, rebuild_members, replicate_anew};
-pub use write::{DatedWrite, Event, HashWrite, Refusal, SetWrite, Write, announce};
+pub use write::reclaim::reclaim_all;
+pub use write::{
+    HashWrite, LapsedMembers, Plan, Refusal, SetWrite, Unreclaimed, Write, announce, rebuild,
+};
 
 use crate::hash::{self, Hash};
 use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};

@@ -79,7 +79,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
 }
 
 fn rebuild_native(ctx: &Ctx, key: Str, hash: &Hash, with_deadlines: bool, emit: Emit) {
-    server::for_each_batch(hash, |fields| {
+    server::rebuild::for_each_batch(hash, |fields| {
         ctx.step(|ctx| {
             let pairs = fields.iter().flat_map(|field| [field.name, field.value]);
             let args: Vec<_> = [key]

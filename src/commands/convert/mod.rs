@@ -14,7 +14,8 @@ use super::parse::Word;
 use super::{Error, Result, keeping_history};
 use crate::hash::Hash;
 use crate::host::{Ctx, KeyKind, Str};
-use crate::server::{self, Emit, Event, Expiring, NEEDED_ANEW, Write, announce, replicate_anew};
+use crate::server::rebuild::{NEEDED_ANEW, replicate_anew};
+use crate::server::{self, Emit, Event, Expiring, Write, announce};
 use crate::set::Set;
 
 enum Holds {
@@ -117,10 +118,9 @@ fn replace_native<T: Expiring>(ctx: &Ctx, key: Str, value: T) -> Result<bool> {
         return Ok(false);
     }
     let expiry = ctx.open_quietly(key).expiry();
-    replicate_anew(ctx, key, expiry, |emit| value.rebuild(key, emit));
-    server::earn_for(ctx.lock(), &value);
-    put(ctx, key, value, expiry)?;
-    announce(ctx, key, Event::Import);
+    Write::to(ctx, key).replace(value, expiry, Some(Event::Import), |value| {
+        replicate_anew(ctx, key, expiry, |emit| value.rebuild(key, emit))
+    });
     Ok(true)
 }
 
@@ -138,7 +138,7 @@ fn replace_with_native<T: Expiring>(ctx: &Ctx, key: Str, rebuild: impl Fn(&T, Em
         }
     });
     if let Err(reason) = result {
-        put(ctx, key, value, expiry)?;
+        Write::to(ctx, key).replace(value, expiry, None, |_| ());
         let error = if ctx.flags().is_cluster() {
             Error::CallFailedInCluster
         } else {
@@ -146,25 +146,8 @@ fn replace_with_native<T: Expiring>(ctx: &Ctx, key: Str, rebuild: impl Fn(&T, Em
         };
         return Err(error(reason));
     }
-    keep_expiry(ctx, key, expiry);
+    expiry.inspect(|&millis| ctx.open_quietly(key).set_expiry(millis));
     replicate_anew(ctx, key, expiry, |emit| rebuild(&value, emit));
     announce(ctx, key, Event::Export);
     Ok(())
-}
-
-fn put<T: Expiring>(ctx: &Ctx, key: Str, mut value: T, expiry: Option<i64>) -> Result {
-    let mut open = ctx.open_quietly(key);
-    open.unlink();
-    server::schedule(ctx, open.db(), &key, &mut value);
-    let mut write = Write::<T>::with_key(ctx, key, open)?;
-    *write.value_mut() = value;
-    write.finish();
-    keep_expiry(ctx, key, expiry);
-    Ok(())
-}
-
-fn keep_expiry(ctx: &Ctx, key: Str, expiry: Option<i64>) {
-    if let Some(millis) = expiry {
-        ctx.open_quietly(key).set_expiry(millis);
-    }
 }

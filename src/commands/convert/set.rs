@@ -9,7 +9,7 @@ use crate::commands::{Error, Result, room};
 use crate::host::{Ctx, Str, quirks};
 use crate::intset::IntSet;
 use crate::keyspace::Kind;
-use crate::server::{self, emit_members};
+use crate::server::{self, rebuild::emit_members};
 use crate::set::Set;
 use crate::time::Ttl;
 

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{ensure_room, store, write_field};
+use super::{ensure_not_full, store, to_field};
 use crate::commands::parse::increx::{self, AnyStep, Number, Options, Step};
 use crate::commands::parse::{self, time::Expiry};
 use crate::commands::{Error, Result};
@@ -12,11 +12,10 @@ use crate::text::Text;
 use crate::time::Deadline;
 
 pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result<i64> {
-    let by = parse::integer(args[3])?;
-    write_field(ctx, args, ctx.now(), |write, name| {
+    let (name, by) = (args[2], parse::integer(args[3])?);
+    to_field(ctx, args).as_it_came().run(|write| {
         let (old, deadline) = current::<i64>(write, name)?;
         let sum = old.checked_add(by).ok_or(Error::Overflow)?;
-        write.replicate_as_is();
         let digits = &mut itoa::Buffer::new();
         write.set_bytes(
             Event::Hincrby,
@@ -33,7 +32,8 @@ pub fn hincrbyfloat(ctx: &Ctx, args: &[Str]) -> Result<Vec<u8>> {
     if !by.is_finite() {
         return Err(Error::NotFinite);
     }
-    write_field(ctx, args, ctx.now(), |write, name| {
+    let name = args[2];
+    to_field(ctx, args).run(|write| {
         let (old, deadline) = current::<LongDouble>(write, name)?;
         let sum = old.checked_plus(by).ok_or(Error::FloatOverflow)?.to_text();
         write.set_bytes(Event::Hincrbyfloat, name, &sum, deadline);
@@ -57,9 +57,8 @@ impl Answer for Counted {
 }
 
 pub fn hincrex(ctx: &Ctx, args: &[Str]) -> Result<Counted> {
-    let now = ctx.now();
-    let (step, options) = increx::parse(args, now)?;
-    write_field(ctx, args, now, |write, name| match step {
+    let (name, (step, options)) = (args[2], increx::parse(args, ctx.now())?);
+    to_field(ctx, args).run(|write| match step {
         AnyStep::Integer(step) => increment(ctx, write, name, step, options).map(Counted::Integers),
         AnyStep::Float(step) => increment(ctx, write, name, step, options).map(Counted::Floats),
     })
@@ -111,7 +110,7 @@ fn bounded_sum<N: Counter>(old: N, Step { by, lower, upper }: Step<N>) -> Result
 fn current<N: Counter>(write: &HashWrite, name: Str) -> Result<(N, Option<Deadline>)> {
     match write.live().get(&name) {
         Some(field) => Ok((N::of(field.value).ok_or(N::BAD_FIELD)?, field.deadline)),
-        None => ensure_room(write, 1).map(|()| (N::default(), None)),
+        None => ensure_not_full(write, 1).map(|()| (N::default(), None)),
     }
 }
 

@@ -13,22 +13,23 @@ use crate::host::{Ctx, ReplyCtx, Str};
 use crate::server::HashWrite;
 
 pub fn hgetex(ctx: &Ctx, args: &[Str]) -> Result<Values> {
-    let now = ctx.now();
-    let (expiry, names) = type_first::<Hash, _>(ctx, args[1], parse::getex(args, now))?;
-    HashWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
-        ensure_room_for_values(ctx, write.live(), names)?;
-        let mut values = Values::default();
-        for &name in names {
-            let field = write.live().get(&name);
-            values.push(field.map(|field| field.value));
-            match (field.map(|field| field.deadline), expiry) {
-                (Some(_), Expiry::At(deadline)) => _ = write.expire(name, deadline),
-                (Some(Some(_)), Expiry::Clear) => write.persist(name),
-                _ => {}
+    let (expiry, names) = type_first::<Hash, _>(ctx, args[1], parse::getex(args, ctx.now()))?;
+    HashWrite::to(ctx, args[1])
+        .touching(names.iter().copied())
+        .run(|write| {
+            ensure_room_for_values(ctx, write.live(), names)?;
+            let mut values = Values::default();
+            for &name in names {
+                let field = write.live().get(&name);
+                values.push(field.map(|field| field.value));
+                match (field.map(|field| field.deadline), expiry) {
+                    (Some(_), Expiry::At(deadline)) => _ = write.expire(name, deadline),
+                    (Some(Some(_)), Expiry::Clear) => write.persist(name),
+                    _ => {}
+                }
             }
-        }
-        Ok(values)
-    })
+            Ok(values)
+        })
 }
 
 pub fn hdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {

@@ -7,43 +7,33 @@ mod shown;
 mod values;
 pub mod write;
 
-use std::iter;
+use std::iter::{self, Once};
 
 use super::parse::time::Expiry;
 use super::{Error, Result, room};
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str};
-use crate::server::{self, Event, HashWrite};
-use crate::time::Now;
+use crate::server::{Event, HashWrite, Plan, Time};
 
 /// Runs `reply` on the hash at `key`, without its lapsed fields. A missing key is an empty hash.
 #[inline]
 fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(Live) -> Result) -> Result {
     let key = ctx.open(key).read::<Hash>()?;
-    let now = server::as_seen_by_caller(ctx, key.value(), ctx.now());
-    reply(Live::new(key.value(), now))
+    let time = Time::for_reading(ctx, key.value().and_then(Hash::earliest));
+    reply(Live::new(key.value(), time.now()))
 }
 
-/// Runs `change` for a command that begins `key field`.
-#[inline]
-fn write_field<'a, R>(
-    ctx: &'a Ctx,
-    args: &[Str<'a>],
-    now: Now,
-    change: impl FnOnce(&mut HashWrite<'a>, Str<'a>) -> Result<R>,
-) -> Result<R> {
-    HashWrite::run(ctx, args[1], now, iter::once(args[2]), |write| {
-        change(write, args[2])
-    })
+/// For a command that begins `key field`.
+#[inline(always)]
+fn to_field<'a>(ctx: &'a Ctx, args: &[Str<'a>]) -> Plan<'a, Hash, Once<Str<'a>>> {
+    HashWrite::to(ctx, args[1]).touching(iter::once(args[2]))
 }
 
+/// For adding so many fields.
 #[inline]
-fn ensure_room(write: &HashWrite, fields: usize) -> Result {
-    if write.has_room_for(fields) {
-        Ok(())
-    } else {
-        Err(Error::HashFull)
-    }
+fn ensure_not_full(write: &HashWrite, fields: usize) -> Result {
+    let fits = write.value().len() + fields <= Hash::MAX_LEN;
+    fits.then_some(()).ok_or(Error::HashFull)
 }
 
 /// For a write that replies with the values of `names`, which it holds a copy of meanwhile.

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 
 use super::values::Values;
-use super::{ensure_room, ensure_room_for_values, store, write_field};
+use super::{ensure_not_full, ensure_room_for_values, store, to_field};
 use crate::codec;
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::listed;
@@ -13,7 +13,6 @@ use crate::hash::Hash;
 use crate::host::{Ctx, Str};
 use crate::keyspace::Kind;
 use crate::server::{self, Event, HashWrite};
-use crate::time::Now;
 
 pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
     hset(ctx, args).map(|_| c"OK")
@@ -21,63 +20,49 @@ pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
 
 pub fn hset(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let pairs = parse::pairs(args)?;
-    HashWrite::run(
-        ctx,
-        args[1],
-        ctx.now(),
-        pairs.iter().map(|pair| pair[0]),
-        |write| {
-            ensure_room(write, pairs.len())?;
-            write.replicate_as_is();
-            Ok(pairs
-                .iter()
-                .filter(|&&[name, value]| write.set(Event::Hset, name, value, None))
-                .count())
-        },
-    )
+    let plan = HashWrite::to(ctx, args[1]).touching(pairs.iter().map(|pair| pair[0]));
+    plan.as_it_came().run(|write| {
+        ensure_not_full(write, pairs.len())?;
+        let is_new = |&&[name, value]: &&[_; 2]| write.set(Event::Hset, name, value, None);
+        Ok(pairs.iter().filter(is_new).count())
+    })
 }
 
 pub fn hsetnx(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    write_field(ctx, args, ctx.now(), |write, name| {
-        ensure_room(write, 1)?;
-        Ok(write.live().get(&name).is_none() && write.set(Event::Hset, name, args[3], None))
+    to_field(ctx, args).run(|write| {
+        ensure_not_full(write, 1)?;
+        Ok(write.live().get(&args[2]).is_none() && write.set(Event::Hset, args[2], args[3], None))
     })
 }
 
 pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    let now = ctx.now();
     let parse::SetEx {
-        key_must_exist,
-        fields_must_exist,
+        condition,
         expiry,
         max_len,
         pairs,
-    } = parse::setex(args, now)?;
+    } = parse::setex(args, ctx.now())?;
     let names = pairs.iter().map(|pair| pair[0]);
-    HashWrite::run(ctx, args[1], now, names.clone(), |write| {
-        let live = write.live();
-        let is_amiss = |wanted| {
-            names
-                .into_iter()
-                .any(|name| live.get(&name).is_some() != wanted)
-        };
-        if key_must_exist.is_some_and(|wanted| wanted == (live.len() == 0))
-            || fields_must_exist.is_some_and(is_amiss)
-        {
-            return Ok(false);
-        }
-        ensure_room(write, pairs.len())?;
-        if let Some(max_len) = max_len {
-            room::for_deleting(ctx, write.most_named_by_cut(pairs.len(), max_len))?;
-        }
-        for &[name, value] in pairs {
-            store(write, Event::Hset, name, value, expiry);
-        }
-        if let Some(max_len) = max_len {
-            write.cut_to(max_len);
-        }
-        Ok(true)
-    })
+    HashWrite::to(ctx, args[1])
+        .touching(names.clone())
+        .run(|write| {
+            let live = write.live();
+            if !condition.holds(
+                || live.len() > 0,
+                names.map(|name| live.get(&name).is_some()),
+            ) {
+                return Ok(false);
+            }
+            ensure_not_full(write, pairs.len())?;
+            if let Some(max_len) = max_len {
+                room::for_deleting(ctx, write.most_named_by_cut(pairs.len(), max_len))?;
+            }
+            for &[name, value] in pairs {
+                store(write, Event::Hset, name, value, expiry);
+            }
+            max_len.inspect(|&max_len| write.cut_to(max_len));
+            Ok(true)
+        })
 }
 
 pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
@@ -89,11 +74,9 @@ pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
         fields.push((ctx.text(field.name), ctx.text(field.value), field.deadline))
     });
     let names = fields.iter().map(|&(name, ..)| name);
-    HashWrite::run(ctx, args[1], ctx.now(), names, |write| {
-        ensure_room(write, fields.len())?;
-        if !hash.earliest().is_some_and(|at| write.is_past(at)) {
-            write.replicate_as_is();
-        }
+    let plan = HashWrite::to(ctx, args[1]).touching(names);
+    plan.as_it_came_giving(hash.earliest()).run(|write| {
+        ensure_not_full(write, fields.len())?;
         // Deletions come last, or a replica's key could be empty midway, and lose its TTL.
         for are_past in [false, true] {
             for &(name, value, deadline) in &fields {
@@ -109,36 +92,36 @@ pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 
 pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let names = args[2..].iter().copied();
-    HashWrite::run(ctx, args[1], ctx.now(), names.clone(), |write| {
-        write.replicate_as_is();
-        Ok(names.filter(|&name| write.delete(name)).count())
-    })
+    let plan = HashWrite::to(ctx, args[1]).touching(names.clone());
+    plan.as_it_came()
+        .run(|write| Ok(names.filter(|&name| write.delete(name)).count()))
 }
 
 pub fn hgetdel(ctx: &Ctx, args: &[Str]) -> Result<Values> {
     let names = type_first::<Hash, _>(ctx, args[1], listed::names(Kind::Hash, &args[2..]))?;
-    HashWrite::run(ctx, args[1], ctx.now(), names.iter().copied(), |write| {
-        ensure_room_for_values(ctx, write.live(), names)?;
-        let mut values = Values::default();
-        for &name in names {
-            if !write.take(name, &mut |field| values.push(Some(field.value))) {
-                values.push(None);
+    HashWrite::to(ctx, args[1])
+        .touching(names.iter().copied())
+        .run(|write| {
+            ensure_room_for_values(ctx, write.live(), names)?;
+            let mut values = Values::default();
+            for &name in names {
+                if !write.take(name, &mut |field| values.push(Some(field.value))) {
+                    values.push(None);
+                }
             }
-        }
-        Ok(values)
-    })
+            Ok(values)
+        })
 }
 
 pub fn hcas(ctx: &Ctx, args: &[Str]) -> Result<i64> {
-    let now = ctx.now();
-    let expiry = parse::cas(args, now)?;
-    if_equal(ctx, args, now, |write, name| {
+    let expiry = parse::cas(args, ctx.now())?;
+    if_equal(ctx, args, |write, name| {
         store(write, Event::Hset, name, args[4], expiry);
     })
 }
 
 pub fn hcad(ctx: &Ctx, args: &[Str]) -> Result<i64> {
-    if_equal(ctx, args, ctx.now(), |write, name| _ = write.delete(name))
+    if_equal(ctx, args, |write, name| _ = write.delete(name))
 }
 
 /// For a command that begins `key field expected`. Runs `change` and answers 1 if the field has the
@@ -146,10 +129,10 @@ pub fn hcad(ctx: &Ctx, args: &[Str]) -> Result<i64> {
 fn if_equal<'a>(
     ctx: &'a Ctx,
     args: &[Str<'a>],
-    now: Now,
     change: impl FnOnce(&mut HashWrite<'a>, Str<'a>),
 ) -> Result<i64> {
-    write_field(ctx, args, now, |write, name| {
+    let name = args[2];
+    to_field(ctx, args).run(|write| {
         let field = write.live().get(&name);
         let equal = field.map(|field| field.value.spell(|value| *value == *args[3]));
         if equal == Some(true) {

@@ -40,11 +40,32 @@ pub fn cas<W: Word>(args: &[W], now: Now) -> Result<Expiry> {
     rest.is_empty().then_some(expiry).ok_or(Error::Syntax)
 }
 
-pub struct SetEx<'a, W> {
+/// What must be so for HSETEX to set anything.
+#[derive(Clone, Copy)]
+pub struct Condition {
     /// Whether the hash must exist (XX) or be missing (NX).
-    pub key_must_exist: Option<bool>,
+    key_must_exist: Option<bool>,
     /// Whether the fields must all exist (FXX) or all be missing (FNX).
-    pub fields_must_exist: Option<bool>,
+    fields_must_exist: Option<bool>,
+}
+
+impl Condition {
+    #[inline(always)]
+    pub fn holds(
+        self,
+        key_exists: impl FnOnce() -> bool,
+        mut fields_exist: impl Iterator<Item = bool>,
+    ) -> bool {
+        self.key_must_exist
+            .is_none_or(|wanted| key_exists() == wanted)
+            && self
+                .fields_must_exist
+                .is_none_or(|wanted| fields_exist.all(|it| it == wanted))
+    }
+}
+
+pub struct SetEx<'a, W> {
+    pub condition: Condition,
     pub expiry: Expiry,
     pub max_len: Option<usize>,
     pub pairs: &'a [[W; 2]],
@@ -74,8 +95,10 @@ pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
         }
     }
     Ok(SetEx {
-        key_must_exist,
-        fields_must_exist,
+        condition: Condition {
+            key_must_exist,
+            fields_must_exist,
+        },
         expiry: expiry.unwrap_or(Expiry::Clear),
         max_len,
         pairs: options.finish()?.as_chunks().0,

@@ -29,6 +29,8 @@ pub struct OptionReader<'a, W> {
     args: &'a [W],
     rest: &'a [W],
     list: Option<&'a [W]>,
+    /// Of the time that has been read.
+    pub unit: Option<TimeUnit>,
 }
 
 impl<'a, W: Word> OptionReader<'a, W> {
@@ -39,6 +41,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
             args,
             rest: &args[from..],
             list: None,
+            unit: None,
         }
     }
 
@@ -84,6 +87,7 @@ impl<'a, W: Word> OptionReader<'a, W> {
         } else if expiry.is_some() {
             return Err(Error::TwoTimes(other));
         }
+        self.unit = unit;
         *expiry = Some(match unit {
             None => meaning,
             Some(unit) => {

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::listed::{OptionReader, unknown};
-use super::time::Expiry;
+use super::time::{Expiry, TimeUnit};
 use super::{Scan, Word, positive, strict_integer};
 use crate::commands::error::{Error, Quoted, Result};
 use crate::keyspace::Kind;
@@ -27,8 +27,8 @@ pub struct AddEx<'a, W> {
     pub expiry: Expiry,
     pub max_len: Option<usize>,
     pub names: &'a [W],
-    /// Whether it says no more than `PXAT ms`, and so is its own outcome.
-    pub is_absolute: bool,
+    /// How the time was given, if one was.
+    pub unit: Option<TimeUnit>,
 }
 
 #[inline]
@@ -49,9 +49,9 @@ pub fn addex<W: Word>(args: &[W], now: Now) -> Result<AddEx<'_, W>> {
             return Err(unknown(option));
         }
     }
-    let names = options.finish()?;
+    let (unit, names) = (options.unit, options.finish()?);
     Ok(AddEx {
-        is_absolute: args.len() == 6 + names.len() && args[2].is("PXAT"),
+        unit,
         must_exist,
         expiry: expiry.unwrap_or(Expiry::Clear),
         max_len,

@@ -5,7 +5,7 @@ use crate::commands::error::{Error, Quoted, Result};
 use crate::time::{Deadline, Now};
 
 /// How a command spells a time.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct TimeUnit {
     millis: u64,
     from_now: bool,

@@ -72,39 +72,43 @@ pub fn hgetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
 }
 
 pub fn hsetex(ctx: &ReplyCtx, args: &[Str]) -> Result<Outcome> {
-    let (key, setex) = (args[1], parse::setex(args, ctx.now())?);
-    let names = Vec::from_iter(setex.pairs.iter().map(|pair| pair[0]));
+    // Each option is named, so that a new one cannot be left out here.
+    let parse::SetEx {
+        condition,
+        expiry,
+        max_len,
+        pairs,
+    } = parse::setex(args, ctx.now())?;
+    let (key, names) = (args[1], Vec::from_iter(pairs.iter().map(|pair| pair[0])));
+    let exists = || ctx.open_quietly(key).kind() != KeyKind::Missing;
     // To read a missing key would count as a miss.
-    let found = match ctx.open_quietly(key).kind() {
-        KeyKind::Missing => Found(vec![None; names.len()]),
-        _ => Found::read(ctx, key, &names)?,
+    let found = if exists() {
+        Found::read(ctx, key, &names)?
+    } else {
+        Found(vec![None; names.len()])
     };
-    let exists = ctx.open_quietly(key).kind() != KeyKind::Missing;
-    let is_amiss = |wanted| found.0.iter().any(|value| value.is_some() != wanted);
-    if setex.key_must_exist == Some(!exists) || setex.fields_must_exist.is_some_and(is_amiss) {
+    if !condition.holds(exists, found.0.iter().map(Option::is_some)) {
         false.send(ctx);
         return Ok(Outcome::Answered);
     }
-    let needs_ebb = match setex.expiry {
-        Expiry::At(deadline) => !is_past(ctx, deadline),
+    let deletes = match (expiry, max_len) {
+        (Expiry::Clear, None) => false,
         // HSET would clear the deadlines that the host has.
-        Expiry::Keep => quirks::has_field_expiry() && found.any(),
-        Expiry::Clear => false,
+        (Expiry::Keep, None) if !(quirks::has_field_expiry() && found.any()) => false,
+        (Expiry::At(deadline), None) if is_past(ctx, deadline) => true,
+        _ => return Ok(Outcome::NeedsEbb),
     };
-    if needs_ebb || setex.max_len.is_some() {
-        return Ok(Outcome::NeedsEbb);
-    }
     write(
         ctx,
         c"hset",
-        &[&[key], setex.pairs.as_flattened()].concat(),
+        &[&[key], pairs.as_flattened()].concat(),
         Changed::Always,
     )?;
-    if matches!(setex.expiry, Expiry::At(_)) {
+    if deletes {
         write(
             ctx,
             c"hdel",
-            &[&[key], names.as_slice()].concat(),
+            &[&[key], &names[..]].concat(),
             Changed::IfPositive,
         )?;
     }

@@ -1,10 +1,10 @@
 //! Commands that combine sets: they reply with the result, store it or count it.
 
 use super::reply_whole;
-use crate::commands::{Error, Result, keeping_history, parse, room};
-use crate::host::{Ctx, KeyKind, ReplyCtx, Str};
+use crate::commands::{Error, Result, parse, room};
+use crate::host::{Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{self, Event, Refusal, Write};
+use crate::server::{self, Event, Expiring, Refusal, SetWrite, Time};
 use crate::set::{Operands, Set};
 use crate::time::Now;
 
@@ -18,52 +18,41 @@ pub enum Operation {
 impl Operation {
     /// SINTER, SUNION and SDIFF.
     pub fn reply(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
-        let result = ctx.read_all(&args[1..], |sets| self.apply(operands(ctx, sets)))??;
+        let result = ctx.read_all(&args[1..], |sets| {
+            self.apply(operands(sets, time_if_lapsed(ctx, sets)))
+        })??;
         reply_whole(ctx, Set::from(result).stored())
     }
 
     /// SINTERSTORE, SUNIONSTORE and SDIFFSTORE. The destination loses its value, of any type, and
     /// its TTL. It may be a source, for those are closed by the time it is opened.
     pub fn store(self, ctx: &Ctx, args: &[Str]) -> Result<usize> {
-        let (result, now) = ctx.read_all(&args[2..], |sets| {
-            let mut operands = operands(ctx, sets);
-            if operands.now != Now::EPOCH && ctx.flags().is_replay() {
-                operands.now = Now::EPOCH;
-            }
-            (self.apply(operands), operands.now)
+        let (result, lapsed_by) = ctx.read_all(&args[2..], |sets| {
+            let now = time_if_lapsed(ctx, sets).filter(|_| !ctx.flags().is_replay());
+            (self.apply(operands(sets, now)), now)
         })?;
-        let (result, depends_on_time) = (result?, now != Now::EPOCH);
-        if depends_on_time && args[2..].iter().any(|source| **source == *args[1]) {
-            expire_before_replacing(ctx, args[1], now)?;
+        let (result, key) = (Set::from(result?), args[1]);
+        if let Some(now) = lapsed_by.filter(|_| args[2..].iter().any(|source| **source == *key)) {
+            expire_before_replacing(ctx, key, now)?;
         }
-        let mut key = ctx.open_to_write(args[1]);
-        let (history, len) = (key.frequency(), result.len());
-        if len == 0 && key.kind() == KeyKind::Missing {
-            return Ok(0);
-        }
-        key.unlink();
-        if depends_on_time {
-            replicate_result(ctx, args, &result);
-        } else {
-            ctx.replicate_verbatim();
-        }
-        if len == 0 {
-            drop(key);
-            server::announce(ctx, args[1], Event::Del);
-            return Ok(0);
-        }
-        let mut write = Write::<Set>::with_key(ctx, args[1], key)?;
-        write.changed(self.event());
-        *write.value_mut() = result.into();
-        keeping_history(ctx, args[1], history, || write.finish());
-        Ok(len as usize)
+        let len = result.len() as usize;
+        SetWrite::to(ctx, key).replace(
+            result,
+            None,
+            Some(self.event()),
+            |result| match lapsed_by {
+                Some(_) => replicate_result(ctx, args, result),
+                None => ctx.replicate_verbatim(),
+            },
+        );
+        Ok(len)
     }
 
     /// SINTERCARD, SUNIONCARD and SDIFFCARD.
     pub fn count(self, ctx: &ReplyCtx, args: &[Str]) -> Result {
         let (keys, limit) = parse::set::keys_and_limit(args, matches!(self, Self::Union))?;
         let count = ctx.read_counted(keys, |sets| {
-            let operands = operands(ctx, sets);
+            let operands = operands(sets, time_if_lapsed(ctx, sets));
             match self {
                 Self::Intersection => operands.intersection_len(limit),
                 Self::Union => operands.union_len(limit),
@@ -91,19 +80,17 @@ impl Operation {
     }
 }
 
-/// The time is [`Now::EPOCH`] unless a member has lapsed, to the caller.
+/// The time, if a member of one of the sets has lapsed to the caller.
 #[inline(always)]
-fn operands<'a>(ctx: &Ctx, sets: &'a [&'a Set]) -> Operands<'a> {
-    let are_plain = sets.iter().all(|set| set.as_plain().is_some());
-    let now = (!are_plain).then(|| time_if_lapsed(ctx, sets)).flatten();
-    let now = now.unwrap_or(Now::EPOCH);
-    Operands { sets, now }
+fn time_if_lapsed(ctx: &Ctx, sets: &[&Set]) -> Option<Now> {
+    let earliest = sets.iter().filter_map(|set| set.earliest()).min()?;
+    Some(Time::for_reading(ctx, Some(earliest)).now()).filter(|&now| earliest.has_lapsed(now))
 }
 
-fn time_if_lapsed(ctx: &Ctx, sets: &[&Set]) -> Option<Now> {
-    let now = ctx.now();
-    let set = sets.iter().find(|set| set.has_lapsed_members(now))?;
-    Some(server::as_seen_by_caller(ctx, Some(*set), now))
+#[inline(always)]
+fn operands<'a>(sets: &'a [&'a Set], lapsed_by: Option<Now>) -> Operands<'a> {
+    let now = lapsed_by.map_or(Time::Unread, Time::Clock).now();
+    Operands { sets, now }
 }
 
 /// A set that lives on as its own result loses its lapsed members because they have lapsed, so they must
@@ -119,7 +106,7 @@ fn expire_before_replacing(ctx: &Ctx, key: Str, now: Now) -> Result {
 
 /// To a replica nothing has lapsed, so it would come to another result.
 #[cold]
-fn replicate_result(ctx: &Ctx, args: &[Str], result: &IntSet) {
+fn replicate_result(ctx: &Ctx, args: &[Str], result: &Set) {
     let (key, source) = (args[1], args[2]);
     if ctx.has_command(b"UNLINK") {
         ctx.replicate(c"UNLINK", &[key]);
@@ -127,5 +114,5 @@ fn replicate_result(ctx: &Ctx, args: &[Str], result: &IntSet) {
         // An empty result deletes a key of any type too.
         ctx.replicate(c"ebb.sdiffstore", &[key, source, source]);
     }
-    server::rebuild_members(result, key, &mut |name, args| ctx.replicate(name, args));
+    result.rebuild(key, &mut |name, args| ctx.replicate(name, args));
 }

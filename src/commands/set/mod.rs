@@ -9,20 +9,15 @@ use super::parse::strict_integer;
 use super::room::{self, bulk_size};
 use crate::host::{Ctx, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server;
+use crate::server::Time;
 use crate::set::{Live, Set, Span};
-use crate::time::Now;
 
 /// Runs `reply` on the set at `key`, without its lapsed members. A missing key is an empty set.
 #[inline(always)]
 fn read(ctx: &Ctx, key: Str, reply: impl FnOnce(Live) -> Result) -> Result {
     let (key, empty) = (ctx.open(key).read::<Set>()?, &mut None);
     let set = key.value().unwrap_or_else(|| empty.insert(Set::default()));
-    let now = match set.as_plain() {
-        Some(_) => Now::EPOCH,
-        None => server::as_seen_by_caller(ctx, Some(set), ctx.now()),
-    };
-    reply(set.live(now))
+    reply(set.live(Time::for_reading(ctx, set.earliest()).now()))
 }
 
 /// A word that is no integer is in no set.

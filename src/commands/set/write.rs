@@ -1,20 +1,22 @@
 //! Commands that add and remove members.
 
+use std::iter::{self, Empty};
+
 use super::{ensure_room_to_sample, reply_member_or_null, reply_set};
 use crate::codec;
 use crate::commands::parse::set::Members;
-use crate::commands::parse::time::Expiry;
+use crate::commands::parse::time::{Expiry, TimeUnit};
 use crate::commands::parse::{self, strict_integer};
 use crate::commands::{Error, Result, payload, room, type_first};
 use crate::host::{Answer, Ctx, Key, ReplyCtx, Str};
 use crate::intset::IntSet;
-use crate::server::{self, SetWrite};
+use crate::server::{self, LapsedMembers, Plan, SetWrite, Unreclaimed};
 use crate::set::{Live, Set};
 use crate::time::{Now, Ttl};
 
 /// For adding `count` members, of which `members` makes a set.
 #[inline]
-fn ensure_room(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Result {
+fn ensure_not_full(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Result {
     if set.len() + count <= IntSet::MAX_LEN || set.can_absorb(&members()) {
         Ok(())
     } else {
@@ -22,30 +24,43 @@ fn ensure_room(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Resul
     }
 }
 
+/// For the commands that Redis had before members could expire, whose events name no members.
+#[inline(always)]
+fn to<'a>(ctx: &'a Ctx, key: Str<'a>) -> Plan<'a, Set, Empty<Str<'a>>> {
+    SetWrite::to(ctx, key).with_bare_events()
+}
+
 pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let (names, members) = (&args[2..], &mut Members::new());
     type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
-    SetWrite::run_untimed(ctx, args[1], names, |write| {
-        let all = || members.iter().copied().collect();
-        ensure_room(write.value(), members.len() as u64, all)?;
-        write.replicate_as_is();
-        let named = names.iter().zip(&*members);
-        Ok(named.filter(|&(&name, &it)| write.insert(name, it)).count())
-    })
+    to(ctx, args[1])
+        .touching(names.iter().copied())
+        .as_it_came()
+        .run(|write| {
+            let all = || members.iter().copied().collect();
+            ensure_not_full(write.value(), members.len() as u64, all)?;
+            let named = names.iter().zip(&*members);
+            Ok(named.filter(|&(&name, &it)| write.insert(name, it)).count())
+        })
 }
 
 pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    let now = ctx.now();
     let parse::set::AddEx {
         must_exist,
         expiry,
         max_len,
         names,
-        is_absolute,
-    } = parse::set::addex(args, now)?;
+        unit,
+    } = parse::set::addex(args, ctx.now())?;
     let members = &mut Members::new();
     type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
-    SetWrite::run(ctx, args[1], now, names.iter().copied(), |write| {
+    let mut plan = SetWrite::to(ctx, args[1]).touching(names.iter().copied());
+    if let (Expiry::At(deadline), Some(TimeUnit::PXAT), None, None) =
+        (expiry, unit, must_exist, max_len)
+    {
+        plan = plan.as_it_came_giving(Some(deadline));
+    }
+    plan.run(|write| {
         let live = write.live();
         if must_exist.is_some_and(|wanted| members.iter().any(|&it| live.contains(it) != wanted)) {
             return Ok(false);
@@ -59,12 +74,7 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             Expiry::At(_) if !write.value().can_take_deadlines(members.len()) => {
                 return Err(Error::SetFullOfDeadlines);
             }
-            _ => {
-                ensure_room(write.value(), members.len() as u64, all)?;
-                if is_absolute {
-                    write.replicate_as_is();
-                }
-            }
+            _ => ensure_not_full(write.value(), members.len() as u64, all)?,
         }
         for (&name, &member) in names.iter().zip(&*members) {
             match expiry {
@@ -73,9 +83,7 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
                 Expiry::Keep => write.insert(name, member),
             };
         }
-        if let Some(max_len) = max_len {
-            write.cut_to(max_len);
-        }
+        max_len.inspect(|&max_len| write.cut_to(max_len));
         Ok(write.has_changed())
     })
 }
@@ -90,14 +98,11 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     }
     let all = || more.stored().to_intset();
     let touched = |set: Live| Ok(set.lapsed_among(&all()));
-    SetWrite::run_over(ctx, args[1], touched, |write| {
-        ensure_room(write.value(), more.len(), || all().into_owned())?;
+    let plan = to(ctx, args[1]).touching(LapsedMembers(touched));
+    plan.as_it_came_giving(more.earliest()).run(|write| {
+        ensure_not_full(write.value(), more.len(), || all().into_owned())?;
         if !write.value().can_take_deadlines(more.dated_len()) {
             return Err(Error::SetFullOfDeadlines);
-        }
-        write.read_clock();
-        if !more.earliest().is_some_and(|at| write.is_past(at)) {
-            write.replicate_as_is();
         }
         let mut added = write.absorb(more.undated().into_owned()) as usize;
         // Removals come last, or a replica's key could be empty midway, and lose its TTL.
@@ -113,10 +118,10 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 }
 
 pub fn srem(ctx: &Ctx, args: &[Str]) -> Result<usize> {
-    SetWrite::run_untimed(ctx, args[1], &args[2..], |write| {
-        write.replicate_as_is();
-        Ok(args[2..].iter().filter(|&&name| write.delete(name)).count())
-    })
+    let names = args[2..].iter().copied();
+    let plan = to(ctx, args[1]).touching(names.clone());
+    plan.as_it_came()
+        .run(|write| Ok(names.filter(|&name| write.delete(name)).count()))
 }
 
 pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
@@ -127,9 +132,9 @@ pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
             .collect();
         room::for_reclaiming(ctx, lapsed.len() as usize).map(|()| lapsed)
     };
-    SetWrite::run_over(ctx, args[1], touched, |write| {
-        Ok((range.clone()).map_or(0, |range| write.remove_range(range)) as usize)
-    })
+    to(ctx, args[1])
+        .touching(LapsedMembers(touched))
+        .run(|write| Ok((range.clone()).map_or(0, |range| write.remove_range(range)) as usize))
 }
 
 /// What SMOVE must know of its destination. The two may be one key, so they are never open together.
@@ -167,23 +172,31 @@ impl Destination {
 
 pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let (source, destination, member) = (args[1], args[2], strict_integer(&args[3]));
-    let mut to = Destination::of(ctx, ctx.open_to_write(destination), member);
-    if to == Destination::HasItLapsed {
-        SetWrite::run_untimed(ctx, destination, &args[3..], |_| Ok::<_, Error>(()))?;
-        to = Destination::of(ctx, ctx.open_quietly(destination), member);
+    let mut target = Destination::of(ctx, ctx.open_to_write(destination), member);
+    if target == Destination::HasItLapsed {
+        to(ctx, destination)
+            .touching(iter::once(args[3]))
+            .run(|_| Ok::<_, Error>(()))?;
+        target = Destination::of(ctx, ctx.open_quietly(destination), member);
     }
-    let mut is_there = false;
-    SetWrite::move_member(ctx, [source, destination], |from| {
-        let found = member.map_or(Ttl::Missing, |member| from.get(member));
-        is_there = found.exists();
-        match (to, found) {
-            (Destination::WrongType, _) if !from.is_empty() => Err(Error::WrongType),
-            _ if !is_there || *source == *destination => Ok(None),
+    let plan = to(ctx, source).touching(Unreclaimed);
+    let (outcome, from) = plan.run_unannounced::<_, Error>(|write| {
+        let found = member.map_or(Ttl::Missing, |member| write.live().get(member));
+        match (target, found) {
+            (Destination::WrongType, _) if !write.live().is_empty() => Err(Error::WrongType),
+            _ if !found.exists() || *source == *destination => Ok((found.exists(), None)),
             (Destination::Full, _) => Err(Error::SetFull),
             (Destination::FullOfDeadlines, Ttl::Until(_)) => Err(Error::SetFullOfDeadlines),
-            _ => Ok(member),
+            _ => Ok((true, member.map(|member| write.move_out(member)))),
         }
     })?;
+    let (is_there, moving) = outcome?;
+    if let Some(moving) = moving {
+        let plan = to(ctx, destination).touching(Unreclaimed).used_already();
+        let ((), into) = plan.run_unannounced::<_, Error>(|write| write.move_in(moving))?;
+        from.announce();
+        into.announce();
+    }
     Ok(is_there)
 }
 
@@ -208,7 +221,7 @@ pub fn spop(ctx: &Ctx, args: &[Str]) -> Result<Popped> {
         _ => return Err(Error::Syntax),
     };
     let mut rng = server::rng(ctx);
-    SetWrite::run_untimed(ctx, args[1], &[], |write| {
+    to(ctx, args[1]).run(|write| {
         let Some(count) = count else {
             return Ok(Popped::One(write.pop(1, &mut rng).select(0)));
         };

@@ -6,7 +6,7 @@ use crate::commands::parse::sort::Pattern;
 use crate::commands::{Error, Result};
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, KeyKind, OwnedStr, Reply, Str};
-use crate::server;
+use crate::server::Time;
 
 /// `None` if the key or the field is missing, or the key has another type.
 pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<OwnedStr>> {
@@ -22,7 +22,7 @@ pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<Owned
         return Ok(open.native_field(OwnedStr::new(field).as_str()));
     }
     Ok(open.read::<Hash>().ok().and_then(|hash| {
-        let now = server::as_seen_by_caller(ctx, hash.value(), ctx.now());
+        let now = Time::for_reading(ctx, hash.value().and_then(Hash::earliest)).now();
         let field = Live::new(hash.value(), now).get(field)?;
         Some(field.value.spell(OwnedStr::new))
     }))

@@ -9,7 +9,8 @@ use super::parse::sort::{By, Get, Sort, Variant};
 use super::route::without_prefix;
 use super::{Error, Result, keeping_history, room};
 use crate::host::{Answer, Ctx, KeyKind, OwnedStr, Reply, ReplyCtx, Str};
-use crate::server::{self, Event, SET_BATCH};
+use crate::server::rebuild::SET_BATCH;
+use crate::server::{self, Event};
 
 pub enum Sorted {
     Values(Vec<Option<OwnedStr>>),

@@ -3,57 +3,16 @@
 //! A value leaves the schedule when the host unlinks it, and enters again under its new name if the
 //! host then says that it arrived somewhere. Flushes and swaps act on whole queues.
 
-use super::expiring::Expiring;
-use super::{cycle, strays};
 use crate::hash::Hash;
-use crate::host::{Ctx, Found, HostLock, Key, Slots, Walk, quirks};
+use crate::host::{self, Ctx, Found, HostLock, Key, Slots, Walk, quirks};
 use crate::keyspace::{DbId, KeyName};
 use crate::schedule::{Entry, Lane, Queue, Schedule};
-use crate::server::background;
 use crate::server::state::STATE;
+use crate::server::{Expiring, background, due};
 use crate::set::Set;
-use crate::time::Deadline;
 
 /// Fewer entries than this are freed in well under a millisecond.
 const FREE_IN_BACKGROUND_FROM: usize = 10_000;
-
-fn lane<T: Expiring>(db: DbId) -> Lane {
-    Lane { db, kind: T::KIND }
-}
-
-/// Moves the value at `key` from under `old` to under its earliest deadline, if it has one.
-pub fn reschedule<T: Expiring>(
-    ctx: &Ctx,
-    db: DbId,
-    key: &[u8],
-    value: &mut T,
-    old: Option<Deadline>,
-) {
-    let new = value.earliest();
-    STATE
-        .borrow(ctx.lock())
-        .schedule
-        .set(lane::<T>(db), key, old, new);
-    strays::unmark(value);
-    if let Some(deadline) = new {
-        ctx.lock().ask_for_flushes_and_swaps();
-        cycle::wake_for(ctx, deadline);
-    }
-}
-
-/// For a value that has come to `key`.
-pub fn schedule<T: Expiring>(ctx: &Ctx, db: DbId, key: &[u8], value: &mut T) {
-    reschedule(ctx, db, key, value, None);
-}
-
-/// For a value that is leaving `key`.
-pub fn unschedule<T: Expiring>(lock: HostLock, db: DbId, key: &[u8], value: &mut T) {
-    STATE
-        .borrow(lock)
-        .schedule
-        .set(lane::<T>(db), key, value.earliest(), None);
-    strays::unmark(value);
-}
 
 /// The key cannot be opened while a data set loads, so its entry is kept for when it has arrived.
 pub fn note_loaded<T: Expiring>(lock: HostLock, db: DbId, key: &[u8], value: &T) {
@@ -63,7 +22,8 @@ pub fn note_loaded<T: Expiring>(lock: HostLock, db: DbId, key: &[u8], value: &T)
     };
     STATE.borrow(lock).unconfirmed = value
         .earliest()
-        .map(|deadline| (lane::<T>(db), entry(deadline)));
+        .filter(|_| host::are_arrivals_announced())
+        .map(|deadline| (Lane { db, kind: T::KIND }, entry(deadline)));
 }
 
 /// A value that the host has not spoken of by now was discarded.
@@ -83,7 +43,7 @@ pub fn on_key_loaded(ctx: &Ctx, key: &[u8]) {
     drop(state);
     ctx.lock().ask_for_flushes_and_swaps();
     if !ctx.flags().is_loading() {
-        cycle::wake_for(ctx, deadline);
+        due::wake_for(ctx, deadline);
     }
 }
 
@@ -92,7 +52,7 @@ pub fn on_key_arrived(ctx: &Ctx, name: &[u8]) {
         if let Ok(mut value) = key.write::<T>()
             && value.earliest().is_some()
         {
-            schedule::<T>(ctx, value.db(), name, &mut value);
+            due::reschedule::<T>(ctx, value.db(), name, &mut value, None);
         }
     }
     let key = ctx.open_quietly(ctx.string(name));
@@ -109,7 +69,7 @@ pub fn take_in(ctx: &Ctx, db: DbId, mut found: Found, only_strays: bool) {
         let name = found.name;
         found.visit(|value: &mut T| {
             if value.is_stray() || !only_strays {
-                schedule(ctx, db, name, value);
+                due::reschedule(ctx, db, name, value, None);
             }
         });
     }

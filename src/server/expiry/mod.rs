@@ -1,9 +1,5 @@
-//! How lapsed fields and members leave: finding them, reclaiming them, and telling of them.
+//! Reclaiming what nobody touches, and following keys so that none is missed.
 
-pub mod authority;
 pub mod cycle;
-pub mod expiring;
 pub mod keyspace;
-pub mod reclaim;
 pub mod strays;
-pub mod stream;

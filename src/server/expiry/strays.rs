@@ -5,35 +5,15 @@
 //! names that commands have just used, then under those of the last moments, since a transaction or
 //! a pause can hold a command back. Any that is left is met by a walk over all keys.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use super::expiring::Expiring;
 use super::keyspace::take_in;
 use crate::host::{self, Ctx, Locked, Walk};
 use crate::keyspace::KeyName;
+use crate::server::due::are_any_astray;
 use crate::server::settings;
 
-static COUNT: AtomicUsize = AtomicUsize::new(0);
 /// The names from this period of cron, and from the last.
 static RECENT: Locked<[Vec<KeyName>; 2]> = Locked::new([Vec::new(), Vec::new()]);
 static WALK: Locked<Option<Walk>> = Locked::new(None);
-
-/// For a value that is on its way to a key, or to being freed.
-pub fn mark(value: &mut impl Expiring) {
-    if !host::are_arrivals_announced() && value.earliest().is_some() && !value.is_stray() {
-        value.set_stray(true);
-        COUNT.fetch_add(1, Relaxed);
-    }
-}
-
-/// For a value that has been found, or is being freed.
-#[inline]
-pub fn unmark(value: &mut impl Expiring) {
-    if value.is_stray() {
-        value.set_stray(false);
-        COUNT.fetch_sub(1, Relaxed);
-    }
-}
 
 pub fn on_before_sleep(ctx: &Ctx) {
     let names = host::take_destinations(ctx.lock());
@@ -49,7 +29,7 @@ pub fn on_cron(ctx: &Ctx) {
     RECENT.borrow(ctx.lock())[1] = newer;
 
     let paused = WALK.borrow(ctx.lock()).take();
-    if are_any() {
+    if are_any_astray() {
         let (mut walk, end) = (
             paused.unwrap_or_else(Walk::new),
             host::monotonic() + settings::pace().slice,
@@ -69,20 +49,16 @@ pub fn on_load_ended(ctx: &Ctx) {
     while step(ctx, &mut walk) {}
 }
 
-fn are_any() -> bool {
-    COUNT.load(Relaxed) > 0
-}
-
 fn step(ctx: &Ctx, walk: &mut Walk) -> bool {
-    are_any() && walk.step(ctx, |db, found| take_in(ctx, db, found, true))
+    are_any_astray() && walk.step(ctx, |db, found| take_in(ctx, db, found, true))
 }
 
 fn look_under(ctx: &Ctx, names: &[KeyName]) {
-    if names.is_empty() || !are_any() {
+    if names.is_empty() || !are_any_astray() {
         return;
     }
     for db in ctx.databases_in_use() {
-        for name in names.iter().rev().take_while(|_| are_any()) {
+        for name in names.iter().rev().take_while(|_| are_any_astray()) {
             ctx.step(|ctx| ctx.visit_key(name, |found| take_in(ctx, db, found, true)));
         }
     }

@@ -2,19 +2,16 @@
 
 use std::ops::Range;
 
+use super::follow_value;
 use crate::codec::{self, Corrupt, Version};
 use crate::hash::{Field, Hash};
-use crate::host::{Aof, Ctx, Digest, RdbReader, RdbWriter, Str, Value, forward_value};
-use crate::keyspace::Kind;
-use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
-use crate::server::write::rebuild::{emit_fields, rebuild_hash};
-use crate::server::{Emit, Event, settings};
+use crate::host::{Aof, Ctx, Digest, HostLock, RdbReader, RdbWriter, Str, Value, forward_value};
+use crate::keyspace::{DbId, Kind};
+use crate::server::expiring::{Dialect, Expiring, Item};
+use crate::server::expiry::keyspace;
+use crate::server::write::rebuild::{emit_fields, for_each_batch, rebuild_hash};
+use crate::server::{Emit, Event, due, settings};
 use crate::time::{Deadline, Now, Ttl};
-
-/// The most fields in one command that rebuilds a hash.
-const BATCH: usize = 64;
-/// Such a command holds a copy of its fields, so it also ends after so many bytes.
-const BATCH_BYTES: usize = 1 << 20;
 
 impl Value for Hash {
     forward_value!(c"ebbhashex");
@@ -142,26 +139,5 @@ impl Expiring for Hash {
 
     fn set_stray(&mut self, is_stray: bool) {
         self.set_stray(is_stray);
-    }
-}
-
-/// Visits all fields, in short runs that share a deadline.
-pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
-    let (mut batch, mut bytes) = (Vec::<Field>::new(), 0);
-    hash.for_each(|field| {
-        let is_full = batch.len() == BATCH || bytes >= BATCH_BYTES;
-        if batch
-            .first()
-            .is_some_and(|first| first.deadline != field.deadline || is_full)
-        {
-            visit(&batch);
-            batch.clear();
-            bytes = 0;
-        }
-        batch.push(field);
-        bytes += field.stored_len();
-    });
-    if !batch.is_empty() {
-        visit(&batch);
     }
 }

@@ -1,21 +1,19 @@
 //! The type `ebbintset`, as the host and expiry see it.
 
-use std::ffi::CStr;
 use std::ops::Range;
 
+use super::follow_value;
 use crate::codec::{self, Corrupt, Version};
-use crate::host::{Aof, Ctx, Digest, OwnedStr, RdbReader, RdbWriter, Str, Value, forward_value};
-use crate::intset::IntSet;
-use crate::keyspace::Kind;
-use crate::server::expiry::expiring::{Dialect, Expiring, Item, follow_value};
+use crate::host::{Aof, Ctx, Digest, HostLock, RdbReader, RdbWriter, Str, Value, forward_value};
+use crate::keyspace::{DbId, Kind};
+use crate::server::expiring::{Dialect, Expiring, Item};
+use crate::server::expiry::keyspace;
 use crate::server::write::rebuild::rebuild_set;
-use crate::server::{Emit, Event};
+use crate::server::{Emit, Event, due};
 use crate::set::Set;
 use crate::text::strict_integer;
 use crate::time::{Deadline, Now, Ttl};
 
-/// The most members in one command that the module makes up.
-pub const SET_BATCH: usize = 512;
 /// The digest of a larger set is that of its runs, or a small one could take hours.
 const DIGEST_BY_MEMBERS: u64 = 1 << 24;
 
@@ -157,15 +155,5 @@ impl Expiring for Set {
 
     fn set_stray(&mut self, is_stray: bool) {
         self.set_stray(is_stray);
-    }
-}
-
-/// Emits `command key member ...` as often as it takes to name every member of `set`.
-pub fn emit_members(command: &CStr, key: Str, set: &IntSet, mut emit: impl FnMut(&CStr, &[Str])) {
-    let mut members = set.iter();
-    while members.len() > 0 {
-        let batch = members.by_ref().take(SET_BATCH);
-        let batch: Vec<_> = batch.map(OwnedStr::number).collect();
-        emit(command, &[&[key], OwnedStr::as_strs(&batch)].concat());
     }
 }

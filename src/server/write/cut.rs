@@ -2,17 +2,16 @@
 
 use std::ops::Range;
 
-use super::dated::DatedWrite;
-use super::rebuild;
+use super::{Write, rebuild};
 use crate::server::background::free_in_background;
-use crate::server::expiry::expiring::{Expiring, Item};
+use crate::server::expiring::{Expiring, Item};
 use crate::time::Now;
 
-impl<T: Expiring> DatedWrite<'_, T> {
+impl<T: Expiring> Write<'_, T> {
     /// Deletes the live items with the earliest deadlines, until `max_len` are left or none has one.
     pub fn cut_to(&mut self, max_len: usize) {
-        let (ctx, value) = (self.ctx(), self.value());
-        let lapsed = value.count_before(self.now);
+        let (ctx, value) = (self.ctx, self.value());
+        let lapsed = value.count_before(self.time.now());
         let excess = (value.len() as usize - lapsed).saturating_sub(max_len);
         if excess == 0 {
             return;
@@ -33,7 +32,7 @@ impl<T: Expiring> DatedWrite<'_, T> {
             return excess;
         }
         let going = excess.min(self.value().count_before(Now::END) + more);
-        if self.names_in_events() {
+        if self.named.is_some() {
             return going;
         }
         // Once twice as many go as stay, those that stay are copied.
@@ -42,25 +41,23 @@ impl<T: Expiring> DatedWrite<'_, T> {
 
     /// Where few items stay, every copy of the data is told those, and another thread frees the rest.
     fn cut_by_copying(&mut self, ranks: Range<usize>) -> bool {
-        let (ctx, key) = (self.ctx(), self.key());
-        if self.names_in_events() {
+        if self.named.is_some() {
             return false;
         }
         let can_replicate = || {
             rebuild::NEEDED_ANEW
                 .iter()
-                .all(|name| ctx.has_command(name.to_bytes()))
+                .all(|name| self.ctx.has_command(name.to_bytes()))
         };
         let Some(rest) = self.value().copy_without(ranks).filter(|_| can_replicate()) else {
             return false;
         };
-        assert!(self.is_journalled(), "the outcome is replicated");
-        self.flush_journal();
-        rebuild::replicate_anew(ctx, key, self.write.expiry(), |emit| {
-            rest.rebuild(key, emit);
+        let expiry = self.key.expiry();
+        self.replicate_apart(|ctx, key| {
+            rebuild::replicate_anew(ctx, key, expiry, |emit| rest.rebuild(key, emit))
         });
-        free_in_background(std::mem::replace(self.write.value_mut(), rest));
-        self.write.changed(T::DIALECT.deleted);
+        free_in_background(std::mem::replace(&mut *self.key, rest));
+        self.changed(T::DIALECT.deleted);
         true
     }
 }

@@ -1,24 +1,18 @@
 //! The changes that only a hash can have.
 
-use super::Event;
-use super::dated::DatedWrite;
+use super::Write;
 use super::journal::Change;
 use crate::hash::{Hash, Live};
 use crate::host::Str;
-use crate::server::settings;
+use crate::server::{Event, settings};
 use crate::time::Deadline;
 
-pub type HashWrite<'a> = DatedWrite<'a, Hash>;
+pub type HashWrite<'a> = Write<'a, Hash>;
 
 impl<'a> HashWrite<'a> {
     #[inline]
     pub fn live(&self) -> Live<'_> {
-        self.write.live(self.now)
-    }
-
-    #[inline]
-    pub fn has_room_for(&self, fields: usize) -> bool {
-        self.write.len() + fields <= Hash::MAX_LEN
+        self.key.live(self.time.now())
     }
 
     /// Adds or replaces a field, and returns whether it is new.
@@ -43,8 +37,8 @@ impl<'a> HashWrite<'a> {
         value: &[u8],
         deadline: Option<Deadline>,
     ) {
-        if self.is_journalled() {
-            self.record(Change::Set(deadline), [name, self.ctx().string(value)]);
+        if !self.is_verbatim {
+            self.record(Change::Set(deadline), [name, self.ctx.string(value)]);
         }
         self.put(event, name, value, deadline);
     }
@@ -57,10 +51,9 @@ impl<'a> HashWrite<'a> {
         value: &[u8],
         deadline: Option<Deadline>,
     ) -> bool {
-        self.announce(event, name);
+        self.changed_item(event, name);
         let was_hidden = self.is_hidden(name);
-        let hash = self.write.value_mut();
-        hash.set(&name, value, deadline, settings::policy()) || was_hidden
+        self.key.set(&name, value, deadline, settings::policy()) || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
@@ -73,13 +66,13 @@ impl<'a> HashWrite<'a> {
         deadline: Deadline,
     ) {
         if self.is_past(deadline) {
-            self.write.value_mut().remove(&name, &mut |_| ());
+            self.key.remove(&name, &mut |_| ());
             self.record(Change::Delete, [name]);
-            self.announce(event, name);
-            self.announce(Event::Hdel, name);
+            self.changed_item(event, name);
+            self.changed_item(Event::Hdel, name);
         } else {
             self.set(event, name, value, Some(deadline));
-            self.announce(Event::Hexpire, name);
+            self.changed_item(Event::Hexpire, name);
             self.deadlines_set += 1;
         }
     }
@@ -87,6 +80,6 @@ impl<'a> HashWrite<'a> {
     /// As [`Self::set`], for a field whose loss of its deadline is news.
     pub fn set_persisting(&mut self, event: Event, name: Str<'a>, value: Str<'a>) {
         self.set(event, name, value, None);
-        self.announce(Event::Hpersist, name);
+        self.changed_item(Event::Hpersist, name);
     }
 }

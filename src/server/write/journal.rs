@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use smallvec::SmallVec;
 
 use crate::host::{Ctx, Str};
-use crate::server::expiry::expiring::{Dialect, Expiring};
+use crate::server::expiring::{Dialect, Expiring};
 use crate::time::Deadline;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,11 +6,15 @@ use crate::codec::{self, Version};
 use crate::hash::{Field, Hash};
 use crate::host::{Ctx, OwnedStr, Str};
 use crate::intset::IntSet;
+use crate::server::Emit;
 use crate::set::Set;
 
-/// Takes a command that is part of building a value.
-pub type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
-
+/// The most fields in one command that rebuilds a hash.
+const BATCH: usize = 64;
+/// Such a command holds a copy of its fields, so it also ends after so many bytes.
+const BATCH_BYTES: usize = 1 << 20;
+/// The most members in one command that the module makes up.
+pub const SET_BATCH: usize = 512;
 /// A payload has about so many bytes, which makes the command around it negligible.
 const PAYLOAD: usize = 64 << 10;
 
@@ -64,6 +68,37 @@ pub fn rebuild_members(members: &IntSet, key: Str, emit: Emit) {
     codec::set::for_each_undated_payload(members, |payload| {
         emit_payload(c"ebb.sload", key, codec::set::UNDATED, payload, emit)
     });
+}
+
+/// Visits all fields, in short runs that share a deadline.
+pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
+    let (mut batch, mut bytes) = (Vec::<Field>::new(), 0);
+    hash.for_each(|field| {
+        let is_full = batch.len() == BATCH || bytes >= BATCH_BYTES;
+        if batch
+            .first()
+            .is_some_and(|first| first.deadline != field.deadline || is_full)
+        {
+            visit(&batch);
+            batch.clear();
+            bytes = 0;
+        }
+        batch.push(field);
+        bytes += field.stored_len();
+    });
+    if !batch.is_empty() {
+        visit(&batch);
+    }
+}
+
+/// Emits `command key member ...` as often as it takes to name every member of `set`.
+pub fn emit_members(command: &CStr, key: Str, set: &IntSet, mut emit: impl FnMut(&CStr, &[Str])) {
+    let mut members = set.iter();
+    while members.len() > 0 {
+        let batch = members.by_ref().take(SET_BATCH);
+        let batch: Vec<_> = batch.map(OwnedStr::number).collect();
+        emit(command, &[&[key], OwnedStr::as_strs(&batch)].concat());
+    }
 }
 
 /// Emits the command that sets some fields, which must share a deadline.

@@ -3,10 +3,9 @@
 //! The host sends those that its own `notify-keyspace-events` asks for, and ebb those that only
 //! `ebb.notify-subkeys` does.
 
-use super::Event;
 use crate::host::{Ctx, EventClass, Str};
 use crate::keyspace::DbId;
-use crate::server::settings;
+use crate::server::{Event, settings};
 
 /// Whether events must name their fields or members.
 #[inline]
@@ -14,21 +13,35 @@ pub fn are_wanted(ctx: &Ctx, class: EventClass) -> bool {
     !settings::NOTIFY_SUBKEYS.is_empty() || !ctx.subkey_channels(class).is_empty()
 }
 
-/// Sends `event`, with those of `named` that belong to it. No key may be open.
-#[cold]
-pub fn notify(ctx: &Ctx, event: Event, db: DbId, key: Str, named: &[(Event, Str)]) {
-    let fields = named.iter().filter(|(other, _)| *other == event);
-    let fields: Vec<_> = fields.map(|&(_, field)| field).collect();
-    let (class, name) = event.describe();
-    ctx.notify_with_subkeys(class, name, key, &fields);
-    // A module's messages reach every node of a cluster, so a replica's would be duplicates.
-    let flags = ctx.flags();
-    if flags.is_primary() || !flags.is_cluster() {
-        let mut letters = settings::NOTIFY_SUBKEYS.get(ctx).to_vec();
-        let served_by_host = ctx.subkey_channels(class);
-        letters.retain(|&letter| !served_by_host.contains(letter));
-        if !letters.is_empty() {
-            publish(ctx, &letters, name.to_bytes(), db, &key, &fields);
+/// The items that the events of one write name.
+pub struct Named<'a>(DbId, Vec<(Event, Str<'a>)>);
+
+impl<'a> Named<'a> {
+    #[cold]
+    pub fn new(db: DbId) -> Box<Self> {
+        Box::new(Self(db, Vec::new()))
+    }
+
+    pub fn push(&mut self, event: Event, name: Str<'a>) {
+        self.1.push((event, name));
+    }
+
+    /// Sends `event`, with the items that belong to it. No key may be open.
+    #[cold]
+    pub fn notify(&self, ctx: &Ctx, event: Event, key: Str) {
+        let fields = self.1.iter().filter(|(other, _)| *other == event);
+        let fields: Vec<_> = fields.map(|&(_, field)| field).collect();
+        let (class, name) = event.describe();
+        ctx.notify_with_subkeys(class, name, key, &fields);
+        // A module's messages reach every node of a cluster, so a replica's would be duplicates.
+        let flags = ctx.flags();
+        if flags.is_primary() || !flags.is_cluster() {
+            let mut letters = settings::NOTIFY_SUBKEYS.get(ctx).to_vec();
+            let served_by_host = ctx.subkey_channels(class);
+            letters.retain(|&letter| !served_by_host.contains(letter));
+            if !letters.is_empty() {
+                publish(ctx, &letters, name.to_bytes(), self.0, &key, &fields);
+            }
         }
     }
 }

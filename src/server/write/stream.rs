@@ -5,9 +5,9 @@
 
 use smallvec::SmallVec;
 
-use super::expiring::Item;
 use crate::host::{Ctx, Flags, KeyKind, Str, log_warning};
 use crate::keyspace::{DbId, Kind, Slot};
+use crate::server::expiring::Item;
 use crate::server::state::STATE;
 use crate::server::{Event, settings};
 

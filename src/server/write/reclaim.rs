@@ -2,13 +2,16 @@
 
 use std::iter;
 
-use super::authority;
-use super::expiring::{Expiring, Item};
+use smallvec::SmallVec;
+
+use super::journal::Change;
 use super::stream::{self, Entries};
-use crate::host::{Ctx, Str};
+use super::{Refusal, Write, tracking};
+use crate::host::{Ctx, Flags, Str};
+use crate::schedule::Entry;
+use crate::server::expiring::{Expiring, Item};
 use crate::server::state::{STATE, Way};
-use crate::server::write::tracking;
-use crate::server::{DatedWrite, Refusal, settings};
+use crate::server::{Time, authority, settings};
 use crate::time::Now;
 
 /// What a write reclaims besides the items that it names. More than one, so that writes gain on a
@@ -38,57 +41,59 @@ impl Quota {
 
 /// Expires the lapsed items among `named`, and then others, soonest first, until they fill `extra`.
 /// Ends the write, and returns how much went.
-pub fn reclaim<'a, T: Expiring>(
-    mut write: DatedWrite<'a, T>,
+fn reclaim<'a, T: Expiring>(
+    mut write: Write<'a, T>,
     named: impl Iterator<Item = Str<'a>>,
     extra: Quota,
     way: Way,
 ) -> Quota {
-    let (ctx, key, now, len) = (write.ctx(), write.key(), write.now(), write.value().len());
-    let (db, is_primary) = (write.db(), write.flags().is_primary());
-    let mut entries = if is_primary {
-        Entries::wanted_for(ctx, key, T::KIND)
-    } else {
-        None
-    };
-    if way == Way::Write && write.value().has_lapsed(now) {
+    let (ctx, key, now, len) = (write.ctx, write.name, write.time.now(), write.key.len());
+    let (db, is_primary) = (write.key.db(), write.flags().is_primary());
+    let mut entries = Entries::wanted_for(ctx, key, T::KIND).filter(|_| is_primary);
+    if way == Way::Write && write.key.has_lapsed(now) {
         tracking::note_reclaiming(ctx, &key);
     }
-    write.name_in_events_if_wanted();
-    let items_matter = entries.is_some() || write.names_in_events();
+    write.name_items_if_wanted();
+    let items_matter = entries.is_some() || write.named.is_some();
 
     let mut others = Quota::NONE;
-    let count = if is_primary
+    if is_primary
         && !items_matter
         && len >= WHOLE_FROM
-        && write.value().has_only_lapsed(now)
+        && write.key.has_only_lapsed(now)
         && ctx.has_command(b"UNLINK")
     {
-        write.expire_whole();
-        len
+        write.replicate_apart(|ctx, key| ctx.replicate(c"UNLINK", &[key]));
+        write.changed(T::DIALECT.expired);
+        write.unlinks = true;
     } else {
-        let mut note = |item: T::Item<'_>| {
-            if let Some(entries) = &mut entries {
-                entries.push(item);
-            }
-        };
+        let mut note = |item: T::Item<'_>| entries.iter_mut().for_each(|it| it.push(item));
         for name in named {
             if write.has_lapsed(name) {
                 write.remove(T::DIALECT.expired, name, &mut note);
             }
         }
+        let mut names = SmallVec::<[_; 64]>::new();
         if !others.fills(extra) {
-            write.expire_lapsed(|item| {
+            write.key.pop_lapsed(now, &mut |item| {
                 note(item);
+                names.push(item.name(ctx));
                 others.items += 1;
                 others.bytes += item.stored_len();
                 !others.fills(extra)
             });
         }
-        let count = len - write.value().len();
-        write.finish();
-        count
+        for name in names {
+            write.record(Change::Delete, [name]);
+            write.changed_item(T::DIALECT.expired, name);
+        }
+    }
+    let count = if write.unlinks {
+        len
+    } else {
+        len - write.key.len()
     };
+    write.close().announce();
     if let Some(entries) = entries {
         entries.append(db);
     }
@@ -99,14 +104,36 @@ pub fn reclaim<'a, T: Expiring>(
     }
 }
 
+/// A turn of the key that the schedule has down as due. The caller has checked that this server may decide.
+pub fn scheduled<T: Expiring>(
+    ctx: &Ctx,
+    entry: &Entry,
+    flags: Flags,
+    now: Now,
+    quota: Quota,
+    way: Way,
+) -> Result<Quota, Refusal> {
+    let key = ctx.string(&entry.key);
+    let mut write = Write::<T>::open(
+        ctx,
+        key,
+        ctx.open_quietly(key),
+        Some(flags),
+        Time::Clock(now),
+    )?;
+    // An entry is only a hint.
+    write.scheduled = Some(entry.deadline);
+    Ok(reclaim(write, iter::empty(), quota, way))
+}
+
 /// Readies a value that has lapsed items for a write, and returns it.
 #[cold]
-pub fn for_write<'a, T: Expiring>(
-    mut write: DatedWrite<'a, T>,
+pub(super) fn for_write<'a, T: Expiring>(
+    mut write: Write<'a, T>,
     mut named: impl Iterator<Item = Str<'a>>,
-) -> Result<DatedWrite<'a, T>, Refusal> {
-    let (ctx, key, flags, now) = (write.ctx(), write.key(), write.flags(), write.now());
-    let reopen = || DatedWrite::<T>::open(ctx, key, ctx.open_quietly(key), Some(flags), now);
+) -> Result<Write<'a, T>, Refusal> {
+    let (ctx, key, flags, time) = (write.ctx, write.name, write.flags(), write.time);
+    let reopen = || Write::<T>::open(ctx, key, ctx.open_quietly(key), Some(flags), time);
     let extra = if !flags.is_primary() {
         // A writable replica drops what its local write needs gone, as the host does with keys.
         Quota::NONE
@@ -149,7 +176,13 @@ pub fn reclaim_all<T: Expiring>(ctx: &Ctx, key: Str, now: Now) -> Result<(), Ref
         stream::is_out_of_reach(ctx, flags, &key).then_some(Refusal::Resharding(T::KIND))
     };
     let batch = |ctx: &Ctx| {
-        let write = DatedWrite::<T>::open(ctx, key, ctx.open_quietly(key), Some(flags), now)?;
+        let write = Write::<T>::open(
+            ctx,
+            key,
+            ctx.open_quietly(key),
+            Some(flags),
+            Time::Clock(now),
+        )?;
         if let Some(refusal) = refusal.filter(|_| write.value().has_lapsed(now)) {
             return Err(refusal);
         }

@@ -3,10 +3,13 @@
 use std::ffi::CStr;
 use std::ops::Range;
 
+use super::Event;
 use crate::host::{Ctx, Str, Value};
 use crate::keyspace::Kind;
-use crate::server::{Emit, Event};
 use crate::time::{Deadline, Now, Ttl};
+
+/// Takes a command that is part of building a value.
+pub type Emit<'a> = &'a mut dyn FnMut(&CStr, &[Str]);
 
 /// A field or a member.
 pub trait Item: Copy {
@@ -77,36 +80,3 @@ pub trait Expiring: Value {
             .is_some_and(|earliest| earliest.has_lapsed(now))
     }
 }
-
-/// The [`Value`] hooks by which the schedule follows an [`Expiring`] value from key to key.
-macro_rules! follow_value {
-    () => {
-        fn loaded(&mut self, lock: $crate::host::HostLock, db: $crate::keyspace::DbId, key: &[u8]) {
-            if $crate::host::are_arrivals_announced() {
-                $crate::server::expiry::keyspace::note_loaded(lock, db, key, self);
-            }
-            $crate::server::expiry::cycle::earn_for(lock, self);
-            $crate::server::expiry::strays::mark(self);
-        }
-
-        fn unlinked(
-            &mut self,
-            lock: $crate::host::HostLock,
-            db: $crate::keyspace::DbId,
-            key: &[u8],
-        ) {
-            $crate::server::expiry::keyspace::unschedule(lock, db, key, self);
-            $crate::server::expiry::strays::mark(self);
-        }
-
-        fn copied(&mut self, lock: $crate::host::HostLock) {
-            $crate::server::expiry::cycle::earn_for(lock, self);
-            $crate::server::expiry::strays::mark(self);
-        }
-
-        fn freed(&mut self) {
-            $crate::server::expiry::strays::unmark(self);
-        }
-    };
-}
-pub(crate) use follow_value;

@@ -33,7 +33,7 @@ pub enum Event {
 
 impl Event {
     #[inline]
-    pub(super) const fn describe(self) -> (EventClass, &'static CStr) {
+    pub const fn describe(self) -> (EventClass, &'static CStr) {
         use EventClass::{Generic, Hash, List, Set, Stream};
         match self {
             Self::Del => (Generic, c"del"),
@@ -96,7 +96,7 @@ impl Events {
     }
 
     #[inline]
-    pub fn contains(&self, event: Event) -> bool {
+    fn contains(&self, event: Event) -> bool {
         self.named >> event as u32 & 1 != 0
     }
 
