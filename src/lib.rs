@@ -4,6 +4,8 @@
 //! Imports point down this list only. Below `host`, nothing knows of the server, and time is an
 //! argument. docs/architecture.md explains the parts.
 
+mod route;
+
 mod commands;
 
 mod server;
@@ -24,11 +26,12 @@ mod text;
 mod time;
 
 host::module!(c"ebb", |ctx| {
-    commands::register_settings(ctx)?;
+    route::register_settings(ctx)?;
     server::register(ctx)?;
-    commands::register(ctx)?;
+    route::register_commands(ctx)?;
     server::start(ctx)?;
-    commands::start(ctx)
+    // This is last, as Redis 7.0 keeps the filter of a module that then fails to load.
+    route::start(ctx)
 });
 
 /// States an invariant in a `validate` function.

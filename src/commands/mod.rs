@@ -1,36 +1,26 @@
 //! The commands. Each parses, acts and replies, and `table` declares them all.
 
-mod convert;
+pub mod convert;
 mod deadlines;
-mod error;
-mod glob;
-mod hash;
+pub mod error;
+pub mod glob;
+pub mod hash;
 mod info;
-mod parse;
+pub mod parse;
+pub mod pass;
 mod random;
-mod room;
-mod route;
+pub mod room;
 mod set;
-mod sort;
-mod table;
+pub mod table;
 
 use std::ffi::CStr;
 use std::slice::Chunks;
 
 use crate::codec::{self, Corrupt, Version};
-use crate::host::{Ctx, History, LoadError, Refused, Str, Unreadable, Value, WrongType};
+use crate::host::{Ctx, History, Refused, Str, Unreadable, Value, WrongType};
 use crate::server::Refusal;
-use error::{Error, Noun, Result};
-pub use route::register_settings;
-
-pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
-    table::all().try_for_each(|command| ctx.register_command(command))
-}
-
-/// The last step of loading, as Redis 7.0 keeps the filter of a module that then fails to load.
-pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
-    route::start(ctx)
-}
+use error::Noun;
+pub use error::{Error, Result};
 
 impl From<WrongType> for Error {
     fn from(_: WrongType) -> Self {
@@ -61,7 +51,7 @@ impl From<Refusal> for Error {
 
 impl Error {
     #[cold]
-    fn refused(command: &CStr, refused: Refused) -> Self {
+    pub fn refused(command: &CStr, refused: Refused) -> Self {
         match refused {
             Refused::Scattered => Self::Scattered,
             Refused::ClusterDown => Self::ClusterDown,
@@ -86,7 +76,7 @@ fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> 
 }
 
 /// Runs `work`, which may use `key` many times or make it anew, and then gives the key this history.
-fn keeping_history<R>(
+pub fn keeping_history<R>(
     ctx: &Ctx,
     key: Str,
     history: Option<History>,

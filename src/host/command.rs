@@ -12,7 +12,7 @@ use super::syntax::{self, Arg, Kind};
 use super::{Ctx, LoadError, aof_user, quirks};
 
 #[derive(Clone, Copy)]
-pub struct Command {
+pub struct Declaration {
     pub name: &'static CStr,
     /// The arguments, as the manual writes them.
     pub syntax: &'static str,
@@ -28,7 +28,6 @@ pub struct Command {
     pub complexity: &'static CStr,
     /// Hints for cluster clients and proxies, separated by spaces.
     pub tips: &'static CStr,
-    pub entry: EntryPoint,
 }
 
 /// The ACL category of what a command works on.
@@ -112,7 +111,7 @@ const FIRST_COUNTED: KeySpec = KeySpec(
     KeyUse(KeyUse::PROBE.0 | raw::REDISMODULE_CMD_KEY_NOT_KEY),
 );
 
-impl Command {
+impl Declaration {
     /// Whether so many arguments, with the name, meet its arity.
     #[inline]
     pub fn takes(&self, count: usize) -> bool {
@@ -166,7 +165,11 @@ impl Command {
 }
 
 impl Ctx {
-    pub fn register_command(&self, command: &Command) -> Result<(), LoadError> {
+    pub fn register_command(
+        &self,
+        command: &Declaration,
+        entry: EntryPoint,
+    ) -> Result<(), LoadError> {
         const VERSION: raw::RedisModuleCommandInfoVersion = raw::RedisModuleCommandInfoVersion {
             version: 1,
             sizeof_historyentry: size_of::<raw::RedisModuleCommandHistoryEntry>(),
@@ -203,7 +206,7 @@ impl Ctx {
                 create(
                     self.raw,
                     name.as_ptr(),
-                    Some(command.entry),
+                    Some(entry),
                     flags.as_ptr(),
                     0,
                     0,

@@ -71,7 +71,7 @@ impl<'a> Incoming<'a> {
         self.set_name(OwnedStr::new(name.to_bytes()));
     }
 
-    /// As [`Self::rename`], so that the command's handler can tell.
+    /// As [`Self::rename`], with no allocation, and so that the command's handler can tell.
     #[inline]
     pub fn rename_to_alias(self, alias: &mut Alias) {
         self.set_name(alias.lend());

@@ -2,6 +2,7 @@
 
 pub mod count;
 pub mod expire;
+pub mod native;
 pub mod read;
 mod shown;
 mod values;

@@ -12,11 +12,10 @@ pub enum Variant {
 }
 
 impl Variant {
-    /// With the prefix.
     pub const fn name(self) -> &'static CStr {
         match self {
-            Self::Sort => c"ebb.sort",
-            Self::ReadOnly => c"ebb.sort_ro",
+            Self::Sort => c"sort",
+            Self::ReadOnly => c"sort_ro",
         }
     }
 }

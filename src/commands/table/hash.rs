@@ -1,130 +1,138 @@
 //! The hash commands. N is the number of fields in the hash, and M the number named or returned.
 
+use super::role::{DATE, HDEL, HGET, HGETALL, HSET, new, old, own};
 use super::{
-    ANY_ORDER, ANY_OUTPUT, DELETE, INSERT, PROBE, READ, READ_DELETE, READ_UPDATE, UPDATE, commands,
+    ANY_ORDER, ANY_OUTPUT, Command, DELETE, INSERT, PROBE, READ, READ_DELETE, READ_UPDATE, UPDATE,
+    commands,
 };
 use crate::commands::deadlines;
-use crate::commands::hash::{count, expire, read, write};
+use crate::commands::hash::{count, expire, native, read, write};
 use crate::commands::parse::time::TimeUnit;
+use crate::commands::pass::Changed::{Always, IfFound, IfFoundAndDated, IfPositive, Never};
 use crate::hash::Hash;
-use crate::host::{Access, Command, Family, Speed};
 
-pub static COMMANDS: &[Command] = commands! { Hash:
+pub const COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hset" -4 "key field value [field value ...]" => write::hset,
-        Grow Fast UPDATE, c"O(M log N)",
+        Grow Fast UPDATE: old(Always), c"O(M log N)",
         c"Sets fields, and clears their deadlines.";
     c"ebb.hmset" -4 "key field value [field value ...]" => write::hmset,
-        Grow Fast UPDATE, c"O(M log N)",
+        Grow Fast UPDATE: old(Always), c"O(M log N)",
         c"Sets fields, and clears their deadlines.";
     c"ebb.hsetnx" 4 "key field value" => write::hsetnx,
-        Grow Fast INSERT, c"O(log N)",
+        Grow Fast INSERT: old(IfPositive), c"O(log N)",
         c"Sets a field if it is missing.";
     c"ebb.hsetex" -6 "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
         [field value ...]" => write::hsetex,
-        Grow Fast UPDATE, c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
+        Grow Fast UPDATE: new(IfPositive, &[HSET, HDEL, DATE], native::hsetex).cutting(),
+        c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
         c"Sets fields and their deadlines.";
     c"ebb.hload" since c"0.2.0" 4 "key version payload" => write::hload,
-        Grow Slow UPDATE, c"O(M log N)",
+        Grow Slow UPDATE: own(&[HSET, HDEL, DATE]), c"O(M log N)",
         c"Sets the fields of a payload in the stored format, with their deadlines.";
     c"ebb.hcas" -5 "key field expected new [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST]" => write::hcas,
-        Grow Fast READ_UPDATE, c"O(log N)",
+        Grow Fast READ_UPDATE: own(&[HGET, HSET, HDEL, DATE]), c"O(log N)",
         c"Sets a field if it has the expected value.";
     c"ebb.hcad" 4 "key field expected" => write::hcad,
-        Write Fast READ_DELETE, c"O(log N)",
+        Write Fast READ_DELETE: own(&[HGET, HDEL]), c"O(log N)",
         c"Deletes a field if it has the expected value.";
     c"ebb.hdel" -3 "key field [field ...]" => write::hdel,
-        Write Fast DELETE, c"O(M log N)",
+        Write Fast DELETE: old(IfPositive), c"O(M log N)",
         c"Deletes fields.";
     c"ebb.hgetdel" -5 "key FIELDS numfields field [field ...]" => write::hgetdel,
-        Write Fast READ_DELETE, c"O(M log N)",
+        Write Fast READ_DELETE: new(IfFound, &[HGET, HDEL], native::hgetdel), c"O(M log N)",
         c"Returns the values of fields, and deletes them.";
 
     c"ebb.hincrby" 4 "key field integer" => count::hincrby,
-        Grow Fast READ_UPDATE, c"O(log N)",
+        Grow Fast READ_UPDATE: old(Always), c"O(log N)",
         c"Adds an integer to a field, and keeps its deadline.";
     c"ebb.hincrbyfloat" 4 "key field float" => count::hincrbyfloat,
-        Grow Fast READ_UPDATE, c"O(log N)",
+        Grow Fast READ_UPDATE: old(Always), c"O(log N)",
         c"Adds a float to a field, and keeps its deadline.";
     c"ebb.hincrex" -3 "key field [BYINT integer | BYFLOAT float] [LBOUND lowerbound] \
         [UBOUND upperbound] [SATURATE] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] [ENX]" => count::hincrex,
-        Grow Fast READ_UPDATE, c"O(log N)",
+        Grow Fast READ_UPDATE: own(&[HGET, HSET, HDEL, DATE]), c"O(log N)",
         c"Adds to a field within bounds, and sets its deadline.";
 
     c"ebb.hget" 3 "key field" => read::hget,
-        Read Fast READ, c"O(log N)",
+        Read Fast READ: old(Never), c"O(log N)",
         c"Returns the value of a field.";
     c"ebb.hmget" -3 "key field [field ...]" => read::hmget,
-        Read Fast READ, c"O(M log N)",
+        Read Fast READ: old(Never), c"O(M log N)",
         c"Returns the values of fields.";
     c"ebb.hlen" 2 "key" => read::hlen,
-        Read Fast PROBE, c"O(log N)",
+        Read Fast PROBE: old(Never), c"O(log N)",
         c"Counts the live fields.";
     c"ebb.hexists" 3 "key field" => read::hexists,
-        Read Fast PROBE, c"O(log N)",
+        Read Fast PROBE: old(Never), c"O(log N)",
         c"Tells whether a field exists.";
     c"ebb.hstrlen" 3 "key field" => read::hstrlen,
-        Read Fast PROBE, c"O(log N)",
+        Read Fast PROBE: old(Never), c"O(log N)",
         c"Returns the length of a field's value.";
     c"ebb.hgetall" 2 "key" => read::hgetall,
-        Read Slow READ ANY_ORDER, c"O(N)",
+        Read Slow READ ANY_ORDER: old(Never), c"O(N)",
         c"Returns all fields with their values.";
     c"ebb.hkeys" 2 "key" => read::hkeys,
-        Read Slow READ ANY_ORDER, c"O(N)",
+        Read Slow READ ANY_ORDER: old(Never), c"O(N)",
         c"Returns all fields.";
     c"ebb.hvals" 2 "key" => read::hvals,
-        Read Slow READ ANY_ORDER, c"O(N)",
+        Read Slow READ ANY_ORDER: old(Never), c"O(N)",
         c"Returns all values.";
     c"ebb.hrandfield" -2 "key [count [WITHVALUES]]" => read::hrandfield,
-        Read Slow READ ANY_OUTPUT, c"O(M log N)",
+        Read Slow READ ANY_OUTPUT: old(Never), c"O(M log N)",
         c"Returns live fields, picked uniformly at random.";
     c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan,
-        Read Slow READ ANY_OUTPUT, c"O(count + log N) a call",
+        Read Slow READ ANY_OUTPUT: old(Never), c"O(count + log N) a call",
         c"Walks the fields a few at a time.";
 
     c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EX),
-        Write Fast UPDATE, c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
+        c"O(M log N)",
         c"Sets the deadlines of fields, in seconds from now.";
     c"ebb.hpexpire" -6 "key milliseconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PX),
-        Write Fast UPDATE, c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
+        c"O(M log N)",
         c"Sets the deadlines of fields, in milliseconds from now.";
     c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EXAT),
-        Write Fast UPDATE, c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
+        c"O(M log N)",
         c"Sets the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX] [GT | LT] FIELDS numfields field \
         [field ...]" => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PXAT),
-        Write Fast UPDATE, c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
+        c"O(M log N)",
         c"Sets the deadlines of fields, in Unix milliseconds.";
     c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => deadlines::persist::<Hash>,
-        Write Fast UPDATE, c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET], native::no_deadlines), c"O(M log N)",
         c"Clears the deadlines of fields.";
     c"ebb.hgetex" -5 "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]"
         => expire::hgetex,
-        Write Fast READ_UPDATE, c"O(M log N)",
+        Write Fast READ_UPDATE: new(IfFoundAndDated, &[HGET, HSET, HDEL, DATE], native::hgetex),
+        c"O(M log N)",
         c"Returns the values of fields, and sets or clears their deadlines.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EX),
-        Read Fast READ ANY_OUTPUT, c"O(M log N)",
+        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
         c"Returns the seconds that fields have left.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PX),
-        Read Fast READ ANY_OUTPUT, c"O(M log N)",
+        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
         c"Returns the milliseconds that fields have left.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EXAT),
-        Read Fast READ, c"O(M log N)",
+        Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
         c"Returns the deadlines of fields, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PXAT),
-        Read Fast READ, c"O(M log N)",
+        Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
         c"Returns the deadlines of fields, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
-        Read Slow READ, c"O(M log N), whatever the offset",
+        Read Slow READ: own(&[HGETALL]), c"O(M log N), whatever the offset",
         c"Returns the fields whose deadlines lie in a range, soonest first.";
 };

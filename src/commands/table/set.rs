@@ -2,12 +2,12 @@
 //! returned. L is the least of three numbers: the members that have lapsed and wait to be reclaimed,
 //! those that have yet to, and those of either kind in the range.
 
-use super::{ANY_OUTPUT, DELETE, INSERT, PROBE, READ, READ_DELETE, UPDATE, commands};
+use super::{ANY_OUTPUT, Command, DELETE, INSERT, PROBE, READ, READ_DELETE, UPDATE, commands};
 use crate::commands::deadlines;
 use crate::commands::parse::time::TimeUnit;
 use crate::commands::set::algebra::Operation::{Difference, Intersection, Union};
 use crate::commands::set::{read, write};
-use crate::host::{Access, Command, Family, KeySpec, KeyUse, Keys, Speed};
+use crate::host::{KeySpec, KeyUse, Keys};
 use crate::set::Set;
 
 const READ_ALL: &[KeySpec] = &[KeySpec(Keys::From(1), KeyUse::READ)];
@@ -21,7 +21,7 @@ const MOVE: &[KeySpec] = &[
     KeySpec(Keys::At(2), KeyUse::INSERT),
 ];
 
-pub static COMMANDS: &[Command] = commands! { Set:
+pub const COMMANDS: &[Command] = commands! { Set:
     c"ebb.sadd" -3 "key member [member ...]" => write::sadd,
         Grow Fast INSERT, c"O(M log N)",
         c"Adds integers to a set.";

@@ -1,14 +1,14 @@
 //! EBB.SORT and EBB.SORT_RO: the host's SORT, with patterns that see into ebb's hashes too.
-//!
-//! The host lists the elements, and routing has checked the command by then.
 
+mod check;
 mod lookup;
 mod order;
 
-use super::parse::sort::{By, Get, Sort, Variant};
-use super::route::without_prefix;
-use super::{Error, Result, keeping_history, room};
-use crate::host::{Answer, Ctx, KeyKind, OwnedStr, Reply, ReplyCtx, Str};
+use super::state::ROUTING;
+use crate::commands::parse::Word;
+use crate::commands::parse::sort::{By, Get, Pattern, Sort, Variant};
+use crate::commands::{Error, Result, keeping_history, room};
+use crate::host::{Answer, Ctx, Incoming, KeyKind, OwnedStr, Reply, ReplyCtx, Str};
 use crate::server::rebuild::SET_BATCH;
 use crate::server::{self, Event};
 
@@ -32,6 +32,21 @@ impl Answer for Sorted {
     }
 }
 
+/// Whether a pattern can meet a routed hash. What does not parse is for the host to refuse.
+pub fn takes(command: &Incoming) -> bool {
+    let (args, routing) = (
+        Vec::from_iter((0..).map_while(|at| command.arg(at))),
+        ROUTING.borrow(command.lock()),
+    );
+    let variant = args[0].among(&[("SORT", Variant::Sort), ("SORT_RO", Variant::ReadOnly)]);
+    let meets_routed =
+        |it: Pattern| it.field.is_some() && routing.patterns.can_match(it.before, it.after);
+    let sort = variant
+        .filter(|_| args.len() > 2)
+        .and_then(|it| Sort::parse(&args, it).ok());
+    sort.is_some_and(|sort| sort.patterns().any(meets_routed))
+}
+
 pub fn sort(ctx: &Ctx, args: &[Str]) -> Result<Sorted> {
     run(ctx, args, Variant::Sort)
 }
@@ -42,6 +57,7 @@ pub fn sort_ro(ctx: &ReplyCtx, args: &[Str]) -> Result {
 
 fn run(ctx: &Ctx, args: &[Str], variant: Variant) -> Result<Sorted> {
     let mut sort = Sort::parse(args, variant)?;
+    check::check(ctx, variant.name(), args, &sort)?;
     // A set has no order of its own, and what a script does or a key holds must not depend on chance.
     if matches!(sort.by, By::Nothing)
         && (sort.destination().is_some() || ctx.flags().is_in_script())
@@ -78,12 +94,7 @@ fn list<'a>(ctx: &'a Ctx, key: Str, sort: &Sort, variant: Variant) -> Result<Rep
             .iter()
             .flat_map(|_| [ctx.string(b"GET"), ctx.string(b"#")]),
     );
-    let listed = lookup::call(
-        ctx,
-        without_prefix(variant.name()),
-        &args,
-        guarded.is_some(),
-    );
+    let listed = lookup::call(ctx, variant.name(), &args, guarded.is_some());
     listed.map_err(|error| match guarded {
         Some(option) if error.to_string() == Error::PatternDenied("GET").to_string() => {
             Error::PatternDenied(option)

@@ -1,15 +1,26 @@
 //! TYPE and SCAN, to which a routed hash of ebb's is a hash.
 
-use super::rules::Basic;
-use super::{access, pass, state};
+use super::{access, state};
 use crate::commands::parse::Word;
-use crate::commands::{Error, Result};
+use crate::commands::table::role::Basic;
+use crate::commands::{Error, Result, pass};
 use crate::hash::Hash;
-use crate::host::{Answer, Reply, ReplyCtx, Str, Value};
+use crate::host::{Answer, Incoming, Reply, ReplyCtx, Str, Value};
 
 /// Each further look at a page follows the expiry of some keys in it, and a page spans at most ten times
 /// COUNT buckets. Among nothing but expired keys it takes some tens.
 const MOST_LOOKS: usize = 1000;
+
+pub fn takes_type(command: &Incoming) -> bool {
+    command.arg_count() == 2
+        && command
+            .arg(1)
+            .is_some_and(|key| state::matches(command.lock(), key))
+}
+
+pub fn takes_scan(command: &Incoming) -> bool {
+    asks_for_hashes((2..).map_while(|at| command.arg(at)))
+}
 
 pub fn type_of(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let key = args[1];
@@ -62,7 +73,7 @@ pub fn scan(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 /// Whether the last TYPE among SCAN's options is `hash`.
-pub fn asks_for_hashes(mut options: impl Iterator<Item = impl Word>) -> bool {
+fn asks_for_hashes(mut options: impl Iterator<Item = impl Word>) -> bool {
     let mut asks = false;
     while let Some((option, value)) = options.next().zip(options.next()) {
         if option.is("TYPE") {

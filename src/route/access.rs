@@ -3,10 +3,10 @@
 //! The host checks only the name that a command runs under, which is ebb's. The data of a routed key
 //! was guarded by the host's own names, so those are checked here, whichever name was sent.
 
-use super::rules::{Basic, HDEL};
 use super::state::{self, Presence, Route};
 use crate::commands::error::Quoted;
 use crate::commands::parse::{self, Word};
+use crate::commands::table::role::{Basic, HDEL, Rule};
 use crate::commands::{Error, Result};
 use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
 
@@ -15,7 +15,7 @@ const MOST_ARGS: usize = 6;
 
 /// For a command on a routed key. Returns whether it is from a user, and not the server's own.
 #[inline]
-pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
+pub fn check(ctx: &Ctx, args: &[Str], route: &Route, rule: &Rule) -> Result<bool> {
     let (caller, key) = (ctx.caller(), args[1]);
     if caller.is_server() {
         return Ok(false);
@@ -27,10 +27,15 @@ pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
         for &(name, least) in &route.like {
             require(ctx, &caller, name, key, least)?;
         }
-    } else if route.rule.can_cut && cuts(ctx, args) {
+    } else if rule.can_cut && cuts(ctx, args) {
         require_basic(ctx, &caller, HDEL, key)?;
     }
     Ok(true)
+}
+
+/// Whether the command is from a primary, the AOF or another module.
+pub fn is_servers(ctx: &Ctx) -> bool {
+    ctx.caller().is_server() || ctx.flags().is_replay()
 }
 
 /// Whether an HSETEX has MAXLEN. Few have that word at all, and so few are parsed twice.

@@ -1,27 +1,19 @@
-//! Who may run EBB.SORT, and whose SORT stays with the host.
+//! Who may run a sort.
 //!
 //! The rules for patterns in a cluster differ from host to host, so the host is asked to parse the command.
 //! It applies those of the ACL as it lists the elements.
 
 use std::ffi::CStr;
 
-use super::state::{self, without_prefix};
-use super::{Handler, access, pass};
-use crate::commands::parse::sort::{Sort, Variant};
+use crate::commands::parse::sort::Sort;
 use crate::commands::{Error, Result};
-use crate::host::{self, Caller, Ctx, KeyKind, ReplyCtx, Str, quirks};
+use crate::host::{self, Caller, Ctx, KeyKind, Str, quirks};
 use crate::keyspace::Slot;
+use crate::route::access;
 
-pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -> Result {
-    let (name, caller) = (without_prefix(variant.name()), ctx.caller());
-    let is_servers = caller.is_server() || ctx.flags().is_replay();
-    if state::is_bare_sort(ctx.lock(), variant, args[0]) && is_servers {
-        // Whoever sent it under that name has had the host's result, or may replicate it so.
-        drop(caller);
-        ctx.reply_with(&pass::call(ctx, name, &args[1..])?);
-        return Ok(());
-    }
-    let sort = Sort::parse(args, variant)?;
+/// `name` is the host's own for the command.
+pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
+    let (is_servers, caller) = (access::is_servers(ctx), ctx.caller());
     let (source, destination) = (args[1], sort.destination().map(|at| args[at]));
     let is_cluster = ctx.flags().is_cluster();
     if is_cluster && destination.is_some_and(|key| Slot::of(&key) != Slot::of(&source)) {
@@ -52,7 +44,7 @@ pub fn serve(ctx: &ReplyCtx, args: &[Str], variant: Variant, handler: Handler) -
             return Err(Error::Scattered);
         }
     }
-    handler(ctx, args)
+    Ok(())
 }
 
 /// For a host that runs a module's call as no user. Short of a rule for the empty name, only `~*` matches

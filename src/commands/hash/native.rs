@@ -5,13 +5,12 @@
 
 use std::collections::HashSet;
 
-use super::pass::{call, write};
-use super::rules::Changed;
 use crate::commands::Result;
 use crate::commands::deadlines::{Codes, DELETED, MISSING, NO_DEADLINE, REFUSED};
 use crate::commands::parse::hash as parse;
 use crate::commands::parse::listed;
 use crate::commands::parse::time::{Expiry, TimeUnit};
+use crate::commands::pass::{Changed, call, write};
 use crate::host::{Answer, Ctx, KeyKind, Reply, ReplyCtx, Str, quirks};
 use crate::keyspace::Kind;
 use crate::time::Deadline;

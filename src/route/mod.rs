@@ -1,0 +1,167 @@
+//! Serving Redis's own names of the hash commands, on the keys that `ebb.route-hashes` matches.
+//!
+//! `filter` only turns `HSET` into `ebb.hset`. [`serve`] decides, because only a handler sees the
+//! database, the key's type and the sender:
+//!
+//! | The command is | It goes to |
+//! |---|---|
+//! | from a primary, or from another module | the host: a bare name there means a native key |
+//! | for a native hash | the host, or to a stand-in if the host lacks it |
+//! | about to make a key, and new keys are not ebb's | the same |
+//! | anything else | ebb's own handler |
+//!
+//! So ebb's keys are replicated under ebb's names and native keys under native ones, and copies agree
+//! whatever their settings.
+
+mod access;
+mod filter;
+mod keyspace;
+mod names;
+mod pass;
+mod patterns;
+mod setup;
+mod sort;
+mod state;
+mod table;
+
+use std::fmt::Display;
+
+pub use setup::{register_settings, start};
+
+use crate::commands::hash::native::Outcome;
+use crate::commands::pass::Changed;
+use crate::commands::table::role::{Role, Rule};
+use crate::commands::table::{Command, Handler};
+use crate::commands::{Error, Result, convert, keeping_history};
+use crate::host::{
+    self, Access, Ctx, EntryPoint, Flags, KeyKind, KeySpec, LoadError, ReplyCtx, Str,
+};
+use pass::pass_on;
+use state::{Presence, Route};
+
+pub fn register_commands(ctx: &Ctx) -> Result<(), LoadError> {
+    macro_rules! by_tens {
+        ($($tens:literal)*) => { [$(by_tens!($tens; 0 1 2 3 4 5 6 7 8 9)),*] };
+        ($tens:literal; $($ones:literal)*) => { [$(host::entry_point::<Row<$tens, $ones>>()),*] };
+    }
+    const ENTRIES: &[EntryPoint] = by_tens!(0 1 2 3 4 5 6 7).as_flattened();
+    const {
+        assert!(
+            table::row(ENTRIES.len()).is_none(),
+            "a row has no entry point"
+        )
+    };
+    (table::all().zip(ENTRIES))
+        .try_for_each(|(row, &entry)| ctx.register_command(&row.declared, entry))
+}
+
+/// A place in the table, as a type. Those past its end stand for its first row, and are never called.
+struct Row<const TENS: usize, const ONES: usize>;
+
+impl<const TENS: usize, const ONES: usize> Row<TENS, ONES> {
+    const AT: usize = 10 * TENS + ONES;
+    const COMMAND: &Command =
+        table::row(table::row(Self::AT).is_some() as usize * Self::AT).unwrap();
+}
+
+impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
+    const KEYS: &[KeySpec] = Self::COMMAND.declared.keys;
+
+    /// Every command comes through here. Until the setting has been used, that costs one branch.
+    #[inline(always)]
+    fn run(ctx: &ReplyCtx, args: &[Str]) -> Result<(), impl Display> {
+        let Command { role, handler, .. } = Self::COMMAND;
+        match *role {
+            _ if !state::was_used() => {}
+            Role::Hash(ref rule) => return serve(ctx, args, Self::AT, rule, *handler),
+            Role::Replacement { only_for_users, .. } => {
+                let (route, is_bare) = state::route(ctx.lock(), Self::AT, args[0]);
+                // Whoever sent it under that name has had the host's result, or may replicate it so.
+                if is_bare && only_for_users && access::is_servers(ctx) {
+                    return pass_on(ctx, args, route, Changed::Never);
+                }
+            }
+            Role::Write(like) => access::check_write(ctx, args, Self::KEYS, like)?,
+            Role::Nothing => {}
+        }
+        handler(ctx, args)
+    }
+}
+
+#[inline(never)]
+fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, rule: &Rule, handler: Handler) -> Result {
+    let (route, is_bare) = state::route(ctx.lock(), at, args[0]);
+    if is_bare {
+        return serve_bare(ctx, args, route, rule, handler).map_err(Error::without_prefix);
+    }
+    if state::matches(ctx.lock(), &args[1]) {
+        access::check(ctx, args, route, rule)?;
+    }
+    handler(ctx, args)
+}
+
+#[inline]
+fn serve_bare(
+    ctx: &ReplyCtx,
+    args: &[Str],
+    route: &Route,
+    rule: &Rule,
+    handler: Handler,
+) -> Result {
+    let (key, access) = (args[1], route.command.declared.access);
+    if route.presence != Presence::Native && !state::matches(ctx.lock(), &key) {
+        return Err(Error::not_routed(route.name, &args[1..]));
+    }
+    let flags = (access != Access::Read).then(|| ctx.flags());
+    // The link of a slot import can have a user. Another module has none, and may replicate its own
+    // command or a native one: to either, a copy must answer as this server did.
+    if flags.is_some_and(Flags::is_replay) || !access::check(ctx, args, route, rule)? {
+        return pass_on(ctx, args, route, rule.changed);
+    }
+    // A key of a writable replica's own must be of the kind that its primary may write to.
+    if access == Access::Grow
+        && !(state::NEW_KEYS.get() && flags.is_some_and(Flags::is_primary))
+        && ctx.open_quietly(key).kind() == KeyKind::Missing
+    {
+        return match serve_natively(ctx, args, route, rule, handler) {
+            // A transaction has deleted the key from a slot on the move. Its write must not be lost.
+            Err(Error::NotPassedOn(_)) => handler(ctx, args),
+            result => result,
+        };
+    }
+    // Trying ebb first spares its own keys a second look-up. A handler that fails has done nothing.
+    let Err(error) = handler(ctx, args) else {
+        return Ok(());
+    };
+    let open = ctx.peek(key);
+    if open.kind() != KeyKind::NativeHash {
+        return Err(error);
+    }
+    // To find the wrong type was this command's one use of the key.
+    let history = open.frequency().filter(|_| error == Error::WrongType);
+    drop(open);
+    keeping_history(ctx, key, history, || {
+        serve_natively(ctx, args, route, rule, handler)
+    })
+}
+
+/// For a key that is native, or is to become so.
+#[cold]
+fn serve_natively(
+    ctx: &ReplyCtx,
+    args: &[Str],
+    route: &Route,
+    rule: &Rule,
+    handler: Handler,
+) -> Result {
+    let Some(stand_in) = rule.stand_in.filter(|_| route.presence != Presence::Native) else {
+        return pass_on(ctx, args, route, rule.changed);
+    };
+    match stand_in(ctx, args)? {
+        Outcome::Answered => Ok(()),
+        Outcome::NeedsEbb => {
+            convert::import_routed(ctx, args[1])?;
+            handler(ctx, args)
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! What routing remembers: the patterns, and each command as it stands on this host.
+
+use std::ffi::CStr;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::names::Names;
+use super::patterns::Patterns;
+use crate::commands::table::Command;
+use crate::host::{Alias, FlagSetting, HostLock, Locked, Str};
+
+pub static NEW_KEYS: FlagSetting = FlagSetting::new(c"route-new-keys", true);
+
+/// It stays set, because a transaction can hold a renamed command for any time.
+pub static WAS_USED: AtomicBool = AtomicBool::new(false);
+
+/// Borrow it for a few statements at most.
+pub static ROUTING: Locked<Routing> = Locked::new(Routing {
+    patterns: Patterns::NONE,
+    routes: &[],
+    by_bare_name: Names::NONE,
+});
+
+pub struct Routing {
+    pub patterns: Patterns,
+    /// One for each row of the table, once the setting has been used.
+    pub routes: &'static [Route],
+    /// Those that the filter may rename.
+    pub by_bare_name: Names<&'static Route>,
+}
+
+pub struct Route {
+    pub command: &'static Command,
+    /// Without the prefix.
+    pub name: Str<'static>,
+    pub presence: Presence,
+    /// The names of the commands that its rule says it is like, and their least numbers of arguments.
+    pub like: Vec<(Str<'static>, usize)>,
+    pub alias: Locked<Alias>,
+}
+
+/// What the host has under a bare name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Presence {
+    Native,
+    /// It had a command, which `rename-command` took away.
+    Renamed,
+    /// It had none, and ebb has declared one.
+    Declared,
+    Unknown,
+}
+
+impl Route {
+    #[inline]
+    pub fn bare_name(&self) -> &'static CStr {
+        without_prefix(self.command.declared.name)
+    }
+}
+
+#[inline]
+pub fn without_prefix(name: &CStr) -> &CStr {
+    &name["ebb.".len()..]
+}
+
+#[inline]
+pub fn was_used() -> bool {
+    WAS_USED.load(Relaxed)
+}
+
+#[inline]
+pub fn matches(lock: HostLock, key: &[u8]) -> bool {
+    ROUTING.borrow(lock).patterns.matches(key)
+}
+
+/// The route of a row, and whether the running command, which has `name`, was sent bare.
+#[inline]
+pub fn route(lock: HostLock, at: usize, name: Str) -> (&'static Route, bool) {
+    let route = &ROUTING.borrow(lock).routes[at];
+    (route, route.alias.borrow(lock).claims(lock, name))
+}
