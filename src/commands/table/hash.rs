@@ -14,10 +14,10 @@ use crate::hash::Hash;
 pub const COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hset" -4 "key field value [field value ...]" => write::hset,
         Grow Fast UPDATE: old(Always), c"O(M log N)",
-        c"Sets fields, and clears their deadlines.";
+        c"Sets fields, and removes their TTLs.";
     c"ebb.hmset" -4 "key field value [field value ...]" => write::hmset,
         Grow Fast UPDATE: old(Always), c"O(M log N)",
-        c"Sets fields, and clears their deadlines.";
+        c"Sets fields, and removes their TTLs.";
     c"ebb.hsetnx" 4 "key field value" => write::hsetnx,
         Grow Fast INSERT: old(IfPositive), c"O(log N)",
         c"Sets a field if it is missing.";
@@ -26,10 +26,10 @@ pub const COMMANDS: &[Command] = commands! { Hash:
         [field value ...]" => write::hsetex,
         Grow Fast UPDATE: new(IfPositive, &[HSET, HDEL, DATE], native::hsetex).cutting(),
         c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
-        c"Sets fields and their deadlines.";
+        c"Sets fields, with a TTL after which they expire.";
     c"ebb.hload" since c"0.2.0" 4 "key version payload" => write::hload,
         Grow Slow UPDATE: own(&[HSET, HDEL, DATE]), c"O(M log N)",
-        c"Sets the fields of a payload in the stored format, with their deadlines.";
+        c"Sets the fields of a payload in the stored format, with their TTLs.";
     c"ebb.hcas" -5 "key field expected new [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST]" => write::hcas,
         Grow Fast READ_UPDATE: own(&[HGET, HSET, HDEL, DATE]), c"O(log N)",
@@ -46,15 +46,15 @@ pub const COMMANDS: &[Command] = commands! { Hash:
 
     c"ebb.hincrby" 4 "key field integer" => count::hincrby,
         Grow Fast READ_UPDATE: old(Always), c"O(log N)",
-        c"Adds an integer to a field, and keeps its deadline.";
+        c"Adds an integer to a field, and keeps its TTL.";
     c"ebb.hincrbyfloat" 4 "key field float" => count::hincrbyfloat,
         Grow Fast READ_UPDATE: old(Always), c"O(log N)",
-        c"Adds a float to a field, and keeps its deadline.";
+        c"Adds a float to a field, and keeps its TTL.";
     c"ebb.hincrex" -3 "key field [BYINT integer | BYFLOAT float] [LBOUND lowerbound] \
         [UBOUND upperbound] [SATURATE] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] [ENX]" => count::hincrex,
         Grow Fast READ_UPDATE: own(&[HGET, HSET, HDEL, DATE]), c"O(log N)",
-        c"Adds to a field within bounds, and sets its deadline.";
+        c"Adds to a field within bounds, and sets a TTL after which it expires.";
 
     c"ebb.hget" 3 "key field" => read::hget,
         Read Fast READ: old(Never), c"O(log N)",
@@ -64,7 +64,7 @@ pub const COMMANDS: &[Command] = commands! { Hash:
         c"Returns the values of fields.";
     c"ebb.hlen" 2 "key" => read::hlen,
         Read Fast PROBE: old(Never), c"O(log N)",
-        c"Counts the live fields.";
+        c"Counts the fields that have not expired.";
     c"ebb.hexists" 3 "key field" => read::hexists,
         Read Fast PROBE: old(Never), c"O(log N)",
         c"Tells whether a field exists.";
@@ -82,7 +82,7 @@ pub const COMMANDS: &[Command] = commands! { Hash:
         c"Returns all values.";
     c"ebb.hrandfield" -2 "key [count [WITHVALUES]]" => read::hrandfield,
         Read Slow READ ANY_OUTPUT: old(Never), c"O(M log N)",
-        c"Returns live fields, picked uniformly at random.";
+        c"Returns fields, picked uniformly at random.";
     c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan,
         Read Slow READ ANY_OUTPUT: old(Never), c"O(count + log N) a call",
         c"Walks the fields a few at a time.";
@@ -91,48 +91,48 @@ pub const COMMANDS: &[Command] = commands! { Hash:
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EX),
         Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
         c"O(M log N)",
-        c"Sets the deadlines of fields, in seconds from now.";
+        c"Makes fields expire after a TTL in seconds.";
     c"ebb.hpexpire" -6 "key milliseconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PX),
         Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
         c"O(M log N)",
-        c"Sets the deadlines of fields, in milliseconds from now.";
+        c"Makes fields expire after a TTL in milliseconds.";
     c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EXAT),
         Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
         c"O(M log N)",
-        c"Sets the deadlines of fields, in Unix seconds.";
+        c"Makes fields expire at a Unix time in seconds.";
     c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX] [GT | LT] FIELDS numfields field \
         [field ...]" => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PXAT),
         Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
         c"O(M log N)",
-        c"Sets the deadlines of fields, in Unix milliseconds.";
+        c"Makes fields expire at a Unix time in milliseconds.";
     c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => deadlines::persist::<Hash>,
         Write Fast UPDATE: new(IfPositive, &[HSET], native::no_deadlines), c"O(M log N)",
-        c"Clears the deadlines of fields.";
+        c"Removes the TTL of fields, so that they do not expire.";
     c"ebb.hgetex" -5 "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]"
         => expire::hgetex,
         Write Fast READ_UPDATE: new(IfFoundAndDated, &[HGET, HSET, HDEL, DATE], native::hgetex),
         c"O(M log N)",
-        c"Returns the values of fields, and sets or clears their deadlines.";
+        c"Returns the values of fields, and sets or removes their TTLs.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EX),
         Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
-        c"Returns the seconds that fields have left.";
+        c"Returns the TTL of fields: the seconds until they expire.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PX),
         Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
-        c"Returns the milliseconds that fields have left.";
+        c"Returns the TTL of fields: the milliseconds until they expire.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EXAT),
         Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
-        c"Returns the deadlines of fields, in Unix seconds.";
+        c"Returns when fields expire, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PXAT),
         Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
-        c"Returns the deadlines of fields, in Unix milliseconds.";
+        c"Returns when fields expire, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
         Read Slow READ: own(&[HGETALL]), c"O(M log N), whatever the offset",
-        c"Returns the fields whose deadlines lie in a range, soonest first.";
+        c"Returns the fields that expire within a range of times, soonest first.";
 };

@@ -29,10 +29,10 @@ pub const COMMANDS: &[Command] = commands! { Set:
         EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] \
         MEMBERS nummembers member [member ...]" => write::saddex,
         Grow Fast UPDATE, c"O(M log N); MAXLEN adds O(log N) for each member dropped or kept, whichever are fewer",
-        c"Adds integers to a set, and sets their deadlines.";
+        c"Adds integers to a set, with a TTL after which they expire.";
     c"ebb.sload" since c"0.2.0" 4 "key version payload" => write::sload,
         Grow Slow UPDATE, c"O(M + log N) if they lie above all members, else O(M + N); O(log N) for each deadline",
-        c"Adds the members of a payload in the stored format, with their deadlines.";
+        c"Adds the members of a payload in the stored format, with their TTLs.";
     c"ebb.srem" -3 "key member [member ...]" => write::srem,
         Write Fast DELETE, c"O(M log N)",
         c"Removes members.";
@@ -54,7 +54,7 @@ pub const COMMANDS: &[Command] = commands! { Set:
         c"Tells which of some integers are members.";
     c"ebb.scard" 2 "key" => read::scard,
         Read Fast PROBE, c"O(1), or O(log N) while lapsed members wait",
-        c"Counts the members.";
+        c"Counts the members that have not expired.";
     c"ebb.scount" 4 "key min max" => read::scount,
         Read Fast READ, c"O(log N + L)",
         c"Counts the members in a range.";
@@ -74,42 +74,42 @@ pub const COMMANDS: &[Command] = commands! { Set:
     c"ebb.sexpire" since c"0.2.0" -6 "key seconds [NX | XX | GT | LT] MEMBERS nummembers \
         member [member ...]" => |ctx, args| deadlines::expire::<Set>(ctx, args, TimeUnit::EX),
         Write Fast UPDATE, c"O(M log N)",
-        c"Sets the deadlines of members, in seconds from now.";
+        c"Makes members expire after a TTL in seconds.";
     c"ebb.spexpire" since c"0.2.0" -6 "key milliseconds [NX | XX | GT | LT] MEMBERS nummembers \
         member [member ...]" => |ctx, args| deadlines::expire::<Set>(ctx, args, TimeUnit::PX),
         Write Fast UPDATE, c"O(M log N)",
-        c"Sets the deadlines of members, in milliseconds from now.";
+        c"Makes members expire after a TTL in milliseconds.";
     c"ebb.sexpireat" since c"0.2.0" -6 "key unix-time-seconds [NX | XX | GT | LT] MEMBERS nummembers \
         member [member ...]" => |ctx, args| deadlines::expire::<Set>(ctx, args, TimeUnit::EXAT),
         Write Fast UPDATE, c"O(M log N)",
-        c"Sets the deadlines of members, in Unix seconds.";
+        c"Makes members expire at a Unix time in seconds.";
     c"ebb.spexpireat" since c"0.2.0" -6 "key unix-time-milliseconds [NX | XX | GT | LT] MEMBERS nummembers \
         member [member ...]" => |ctx, args| deadlines::expire::<Set>(ctx, args, TimeUnit::PXAT),
         Write Fast UPDATE, c"O(M log N)",
-        c"Sets the deadlines of members, in Unix milliseconds.";
+        c"Makes members expire at a Unix time in milliseconds.";
     c"ebb.spersist" since c"0.2.0" -5 "key MEMBERS nummembers member [member ...]"
         => deadlines::persist::<Set>,
         Write Fast UPDATE, c"O(M log N)",
-        c"Clears the deadlines of members.";
+        c"Removes the TTL of members, so that they do not expire.";
     c"ebb.sttl" since c"0.2.0" -5 "key MEMBERS nummembers member [member ...]"
         => |ctx, args| deadlines::ttl::<Set>(ctx, args, TimeUnit::EX),
         Read Fast READ ANY_OUTPUT, c"O(M log N)",
-        c"Returns the seconds that members have left.";
+        c"Returns the TTL of members: the seconds until they expire.";
     c"ebb.spttl" since c"0.2.0" -5 "key MEMBERS nummembers member [member ...]"
         => |ctx, args| deadlines::ttl::<Set>(ctx, args, TimeUnit::PX),
         Read Fast READ ANY_OUTPUT, c"O(M log N)",
-        c"Returns the milliseconds that members have left.";
+        c"Returns the TTL of members: the milliseconds until they expire.";
     c"ebb.sexpiretime" since c"0.2.0" -5 "key MEMBERS nummembers member [member ...]"
         => |ctx, args| deadlines::ttl::<Set>(ctx, args, TimeUnit::EXAT),
         Read Fast READ, c"O(M log N)",
-        c"Returns the deadlines of members, in Unix seconds.";
+        c"Returns when members expire, in Unix seconds.";
     c"ebb.spexpiretime" since c"0.2.0" -5 "key MEMBERS nummembers member [member ...]"
         => |ctx, args| deadlines::ttl::<Set>(ctx, args, TimeUnit::PXAT),
         Read Fast READ, c"O(M log N)",
-        c"Returns the deadlines of members, in Unix milliseconds.";
+        c"Returns when members expire, in Unix milliseconds.";
     c"ebb.sdeadlines" since c"0.2.0" -4 "key min max [LIMIT offset count]" => read::sdeadlines,
         Read Slow READ, c"O(log N + M), whatever the offset",
-        c"Returns the members whose deadlines lie in a range, soonest first.";
+        c"Returns the members that expire within a range of times, soonest first.";
 
     c"ebb.sinter" -2 "key [key ...]" => |ctx, args| Intersection.reply(ctx, args),
         Read Slow READ_ALL, c"O(S log N) for each key, where S is the size of the smallest set",
