@@ -14,7 +14,7 @@ use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
 const MOST_ARGS: usize = 6;
 
 /// For a command on a routed key. Returns whether it is from a user, and not the server's own.
-#[inline]
+#[inline(always)]
 pub fn check(ctx: &Ctx, args: &[Str], route: &Route, rule: &Rule) -> Result<bool> {
     let (caller, key) = (ctx.caller(), args[1]);
     if caller.is_server() {
@@ -47,6 +47,7 @@ fn cuts(ctx: &Ctx, args: &[Str]) -> bool {
 
 /// For a write that is no hash command. Where `-@write` does not cover it, it must not be a way to
 /// replace or convert a routed hash.
+#[inline]
 pub fn check_write(ctx: &Ctx, args: &[Str], keys: &[KeySpec], like: Basic) -> Result {
     if quirks::has_acl_categories() {
         return Ok(());
@@ -61,14 +62,14 @@ pub fn require_basic(ctx: &Ctx, caller: &Caller, Basic(name, least): Basic, key:
 }
 
 /// Checks the command `name`, with `count` arguments in all, on `key`.
-#[inline]
+#[inline(always)]
 fn require(ctx: &Ctx, caller: &Caller, name: Str, key: Str, count: usize) -> Result {
     let mut command = [key; MOST_ARGS];
     command[0] = name;
     require_whole(ctx, caller, &command[..count])
 }
 
-#[inline]
+#[inline(always)]
 pub fn require_whole(ctx: &Ctx, caller: &Caller, command: &[Str]) -> Result {
     if caller.may_run(command) {
         return Ok(());

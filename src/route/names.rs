@@ -22,24 +22,36 @@ impl Spelling {
     }
 }
 
-/// An open hash table that stays mostly empty, so that most other names miss at once.
-pub struct Names<T>([Option<(Spelling, T)>; 256]);
+pub struct Names<T> {
+    /// For each initial, a bit for each length of name. Most other names miss here.
+    lengths: [u32; 32],
+    /// An open hash table that stays mostly empty.
+    places: [Option<(Spelling, T)>; 256],
+}
 
 impl<T: Copy> Names<T> {
-    pub const NONE: Self = Self([None; 256]);
+    pub const NONE: Self = Self {
+        lengths: [0; 32],
+        places: [None; 256],
+    };
 
     pub fn insert(&mut self, name: &[u8], value: T) {
+        self.lengths[usize::from(name[0] % 32)] |= 1 << name.len();
         let spelling = Spelling::of(name);
         let mut places = (0..=u8::MAX).map(|step| usize::from(spelling.place().wrapping_add(step)));
-        self.0[places.find(|&at| self.0[at].is_none()).expect("room")] = Some((spelling, value));
+        self.places[places.find(|&at| self.places[at].is_none()).expect("room")] =
+            Some((spelling, value));
     }
 
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<T> {
+        if self.lengths[usize::from(name.first()? % 32)] >> (name.len() % 32) & 1 == 0 {
+            return None;
+        }
         let spelling = Spelling::of(name);
         let mut at = spelling.place();
         loop {
-            match self.0[usize::from(at)]? {
+            match self.places[usize::from(at)]? {
                 (known, value) if known == spelling => return Some(value),
                 _ => at = at.wrapping_add(1),
             }

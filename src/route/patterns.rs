@@ -8,14 +8,26 @@ use crate::commands::glob;
 
 pub struct Patterns(Vec<(Sieve, Pattern)>);
 
-/// The first and the last four bytes of a key.
-type Ends = [[u8; 4]; 2];
+/// The first and the last eight bytes of a key, as little-endian words. A shorter key leaves zeros.
+type Ends = [u64; 2];
 
-/// What a pattern fixes of a key's [`Ends`]. That rules out most patterns in one step each.
-#[derive(Default)]
+#[inline]
+fn ends_of(key: &[u8]) -> Ends {
+    if let Some((&first, &last)) = key.first_chunk().zip(key.last_chunk()) {
+        return [first, last].map(u64::from_le_bytes);
+    }
+    let word = key
+        .iter()
+        .rfold(0, |word, &byte| word << 8 | u64::from(byte));
+    [word, word.unbounded_shl(64 - 8 * key.len() as u32)]
+}
+
+/// What a pattern fixes of a key's [`Ends`]. For most patterns that decides, in one step.
 struct Sieve {
-    mask: u64,
-    bits: u64,
+    mask: Ends,
+    bits: Ends,
+    /// A key of this length or more that passes is a match.
+    decides_from: usize,
 }
 
 /// Each hash command of the server meets every pattern, so the usual ones do not go byte by byte.
@@ -49,10 +61,10 @@ impl Patterns {
 
     #[inline]
     pub fn matches(&self, key: &[u8]) -> bool {
-        let ends = key.first_chunk::<4>().zip(key.last_chunk());
-        let ends: Option<u64> = ends.map(|(&first, &last)| bytemuck::cast([first, last]));
+        let ends = ends_of(key);
         self.0.iter().any(|(sieve, pattern)| {
-            ends.is_none_or(|ends| ends & sieve.mask == sieve.bits) && pattern.matches(key)
+            (0..2).all(|side| ends[side] & sieve.mask[side] == sieve.bits[side])
+                && (key.len() >= sieve.decides_from || pattern.matches(key))
         })
     }
 
@@ -68,18 +80,18 @@ impl Patterns {
 
 impl Sieve {
     fn of(pattern: &Pattern) -> Self {
-        let Pattern::Starred { start, end, .. } = pattern else {
-            return Self::default();
-        };
-        let [mut mask, mut bits] = [Ends::default(); 2];
-        let places = zip((0..4).map(|at| (0, at)), start);
-        let places = places.chain(zip((0..4).rev().map(|at| (1, at)), end.iter().rev()));
-        for ((side, at), &byte) in places {
-            (mask[side][at], bits[side][at]) = (u8::MAX, byte);
-        }
+        let (start, end) = pattern.plain_ends();
+        let fixed = |start: &[u8], end: &[u8]| [ends_of(start)[0], ends_of(end)[1]];
+        let is_all = matches!(pattern, Pattern::Starred { middle, .. } if middle.is_empty())
+            && start.len().max(end.len()) <= 8;
         Self {
-            mask: bytemuck::cast(mask),
-            bits: bytemuck::cast(bits),
+            mask: fixed(&vec![u8::MAX; start.len()], &vec![u8::MAX; end.len()]),
+            bits: fixed(start, end),
+            decides_from: if is_all {
+                start.len() + end.len()
+            } else {
+                usize::MAX
+            },
         }
     }
 }
@@ -143,7 +155,7 @@ mod tests {
         };
         let mut matched = 0;
         for _ in 0..20_000 {
-            let (setting, key) = (text(b"aaabb****?[]\\ ", 8), text(b"aaabb*\\", 7));
+            let (setting, key) = (text(b"aaabb\0****?[]\\ ", 8), text(b"aaabb\0*\\", 10));
             let mut words = setting.split(|&byte| byte == b' ');
             let expected = words.any(|word| !word.is_empty() && glob::matches(word, &key));
             assert_eq!(Patterns::parse(&setting).matches(&key), expected);
@@ -153,6 +165,13 @@ mod tests {
             matched += usize::from(expected);
         }
         assert!((1000..19_000).contains(&matched));
+    }
+
+    #[test]
+    fn all_of_a_long_start_or_end_counts() {
+        let patterns = Patterns::parse(b"0123456789* *abcdefghij");
+        assert!(patterns.matches(b"0123456789") && patterns.matches(b"-abcdefghij"));
+        assert!(!patterns.matches(b"01234567-9") && !patterns.matches(b"-a-cdefghij"));
     }
 
     #[test]

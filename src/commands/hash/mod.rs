@@ -33,8 +33,10 @@ fn to_field<'a>(ctx: &'a Ctx, args: &[Str<'a>]) -> Plan<'a, Hash, Once<Str<'a>>>
 /// For adding so many fields.
 #[inline]
 fn ensure_not_full(write: &HashWrite, fields: usize) -> Result {
-    let fits = write.value().len() + fields <= Hash::MAX_LEN;
-    fits.then_some(()).ok_or(Error::HashFull)
+    if write.value().len() + fields > Hash::MAX_LEN {
+        return Err(Error::HashFull);
+    }
+    Ok(())
 }
 
 /// For a write that replies with the values of `names`, which it holds a copy of meanwhile.
