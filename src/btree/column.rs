@@ -6,10 +6,12 @@
 //!
 //! An offset is read as the top of the 16 bytes that end with it, for which the base leaves room.
 //! What lies below it then is too small to change a comparison.
+//!
+//! As a page it holds pairs whose minors have 32 bits, each joined into one number. They may repeat.
 
 use std::ops::Range;
 
-use super::partition_point;
+use super::{ITEM, Page, Pair, PairPage, partition_point};
 use crate::mem::{Mover, Thin};
 
 const WORD: usize = size_of::<u128>();
@@ -127,21 +129,6 @@ impl Column {
         }
     }
 
-    #[inline]
-    pub fn prefetch(&self, bytes: usize) {
-        self.0.prefetch(bytes);
-    }
-
-    /// The memory held.
-    #[inline]
-    pub fn bytes(&self) -> usize {
-        Bytes::OVERHEAD + self.0.data().len()
-    }
-
-    pub fn relocate(&mut self, mover: &mut dyn Mover) {
-        self.0.relocate(mover);
-    }
-
     #[cold]
     fn widen_for(&mut self, index: usize, number: u128) {
         let mut numbers = Vec::with_capacity(self.len() + 1);
@@ -181,5 +168,97 @@ impl Column {
     fn word(&self, at: usize) -> u128 {
         let bytes = &self.0.data()[at..at + WORD];
         u128::from_le_bytes(bytes.try_into().expect("a whole word"))
+    }
+}
+
+#[inline]
+fn joined((major, minor): Pair) -> u128 {
+    u128::from(major) << 32 | u128::from(minor as u32)
+}
+
+#[inline]
+fn parted(number: u128) -> Pair {
+    ((number >> 32) as u64, (number as u32).into())
+}
+
+/// A pair whose minor has 32 bits, in 12 bytes.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+pub struct Bound(u64, u32);
+
+impl From<Bound> for Pair {
+    #[inline]
+    fn from(Bound(major, minor): Bound) -> Self {
+        (major, minor.into())
+    }
+}
+
+impl Page for Column {
+    type Bound = Bound;
+
+    #[inline]
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    #[inline]
+    fn weight(&self) -> usize {
+        self.len() * ITEM
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        Bytes::OVERHEAD + self.0.data().len()
+    }
+
+    #[inline]
+    fn prefetch(&self, bytes: usize) {
+        self.0.prefetch(bytes);
+    }
+
+    fn split(&mut self) -> Option<(Bound, Self)> {
+        let numbers: Vec<_> = self.iter().collect();
+        let at = (1..numbers.len())
+            .filter(|&at| numbers[at - 1] != numbers[at])
+            .min_by_key(|at| at.abs_diff(numbers.len() / 2))?;
+        let (lower, upper) = numbers.split_at(at);
+        *self = Self::new(lower);
+        let (major, minor) = parted(upper[0]);
+        Some((Bound(major, minor as u32), Self::new(upper)))
+    }
+
+    fn append(&mut self, upper: Self) {
+        *self = Self::new(&Vec::from_iter(self.iter().chain(upper.iter())));
+    }
+}
+
+impl PairPage for Column {
+    #[inline(always)]
+    fn pair(&self, index: usize) -> Option<Pair> {
+        self.get(index).map(parted)
+    }
+
+    #[inline(always)]
+    fn rank(&self, pair: Pair) -> usize {
+        self.count_below(joined(pair))
+    }
+
+    #[inline(always)]
+    fn insert_pair(&mut self, index: usize, pair: Pair) {
+        self.insert(index, joined(pair));
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, indices: Range<usize>) {
+        self.remove(indices);
+    }
+
+    fn relocate(&mut self, mover: &mut dyn Mover) {
+        self.0.relocate(mover);
+    }
+
+    #[cfg(test)]
+    fn validate(&self) -> Result<(), &'static str> {
+        crate::ensure(self.iter().is_sorted(), "numbers are out of order")
     }
 }

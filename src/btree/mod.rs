@@ -24,8 +24,8 @@ use std::array;
 use std::ops::ControlFlow;
 
 pub use column::Column;
-pub use pair_tree::{PAGE_PAIRS, PairTree, Sorted};
-pub use pairs::{Pair, Pairs, Rows};
+pub use pair_tree::{PairPage, PairTree, Sorted, reaches};
+pub use pairs::{PAGE_PAIRS, Pair, Pairs, Rows};
 
 use crate::mem::Mover;
 use branch::{Below, Branch, Path};

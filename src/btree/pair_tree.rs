@@ -1,113 +1,76 @@
-//! Any number of sorted [`Pair`]s, with ranks.
+//! Trees of sorted [`Pair`]s, with ranks.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 
 use super::pairs::{Pair, Pairs, Rows};
-use super::{BTree, FULL, Page};
+use super::{BTree, Page};
 use crate::mem::Mover;
 
-/// The most pairs in a page. A page and its place in a branch take 50 bytes beyond its rows, which
-/// then comes to about half a byte a pair.
-pub const PAGE_PAIRS: usize = 128;
+/// A page of sorted pairs.
+pub trait PairPage: Page<Bound: Copy + Into<Pair>> {
+    fn pair(&self, index: usize) -> Option<Pair>;
 
-impl Page for Pairs {
-    type Bound = Pair;
+    /// How many pairs are less than `pair`.
+    fn rank(&self, pair: Pair) -> usize;
 
-    #[inline]
-    fn count(&self) -> usize {
-        self.len()
-    }
+    /// `pair` must belong at `index`.
+    fn insert_pair(&mut self, index: usize, pair: Pair);
 
-    #[inline]
-    fn weight(&self) -> usize {
-        self.len() * (FULL / PAGE_PAIRS)
-    }
+    fn remove(&mut self, indices: Range<usize>);
 
-    #[inline]
-    fn bytes(&self) -> usize {
-        self.bytes()
-    }
+    fn relocate(&mut self, mover: &mut dyn Mover);
 
-    #[inline]
-    fn prefetch(&self, bytes: usize) {
-        self.prefetch(bytes);
-    }
-
-    fn split(&mut self) -> Option<(Pair, Self)> {
-        let pairs = Vec::from_iter(self.rows().iter());
-        let (lower, upper) = pairs.split_at(pairs.len() / 2);
-        *self = Self::new(lower);
-        // Where majors are unique, a pair's page then does not depend on its minor.
-        let is_shared = lower.last()?.0 == upper[0].0;
-        let bound = if is_shared { upper[0] } else { (upper[0].0, 0) };
-        Some((bound, Self::new(upper)))
-    }
-
-    fn append(&mut self, upper: Self) {
-        self.rebuild(|pairs| pairs.extend(upper.rows().iter()));
-    }
+    #[cfg(test)]
+    fn validate(&self) -> Result<(), &'static str>;
 }
 
+/// The test by which a [`BTree`] finds the page of `pair`.
 #[inline]
-fn reaches(pair: Pair) -> impl Fn(&Pair) -> bool {
+pub fn reaches<B: Copy + Into<Pair>>(pair: Pair) -> impl Fn(&B) -> bool {
     let joined = |(major, minor): Pair| u128::from(major) << 64 | u128::from(minor);
-    move |&bound| joined(bound) <= joined(pair)
+    move |&bound| joined(bound.into()) <= joined(pair)
 }
 
-/// Use it either as a set of pairs, or as a map from majors to minors.
-#[derive(Clone, Default)]
-pub struct PairTree(BTree<Pairs>);
-
-/// As a set.
-impl PairTree {
-    /// Puts in `pair` if `should` says so. It runs while the pair's page comes from memory.
-    #[inline(always)]
-    pub fn add_if(&mut self, pair: Pair, should: impl FnOnce() -> bool) {
-        let place = self.0.seek(reaches(pair));
-        if should() {
-            place.edit(|page| page.insert(page.rows().count_below(pair), pair));
-        }
+impl<P: PairPage> BTree<P> {
+    /// How many pairs are less than `pair`.
+    pub fn rank(&self, pair: Pair) -> usize {
+        let (page, before) = self.page_and_rank(reaches(pair));
+        before + page.rank(pair)
     }
 
-    /// Takes out a pair that is there.
-    #[inline]
-    pub fn remove(&mut self, pair: Pair) {
-        self.0.edit(reaches(pair), |page| {
-            let index = page.rows().count_below(pair);
-            let is_there = index < page.len() && page.rows().at(index) == pair;
-            assert!(is_there, "a pair is missing");
-            page.remove(index..index + 1);
-        });
-    }
-
-    /// Removes so many of [`Self::first_page`].
-    pub fn remove_first(&mut self, count: usize) {
-        self.0.edit(|_| false, |page| page.remove(0..count));
+    #[cfg(test)]
+    pub fn validate_pairs(&self) -> Result<(), &'static str> {
+        self.validate(|super::Bounded { page, start, end }| {
+            let are_within = ((0..).map_while(|index| page.pair(index)))
+                .all(|pair| start.is_none_or(reaches(pair)) && !end.is_some_and(reaches(pair)));
+            crate::ensure(are_within, "a pair is out of place")?;
+            page.validate()
+        })
     }
 }
 
-/// As a map.
+/// A map from majors to minors.
+pub type PairTree = BTree<Pairs>;
+
 impl PairTree {
     #[inline]
     pub fn get(&self, major: u64) -> Option<u64> {
-        let rows = self.0.page(reaches((major, 0))).rows();
+        let rows = self.page(reaches((major, 0))).rows();
         rows.find(major).ok().map(|index| rows.minor(index))
     }
 
     /// Sets or removes the minor of `major`, and returns the old one.
     #[inline]
     pub fn set(&mut self, major: u64, minor: Option<u64>) -> Option<u64> {
-        self.0
-            .edit(reaches((major, 0)), |page| set_in(page, major, minor))
+        self.edit(reaches((major, 0)), |page| set_in(page, major, minor))
     }
 
-    /// The majors may lie anywhere, so several are sought at once.
+    /// The majors may lie anywhere, so four are sought at once and their cache misses overlap.
     pub fn remove_each(&mut self, majors: &[u64]) {
         let (groups, rest) = majors.as_chunks::<4>();
         for group in groups {
             let keys = group.map(|major| reaches((major, 0)));
-            self.0
-                .edit_each(keys, |key, page| _ = set_in(page, group[key], None));
+            self.edit_each(keys, |key, page| _ = set_in(page, group[key], None));
         }
         rest.iter().for_each(|&major| _ = self.set(major, None));
     }
@@ -120,45 +83,10 @@ fn set_in(page: &mut Pairs, major: u64, minor: Option<u64>) -> Option<u64> {
     match (found, minor) {
         (Ok(index), Some(minor)) => page.set_minor(index, minor),
         (Ok(index), None) => page.remove(index..index + 1),
-        (Err(index), Some(minor)) => page.insert(index, (major, minor)),
+        (Err(index), Some(minor)) => page.insert_pair(index, (major, minor)),
         (Err(_), None) => {}
     }
     old
-}
-
-impl PairTree {
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.0.count()
-    }
-
-    #[inline]
-    pub fn first_page(&self) -> Rows<'_> {
-        self.0.first().rows()
-    }
-
-    /// The memory held.
-    pub fn bytes(&self) -> usize {
-        self.0.bytes()
-    }
-
-    /// As [`BTree::defrag`].
-    pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> ControlFlow<u64> {
-        self.0.defrag(cursor, mover, Pairs::relocate)
-    }
-
-    #[cfg(test)]
-    pub fn validate(&self) -> Result<(), &'static str> {
-        self.0.validate(|bounded| {
-            let is_within = |pair: Pair| {
-                bounded.start.is_none_or(|start| *start <= pair)
-                    && bounded.end.is_none_or(|end| pair < *end)
-            };
-            let are_within = bounded.page.rows().iter().all(is_within);
-            crate::ensure(are_within, "a pair is out of place")?;
-            bounded.page.validate()
-        })
-    }
 }
 
 /// Sorted pairs in one list or in a tree, to read by rank.
@@ -173,20 +101,16 @@ impl<'a> Sorted<'a> {
     pub fn len(self) -> usize {
         match self {
             Self::List(rows) => rows.len(),
-            Self::Tree(tree) => tree.len(),
+            Self::Tree(tree) => tree.count(),
         }
     }
 
     /// How many pairs have a lesser major.
     pub fn rank(self, major: u64) -> usize {
-        let (rows, before) = match self {
-            Self::List(rows) => (rows, 0),
-            Self::Tree(tree) => {
-                let (page, before) = tree.0.page_and_rank(reaches((major, 0)));
-                (page.rows(), before)
-            }
-        };
-        before + rows.find(major).unwrap_or_else(|index| index)
+        match self {
+            Self::List(rows) => rows.count_below((major, 0)),
+            Self::Tree(tree) => tree.rank((major, 0)),
+        }
     }
 
     /// `rank` must be below the length.
@@ -209,7 +133,7 @@ impl<'a> Sorted<'a> {
         match self {
             Self::List(rows) => (rows, 0),
             Self::Tree(tree) => {
-                let (page, index) = tree.0.nth(rank).expect("a rank below the length");
+                let (page, index) = tree.nth(rank).expect("a rank below the length");
                 (page.rows(), rank - index)
             }
         }

@@ -13,8 +13,12 @@
 
 use std::ops::Range;
 
-use super::partition_point;
+use super::{FULL, Page, PairPage, partition_point};
 use crate::mem::{Mover, Thin};
+
+/// The most pairs in a page. A page and its place in a branch take 50 bytes beyond its rows, which
+/// then comes to about half a byte a pair.
+pub const PAGE_PAIRS: usize = 128;
 
 const WORD: usize = size_of::<u64>();
 const MAJOR: usize = 0;
@@ -24,7 +28,7 @@ const MINOR: usize = 1;
 pub type Pair = (u64, u64);
 
 /// The count, and the two widths.
-pub type PairsHeader = [u8; 4];
+type PairsHeader = [u8; 4];
 
 /// How the numbers of a column are stored.
 #[derive(Clone, Copy)]
@@ -255,14 +259,8 @@ impl<const NOTE: usize> Pairs<NOTE> {
         Rows {
             data,
             scales: [scale(MAJOR), scale(MINOR)],
-            len: self.len(),
+            len: self.count(),
         }
-    }
-
-    #[inline]
-    pub fn len(&self) -> usize {
-        let &[low, high, ..] = self.0.header();
-        u16::from_le_bytes([low, high]).into()
     }
 
     #[inline]
@@ -275,24 +273,6 @@ impl<const NOTE: usize> Pairs<NOTE> {
     pub fn note_mut(&mut self) -> &mut [u8; NOTE] {
         let note = self.0.data_mut().first_chunk_mut();
         note.expect("room for the note")
-    }
-
-    /// `pair` must belong at `index`.
-    #[inline]
-    pub fn insert(&mut self, index: usize, pair: Pair) {
-        let rows = self.rows();
-        let ([major, minor], len) = (rows.scales, rows.len);
-        let offsets = major.offset_of(pair.0).zip(minor.offset_of(pair.1));
-        let Some(offsets) = offsets else {
-            return self.rebuild(|pairs| pairs.insert(index, pair));
-        };
-        let (start, end, row_len) = (rows.start_of(index), rows.start_of(len), rows.row_len());
-        self.set_len(len + 1, end + row_len);
-        let data = &mut self.0.data_mut()[NOTE..];
-        data.copy_within(start..end, start + row_len);
-        // Loads of what has just been moved would wait for it, so the row is put together apart.
-        let row = u128::from(offsets.0) | u128::from(offsets.1) << (8 * major.width);
-        data[start..start + row_len].copy_from_slice(&row.to_le_bytes()[..row_len]);
     }
 
     /// The pair must still belong at `index`.
@@ -309,43 +289,14 @@ impl<const NOTE: usize> Pairs<NOTE> {
         }
     }
 
-    #[inline]
-    pub fn remove(&mut self, indices: Range<usize>) {
-        let rows = self.rows();
-        let len = rows.len - indices.len();
-        let [to, from, end, new_end] =
-            [indices.start, indices.end, rows.len, len].map(|index| rows.start_of(index));
-        self.0.data_mut()[NOTE..].copy_within(from..end, to);
-        self.set_len(len, new_end);
-        let rows = self.rows();
-        if !(rows.is_snug(MAJOR) && rows.is_snug(MINOR)) {
-            self.rebuild(|_| {});
-        }
-    }
-
     /// Makes any change that leaves the pairs in order.
     #[cold]
     pub fn rebuild(&mut self, change: impl FnOnce(&mut Vec<Pair>)) {
-        let (mut pairs, note) = (Vec::with_capacity(self.len() + 1), *self.note());
+        let (mut pairs, note) = (Vec::with_capacity(self.count() + 1), *self.note());
         pairs.extend(self.rows().iter());
         change(&mut pairs);
         *self = Self::new(&pairs);
         *self.note_mut() = note;
-    }
-
-    #[inline]
-    pub fn prefetch(&self, bytes: usize) {
-        self.0.prefetch(bytes);
-    }
-
-    /// The memory held.
-    #[inline]
-    pub fn bytes(&self) -> usize {
-        self.0.bytes()
-    }
-
-    pub fn relocate(&mut self, mover: &mut dyn Mover) {
-        self.0.relocate(mover);
     }
 
     #[inline]
@@ -365,9 +316,95 @@ impl<const NOTE: usize> Pairs<NOTE> {
         self.0.resize(NOTE + end);
         self.0.header_mut()[..2].copy_from_slice(&(len as u16).to_le_bytes());
     }
+}
+
+impl<const NOTE: usize> Page for Pairs<NOTE> {
+    type Bound = Pair;
+
+    #[inline]
+    fn count(&self) -> usize {
+        let &[low, high, ..] = self.0.header();
+        u16::from_le_bytes([low, high]).into()
+    }
+
+    #[inline]
+    fn weight(&self) -> usize {
+        self.count() * (FULL / PAGE_PAIRS)
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    #[inline]
+    fn prefetch(&self, bytes: usize) {
+        self.0.prefetch(bytes);
+    }
+
+    fn split(&mut self) -> Option<(Pair, Self)> {
+        let pairs = Vec::from_iter(self.rows().iter());
+        let (lower, upper) = pairs.split_at(pairs.len() / 2);
+        *self = Self::new(lower);
+        // Where majors are unique, a pair's page then does not depend on its minor.
+        let is_shared = lower.last()?.0 == upper[0].0;
+        let bound = if is_shared { upper[0] } else { (upper[0].0, 0) };
+        Some((bound, Self::new(upper)))
+    }
+
+    fn append(&mut self, upper: Self) {
+        self.rebuild(|pairs| pairs.extend(upper.rows().iter()));
+    }
+}
+
+impl<const NOTE: usize> PairPage for Pairs<NOTE> {
+    #[inline(always)]
+    fn pair(&self, index: usize) -> Option<Pair> {
+        (index < self.count()).then(|| self.rows().at(index))
+    }
+
+    #[inline(always)]
+    fn rank(&self, pair: Pair) -> usize {
+        self.rows().count_below(pair)
+    }
+
+    #[inline]
+    fn insert_pair(&mut self, index: usize, pair: Pair) {
+        let rows = self.rows();
+        let ([major, minor], len) = (rows.scales, rows.len);
+        let offsets = major.offset_of(pair.0).zip(minor.offset_of(pair.1));
+        let Some(offsets) = offsets else {
+            return self.rebuild(|pairs| pairs.insert(index, pair));
+        };
+        let (start, end, row_len) = (rows.start_of(index), rows.start_of(len), rows.row_len());
+        self.set_len(len + 1, end + row_len);
+        let data = &mut self.0.data_mut()[NOTE..];
+        data.copy_within(start..end, start + row_len);
+        // Loads of what has just been moved would wait for it, so the row is put together apart.
+        let row = u128::from(offsets.0) | u128::from(offsets.1) << (8 * major.width);
+        data[start..start + row_len].copy_from_slice(&row.to_le_bytes()[..row_len]);
+    }
+
+    #[inline]
+    fn remove(&mut self, indices: Range<usize>) {
+        let rows = self.rows();
+        let len = rows.len - indices.len();
+        let [to, from, end, new_end] =
+            [indices.start, indices.end, rows.len, len].map(|index| rows.start_of(index));
+        self.0.data_mut()[NOTE..].copy_within(from..end, to);
+        self.set_len(len, new_end);
+        let rows = self.rows();
+        if !(rows.is_snug(MAJOR) && rows.is_snug(MINOR)) {
+            self.rebuild(|_| {});
+        }
+    }
+
+    fn relocate(&mut self, mover: &mut dyn Mover) {
+        self.0.relocate(mover);
+    }
 
     #[cfg(test)]
-    pub fn validate(&self) -> Result<(), &'static str> {
+    fn validate(&self) -> Result<(), &'static str> {
         let pairs = Vec::from_iter(self.rows().iter());
         crate::ensure(pairs.is_sorted_by(|a, b| a < b), "pairs are out of order")?;
         let fresh = Self::new(&pairs).0;
@@ -419,7 +456,7 @@ mod tests {
                     pairs.set_minor(at, pair.1);
                     model[at].1 = pair.1;
                 } else if model.get(index) != Some(&pair) {
-                    pairs.insert(index, pair);
+                    pairs.insert_pair(index, pair);
                     model.insert(index, pair);
                 }
                 assert!(pairs.rows().iter().eq(model.iter().copied()), "seed {seed}");

@@ -1,30 +1,32 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::btree::Column;
 
 fn item(millis: u64, id: u32) -> Item {
-    let deadline = Deadline::from_millis(millis).unwrap();
-    Item { deadline, id }
+    (Deadline::from_millis(millis).unwrap(), id.into())
 }
 
-fn filled(items: impl IntoIterator<Item = Item>) -> Ebuckets {
+fn filled(items: impl IntoIterator<Item = Item>) -> Ebuckets<Column> {
     let mut index = Ebuckets::default();
-    items.into_iter().for_each(|item| index.add(item));
+    items
+        .into_iter()
+        .for_each(|item| index.add_if(item, || true));
     index.validate().unwrap();
     index
 }
 
 fn follows_the_model(seed: u64, deadlines: std::ops::Range<u64>) {
     let mut rng = Rng::with_seed(seed);
-    let (mut index, mut model) = (Ebuckets::default(), Vec::<Item>::new());
+    let (mut index, mut model) = (filled([]), Vec::<Item>::new());
     for step in 0..7000 {
         let millis = rng.u64(deadlines.clone());
         let fresh = item(millis, rng.u32(..));
-        let near = model.partition_point(|other| other.number() < fresh.number());
+        let near = model.partition_point(|other| *other < fresh);
         let adding = if step < 3000 { 9 } else { 1 };
         match (rng.u8(..10), model.get(near)) {
             (0, Some(&copy)) => {
-                index.add(copy);
+                index.add_if(copy, || true);
                 model.insert(near, copy);
             }
             (1, _) if !model.is_empty() => {
@@ -33,24 +35,24 @@ fn follows_the_model(seed: u64, deadlines: std::ops::Range<u64>) {
                 index.replace(old, fresh);
             }
             (roll, _) if roll < adding => {
-                index.add(fresh);
+                index.add_if(fresh, || true);
                 model.insert(near, fresh);
             }
             (..6 | 8, Some(_)) => index.remove(model.remove(near)),
             _ if model.is_empty() => {}
             _ => {
                 let due = Vec::from_iter(index.first_due(Now::from_millis(millis)));
-                let lapsed = model.partition_point(|item| item.deadline.millis() < millis);
+                let lapsed = model.partition_point(|item| item.0.millis() < millis);
                 assert!(model[..lapsed].starts_with(&due) && due.is_empty() == (lapsed == 0));
                 let count = due.len().min(if rng.u8(..50) == 0 { 64 } else { 1 });
                 index.remove_first(count);
                 model.drain(..count);
             }
         }
-        assert_eq!(index.first(), model.first().copied());
-        assert_eq!(index.earliest(), model.first().map(|item| item.deadline));
-        assert_eq!(index.latest(), model.last().map(|item| item.deadline));
-        let due = model.partition_point(|item| item.deadline.millis() < millis);
+        assert_eq!(index.iter_from(0).next(), model.first().copied());
+        assert_eq!(index.earliest(), model.first().map(|item| item.0));
+        assert_eq!(index.latest(), model.last().map(|item| item.0));
+        let due = model.partition_point(|item| item.0.millis() < millis);
         assert_eq!(index.count_due(Now::from_millis(millis)), due);
         if step % 16 == 0 {
             index.validate().unwrap();

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use super::packed::Packed;
 use super::table::Table;
 use super::{NEVER, Set};
-use crate::btree::Pairs;
+use crate::btree::{Page, PairPage, Pairs};
 use crate::intset::{IntSet, point_of};
 use crate::mem::{self, Mover, RawBox, Tagged};
 

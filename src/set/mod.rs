@@ -25,7 +25,7 @@ pub use algebra::Operands;
 pub use live::Live;
 pub use span::Span;
 
-use crate::btree::{Pair, Rows, Sorted};
+use crate::btree::{Page, Pair, Rows, Sorted};
 use crate::intset::{Builder, IntSet, member_of};
 use crate::mem::RawBox;
 use crate::time::{Deadline, Now, Ttl};
@@ -68,7 +68,7 @@ impl Set {
     pub fn len(&self) -> u64 {
         match &self.0 {
             Form::Plain(members) => members.len(),
-            Form::Packed(packed) => packed.0.len() as u64,
+            Form::Packed(packed) => packed.0.count() as u64,
             Form::Table(table) => table.len(),
         }
     }
@@ -185,7 +185,7 @@ impl Set {
         match &mut self.0 {
             Form::Table(table) => table.put(member, deadline),
             Form::Packed(packed)
-                if packed.0.len() < Packed::MAX_LEN || packed.get(member).exists() =>
+                if packed.0.count() < Packed::MAX_LEN || packed.get(member).exists() =>
             {
                 packed.put(member, deadline)
             }

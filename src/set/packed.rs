@@ -12,7 +12,7 @@
 use std::ops::Range;
 
 use super::{Dated, NEVER, dated_in, deadline_in};
-use crate::btree::{Pair, Pairs, Rows};
+use crate::btree::{Pair, PairPage, Pairs, Rows};
 use crate::intset::point_of;
 use crate::time::{Deadline, Now, Ttl};
 
@@ -80,7 +80,7 @@ impl Packed {
         });
         match found {
             Ok(index) => self.0.set_minor(index, millis),
-            Err(index) => self.0.insert(index, (point, millis)),
+            Err(index) => self.0.insert_pair(index, (point, millis)),
         }
         match self.earliest() {
             earliest if millis <= earliest.map_or(NEVER, Deadline::millis) => {

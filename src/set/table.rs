@@ -17,7 +17,8 @@ use std::ops::{ControlFlow, Range};
 use smallvec::SmallVec;
 
 use super::Dated;
-use crate::btree::{PAGE_PAIRS, Pair, PairTree, Sorted};
+use crate::btree::{PAGE_PAIRS, PairPage, PairTree, Pairs, Sorted};
+use crate::ebuckets::Ebuckets;
 use crate::intset::{IntSet, member_of, point_of};
 use crate::mem::{Mover, size_class};
 use crate::time::{Deadline, Now, Ttl};
@@ -29,15 +30,8 @@ const PARTS: u64 = 4;
 pub struct Table {
     pub undated: IntSet,
     by_member: PairTree,
-    by_deadline: PairTree,
-    /// Every command asks for it.
-    earliest: Option<Deadline>,
+    by_deadline: Ebuckets<Pairs>,
     pub is_stray: bool,
-}
-
-#[inline]
-fn dated_of((millis, point): Pair) -> Dated {
-    (member_of(point), Deadline::from_stored(millis))
 }
 
 impl Table {
@@ -50,12 +44,12 @@ impl Table {
 
     #[inline]
     pub fn len(&self) -> u64 {
-        self.undated.len() + self.by_member.len() as u64
+        self.undated.len() + self.by_member.count() as u64
     }
 
     #[inline]
     pub fn earliest(&self) -> Option<Deadline> {
-        self.earliest
+        self.by_deadline.earliest()
     }
 
     #[inline]
@@ -73,12 +67,13 @@ impl Table {
 
     #[inline(never)]
     pub fn count_before(&self, time: Now) -> usize {
-        Sorted::Tree(&self.by_deadline).rank(time.millis())
+        self.by_deadline.count_due(time)
     }
 
     /// The members that have these ranks by deadline, soonest first.
     pub fn by_deadline(&self, ranks: Range<usize>) -> impl Iterator<Item = Dated> {
-        Sorted::Tree(&self.by_deadline).iter(ranks).map(dated_of)
+        let items = self.by_deadline.iter_from(ranks.start).take(ranks.len());
+        items.map(|(deadline, point)| (member_of(point), deadline))
     }
 
     pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
@@ -120,18 +115,17 @@ impl Table {
 
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Dated) -> bool) {
         let mut goes_on = true;
-        while goes_on && self.earliest.is_some_and(|at| at.has_lapsed(now)) {
+        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
             let mut gone = SmallVec::<[u64; PAGE_PAIRS]>::new();
-            for pair @ (millis, point) in self.by_deadline.first_page().iter() {
-                if !goes_on || millis >= now.millis() {
+            for (deadline, point) in self.by_deadline.first_due(now) {
+                gone.push(point);
+                goes_on = visit((member_of(point), deadline));
+                if !goes_on {
                     break;
                 }
-                goes_on = visit(dated_of(pair));
-                gone.push(point);
             }
             self.by_member.remove_each(&gone);
             self.by_deadline.remove_first(gone.len());
-            self.find_earliest();
         }
     }
 
@@ -142,19 +136,24 @@ impl Table {
     }
 
     pub fn free_effort(&self) -> usize {
-        self.undated.free_effort() + 2 * self.by_member.len().div_ceil(PAGE_PAIRS / 2)
+        self.undated.free_effort() + 2 * self.by_member.count().div_ceil(PAGE_PAIRS / 2)
     }
 
     /// Offers allocations to `mover` until it asks to stop, and then breaks with where to go on.
     pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> ControlFlow<u64> {
-        let trees = [&mut self.by_member, &mut self.by_deadline];
-        for (part, tree) in (0..).zip(trees).skip((cursor % PARTS) as usize) {
-            let from = if part == cursor % PARTS { cursor } else { 0 };
-            tree.defrag(from / PARTS, mover)
-                .map_break(|within| within * PARTS + part)?;
+        let (part, within) = (cursor % PARTS, cursor / PARTS);
+        if part == 0 {
+            let flow = self.by_member.defrag(within, mover, Pairs::relocate);
+            flow.map_break(|next| next * PARTS)?;
+        }
+        if part <= 1 {
+            let flow = self
+                .by_deadline
+                .defrag(if part == 1 { within } else { 0 }, mover);
+            flow.map_break(|next| next * PARTS + 1)?;
         }
         // This cursor is a place on the number line. Rounded up, it passes over three integers at most.
-        let from = if cursor % PARTS == 2 { cursor - 2 } else { 0 };
+        let from = if part == 2 { cursor - 2 } else { 0 };
         let next = self.undated.defrag(from, mover);
         match next.and_then(|next| next.checked_next_multiple_of(PARTS)) {
             Some(next) => ControlFlow::Break(next + 2),
@@ -167,28 +166,18 @@ impl Table {
     fn redate(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Deadline> {
         let (point, new) = (point_of(member), deadline.map(Deadline::millis));
         let mut old = None;
-        match new {
+        match deadline {
             None => old = self.by_member.set(point, None),
-            Some(millis) => self.by_deadline.add_if((millis, point), || {
+            Some(deadline) => self.by_deadline.add_if((deadline, point), || {
                 old = self.by_member.set(point, new);
                 old != new
             }),
         }
-        if old != new {
-            if let Some(millis) = old {
-                self.by_deadline.remove((millis, point));
-            }
-            let earliest = self.earliest.map_or(u64::MAX, Deadline::millis);
-            if old == Some(earliest) || new.is_some_and(|new| new < earliest) {
-                self.find_earliest();
-            }
+        let old = old.map(Deadline::from_stored);
+        if let Some(old) = old.filter(|_| old != deadline) {
+            self.by_deadline.remove((old, point));
         }
-        old.map(Deadline::from_stored)
-    }
-
-    fn find_earliest(&mut self) {
-        let first = self.by_deadline.first_page().iter().next();
-        self.earliest = first.map(|pair| dated_of(pair).1);
+        old
     }
 
     #[cfg(test)]
@@ -196,11 +185,9 @@ impl Table {
         use crate::ensure;
 
         self.undated.validate()?;
-        self.by_member.validate()?;
+        self.by_member.validate_pairs()?;
         self.by_deadline.validate()?;
         let mut dated = Vec::from_iter(self.by_deadline(0..usize::MAX));
-        let earliest = dated.first().map(|&(_, deadline)| deadline);
-        ensure(self.earliest == earliest, "the earliest is wrong")?;
         dated.sort_unstable();
         let rows = self.rows().iter(0..usize::MAX).filter_map(super::dated_in);
         ensure(rows.eq(dated.iter().copied()), "the trees differ")?;

@@ -9,8 +9,7 @@ use super::algebra::distinct;
 use super::{Dated, Live, Operands, Set};
 use crate::intset::{self, Builder, IntSet, Run, ScanCursor, point_of};
 use crate::mem::MoveEverything;
-use crate::time::Ttl;
-use crate::time::{Deadline, Now};
+use crate::time::{Deadline, Now, Ttl};
 
 pub type Model = BTreeMap<i64, Option<Deadline>>;
 

@@ -16,7 +16,7 @@ pub use bucket::{hash, set_hash_key};
 
 use super::Field;
 use super::block::{Block, Found, Loose, Tally};
-use crate::btree::{BTree, Bounded};
+use crate::btree::{BTree, Bounded, Column};
 use crate::ebuckets::{Ebuckets, Item};
 use crate::mem::{Mover, size_class};
 use crate::text::Text;
@@ -28,7 +28,7 @@ const IN_DEADLINES: u64 = 1 << 56;
 #[derive(Clone, Default)]
 pub struct Table {
     blocks: BTree<Block>,
-    deadlines: Ebuckets,
+    deadlines: Ebuckets<Column>,
     record_bytes: usize,
     spilled_bytes: usize,
     /// How many fields must yet come or go before the hash may be packed again.
@@ -117,13 +117,11 @@ impl Table {
 
     /// The fields that have a deadline, soonest first, without the first `skip`.
     pub fn dated_from(&self, skip: usize) -> impl Iterator<Item = Field<'_>> {
-        self.deadlines
-            .iter_from(skip)
-            .zip(skip..)
-            .map(|(item, rank)| {
-                let copy = || rank - self.deadlines.count_below(item);
-                owner(self.block(item.id), item, copy).field()
-            })
+        let items = self.deadlines.iter_from(skip);
+        items.zip(skip..).map(|(item, rank)| {
+            let copy = || rank - self.deadlines.count_below(item);
+            owner(self.block(item.1 as u32), item, copy).field()
+        })
     }
 
     /// Visits about `count` fields in the order of their hashes, from `cursor` on. Returns the hash
@@ -199,12 +197,13 @@ impl Table {
             // The fields lie anywhere, so several are sought at once.
             let (groups, rest) = due.as_chunks::<4>();
             for group in groups.iter().take_while(|_| goes_on.get()) {
-                let keys = group.map(|item| reaches(item.id));
+                let keys = group.map(|item| reaches(item.1 as u32));
                 self.blocks
                     .edit_each(keys, |key, block| pop(block, group[key]));
             }
             for &item in rest.iter().take_while(|_| goes_on.get()) {
-                self.blocks.edit(reaches(item.id), |block| pop(block, item));
+                self.blocks
+                    .edit(reaches(item.1 as u32), |block| pop(block, item));
             }
             self.deadlines.remove_first(gone.len());
             for old in gone {
@@ -257,11 +256,11 @@ impl Table {
 
     #[inline]
     fn redate(&mut self, id: u32, old: Option<Deadline>, new: Option<Deadline>) {
-        let item = |deadline| Item { deadline, id };
+        let item = |deadline| (deadline, id.into());
         match (old.map(item), new.map(item)) {
             (Some(old), Some(new)) if old != new => self.deadlines.replace(old, new),
             (Some(old), None) => self.deadlines.remove(old),
-            (None, Some(new)) => self.deadlines.add(new),
+            (None, Some(new)) => self.deadlines.add_if(new, || true),
             _ => {}
         }
     }
@@ -277,7 +276,7 @@ impl Table {
             spilled_bytes += page.spilled_bytes().sum::<usize>();
             page.fields().try_for_each(|field| {
                 let id = hash(field.name);
-                items.extend(field.deadline.map(|deadline| (deadline, id)));
+                items.extend(field.deadline.map(|deadline| (deadline, id.into())));
                 record_bytes += super::record::Draft::new(field.name, field.value).len();
                 let within = start.is_none_or(reaches(id)) && !end.is_some_and(reaches(id));
                 ensure(within, "a field is in the wrong block")
@@ -286,11 +285,8 @@ impl Table {
         let counted = (record_bytes, spilled_bytes) == (self.record_bytes, self.spilled_bytes);
         ensure(counted, "a byte count is wrong")?;
         items.sort_unstable();
-        let indexed = self
-            .deadlines
-            .iter_from(0)
-            .map(|item| (item.deadline, item.id));
-        ensure(indexed.eq(items), "the deadlines disagree with the fields")
+        let agree = self.deadlines.iter_from(0).eq(items);
+        ensure(agree, "the deadlines disagree with the fields")
     }
 }
 
@@ -318,7 +314,7 @@ pub fn scan_block<'a>(
 /// hashed. If even their hashes agree then the item is there as often, and `copy` says which this is.
 #[inline]
 fn owner(block: &Block, item: Item, copy: impl FnOnce() -> usize) -> Found<'_> {
-    let Item { deadline, id } = item;
+    let (deadline, id) = (item.0, item.1 as u32);
     let is_likely = |found: Found| found.deadline() == Some(deadline);
     let mut first = None;
     let second = block.find_by(id, |found| {
