@@ -10,7 +10,7 @@ mod live;
 mod record;
 mod table;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::hash::{BuildHasher, Hasher};
 use std::ops::Range;

@@ -1,3 +1,5 @@
+//! Tests against `BTreeMap`. proptest and `make fuzz` share [`decode`] and [`run`].
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
@@ -55,6 +57,12 @@ fn entry(field: Field) -> (Vec<u8>, (Vec<u8>, Option<Deadline>)) {
     (field.name.to_vec(), (field.value.to_vec(), field.deadline))
 }
 
+fn deadlines(model: &Model) -> Vec<Deadline> {
+    let mut deadlines = Vec::from_iter(model.values().filter_map(|field| field.1));
+    deadlines.sort_unstable();
+    deadlines
+}
+
 fn contents(live: Live) -> Model {
     let mut seen = Model::new();
     live.for_each(|field| {
@@ -94,11 +102,8 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
     assert_eq!(live.len(), alive.len());
     assert_eq!(hash.has_only_lapsed_fields(now), alive.is_empty());
     assert_eq!(contents(live), alive);
-    assert!(
-        model
-            .keys()
-            .all(|name| live.get(name).is_some() == alive.contains_key(name))
-    );
+    let is_right = |name: &Vec<u8>| live.get(name).is_some() == alive.contains_key(name);
+    assert!(model.keys().all(is_right));
     let text = model.iter().map(|(name, rest)| name.len() + rest.0.len());
     assert!(text.sum::<usize>() <= live.bound_on_text(model.len()));
     let by_rank: Model = (0..alive.len())
@@ -106,116 +111,138 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
         .collect();
     assert_eq!((by_rank, live.nth(alive.len())), (alive.clone(), None));
 
-    let (range, skip, limit) = (
-        millis(rng, era) * rng.u64(..2)..=millis(rng, era),
-        rng.usize(..4),
-        rng.usize(..60),
-    );
-    let mut expected: Vec<_> = alive
-        .values()
-        .filter_map(|(_, deadline)| *deadline)
-        .collect();
+    let range = millis(rng, era) * rng.u64(..2)..=millis(rng, era);
+    let (skip, limit) = (rng.usize(..4), rng.usize(..60));
+    let mut expected = deadlines(&alive);
     expected.retain(|deadline| range.contains(&deadline.millis()));
-    expected.sort_unstable();
     assert_eq!(live.count_deadlines(&range), expected.len());
     let mut got = Vec::new();
     live.for_each_deadline(&range, skip, limit, |field| got.extend(field.deadline));
-    assert!(
-        got.into_iter()
-            .eq(expected.into_iter().skip(skip).take(limit))
-    );
+    assert!(got.iter().eq(expected.iter().skip(skip).take(limit)));
 }
 
-fn follows_the_model(seed: u64, names: usize, policy: Policy) {
-    let mut rng = Rng::with_seed(seed);
-    let (mut hash, mut model) = (Hash::default(), Model::new());
-    for step in 0..4000 {
-        let era = step / 100;
-        let (name, value) = (name(rng.usize(..names)), value(&mut rng));
-        let (deadline, mut seen) = (deadline(&mut rng, era), None);
-        let setting = if step / 1000 % 2 == 0 { 14 } else { 2 };
-        match rng.u8(..20) {
-            roll if roll < setting => {
-                let is_new = if rng.bool() {
-                    hash.set(&name, &value, deadline, policy)
-                } else {
-                    hash.set_owned(&name, value.clone().into(), deadline, policy)
-                };
-                assert_eq!(is_new, model.insert(name, (value, deadline)).is_none());
-            }
-            14..17 => {
-                hash.set_deadline(&name, deadline, policy);
-                model.entry(name).and_modify(|field| field.1 = deadline);
-            }
-            ..8 | 17 => {
-                let (now, most) = (Now::from_millis(millis(&mut rng, era)), rng.usize(1..99));
-                let most = if rng.u8(..30) == 0 {
-                    most
-                } else {
-                    1 + most % 2
-                };
-                let mut due = Vec::from_iter(model.values().filter_map(|field| field.1));
-                due.retain(|deadline| deadline.has_lapsed(now));
-                due.sort_unstable();
-                due.truncate(most);
-                let mut popped = Vec::new();
-                hash.pop_lapsed(now, &mut |field| {
-                    let (name, rest) = entry(field);
-                    assert_eq!(model.remove(&name), Some(rest));
-                    popped.extend(field.deadline);
-                    popped.len() < most
-                });
-                assert_eq!(popped, due);
-            }
-            _ => {
-                let removed = hash.remove(&name, &mut |field| seen = Some(entry(field)));
-                assert_eq!(removed, seen.is_some());
-                assert_eq!(seen, model.remove_entry(&name));
-            }
-        }
-        hash.pack_if_small(policy);
-        match rng.u8(..100) {
-            0 => hash = hash.clone(),
-            1 => {
-                let cursor = rng.u64(..) >> rng.u8(..64);
-                hash.defrag(cursor, &mut MoveEverything::default());
-            }
-            // SAFETY: the word comes straight from `into_raw`.
-            2 => hash = unsafe { Hash::from_raw(hash.into_raw()) },
-            3..8 => check_reads(&hash, &model, &mut rng, era),
-            _ => {}
-        }
-        hash.validate().unwrap();
-        assert_eq!(hash.len(), model.len());
-        assert_eq!(
-            hash.earliest(),
-            model.values().filter_map(|field| field.1).min()
+/// A `usize` is the number of a [`name`].
+#[derive(Debug)]
+pub enum Op {
+    Set(usize, Vec<u8>, Option<Deadline>),
+    SetOwned(usize, Vec<u8>, Option<Deadline>),
+    SetDeadline(usize, Option<Deadline>),
+    Remove(usize),
+    PopLapsed(Now, usize),
+    Clone,
+    Defrag(u64),
+    ThroughRaw,
+    Read { seed: u64, era: usize },
+}
+
+/// `setup` picks the names and the policy. Four bytes make a burst of operations, of one kind or
+/// mixed, so that few bytes reach a large hash and smaller bytes make a simpler test.
+pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> (Policy, Vec<Op>) {
+    let setup = usize::from(setup) % 7;
+    let names = [4, 12, 150, 20, 900, 24, 250][setup];
+    let policy = Policy {
+        packed_max_fields: [512, 512, 512, 0, 0, 12, 128][setup],
+        packed_max_bytes: if names == 24 { 900 } else { 1 << 15 },
+    };
+    let mut ops = Vec::new();
+    for &[kind, len, era, seed] in bursts.iter().take(64) {
+        let (rng, era) = (
+            &mut Rng::with_seed(u64::from(seed) << 8 | u64::from(era)),
+            era.into(),
         );
+        for _ in 0..=usize::from(len).pow(2) / 400 {
+            let roll = match kind {
+                ..92 => kind,
+                ..192 if rng.u8(..3) > 0 => rng.u8(..40),
+                _ => rng.u8(..100),
+            };
+            let (name, deadline) = (rng.usize(..names), deadline(rng, era));
+            let most = if rng.u8(..30) == 0 { 98 } else { 2 };
+            ops.push(match roll {
+                ..20 => Op::Set(name, value(rng), deadline),
+                20..40 => Op::SetOwned(name, value(rng), deadline),
+                40..56 => Op::SetDeadline(name, deadline),
+                56..78 => Op::Remove(name),
+                78..92 => Op::PopLapsed(Now::from_millis(millis(rng, era)), rng.usize(1..=most)),
+                92 => Op::Clone,
+                93 => Op::Defrag(rng.u64(..) >> rng.u8(..64)),
+                94 => Op::ThroughRaw,
+                _ => Op::Read {
+                    seed: rng.u64(..),
+                    era,
+                },
+            });
+        }
+    }
+    (policy, ops)
+}
+
+fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: Policy) {
+    match op {
+        Op::Set(n, value, at) => {
+            let is_new = hash.set(&name(n), &value, at, policy);
+            assert_eq!(is_new, model.insert(name(n), (value, at)).is_none());
+        }
+        Op::SetOwned(n, value, at) => {
+            let is_new = hash.set_owned(&name(n), value.clone().into(), at, policy);
+            assert_eq!(is_new, model.insert(name(n), (value, at)).is_none());
+        }
+        Op::SetDeadline(n, at) => {
+            hash.set_deadline(&name(n), at, policy);
+            model.entry(name(n)).and_modify(|field| field.1 = at);
+        }
+        Op::Remove(n) => {
+            let mut seen = None;
+            let removed = hash.remove(&name(n), &mut |field| seen = Some(entry(field)));
+            assert_eq!(removed, seen.is_some());
+            assert_eq!(seen, model.remove_entry(&name(n)));
+        }
+        Op::PopLapsed(now, most) => {
+            let (mut due, mut popped) = (deadlines(model), Vec::new());
+            due.truncate(most.min(due.partition_point(|at| at.has_lapsed(now))));
+            hash.pop_lapsed(now, &mut |field| {
+                let (name, rest) = entry(field);
+                assert_eq!(model.remove(&name), Some(rest));
+                popped.extend(field.deadline);
+                popped.len() < most
+            });
+            assert_eq!(popped, due);
+        }
+        Op::Clone => *hash = hash.clone(),
+        Op::Defrag(cursor) => _ = hash.defrag(cursor, &mut MoveEverything::default()),
+        // SAFETY: the word comes straight from `into_raw`.
+        Op::ThroughRaw => *hash = unsafe { Hash::from_raw(std::mem::take(hash).into_raw()) },
+        Op::Read { seed, era } => check_reads(hash, model, &mut Rng::with_seed(seed), era),
     }
 }
 
-#[test]
-fn the_packed_encoding_agrees_with_a_map() {
-    follows_the_model(0, 4, POLICY);
-    follows_the_model(1, 12, POLICY);
-    follows_the_model(2, 150, POLICY);
+/// Returns each encoding before an operation with the one after it.
+pub fn run((policy, ops): (Policy, Vec<Op>)) -> BTreeSet<[&'static str; 2]> {
+    let (mut hash, mut model) = (Hash::default(), Model::new());
+    BTreeSet::from_iter(ops.into_iter().map(|op| {
+        let before = hash.encoding();
+        apply(op, &mut hash, &mut model, policy);
+        hash.pack_if_small(policy);
+        hash.validate().unwrap();
+        let earliest = model.values().filter_map(|field| field.1).min();
+        assert_eq!((hash.len(), hash.earliest()), (model.len(), earliest));
+        [before, hash.encoding()]
+    }))
 }
 
 #[test]
-fn the_table_encoding_agrees_with_a_map() {
-    follows_the_model(2, 20, ALWAYS_TABLE);
-    follows_the_model(3, 900, ALWAYS_TABLE);
-}
+fn any_operations_agree_with_a_map_in_and_between_both_encodings() {
+    use proptest::{prelude::*, test_runner::RngSeed};
 
-#[test]
-fn a_hash_that_changes_encoding_agrees_with_a_map() {
-    for (names, packed_max_fields, packed_max_bytes) in [(250, 128, 1 << 15), (24, 12, 900)] {
-        let policy = Policy {
-            packed_max_fields,
-            packed_max_bytes,
-        };
-        follows_the_model(4, names, policy);
-    }
+    let mut config = ProptestConfig::with_cases(42);
+    (config.rng_seed, config.failure_persistence) = (RngSeed::Fixed(1), None);
+    config.max_shrink_iters = 10_000;
+    let bytes = any::<(u8, Vec<[u8; 4]>)>();
+    let changes = std::cell::RefCell::new(BTreeSet::new());
+    proptest!(config, |(ops in bytes.prop_map(|(setup, bursts)| decode(setup, &bursts)))| {
+        changes.borrow_mut().extend(run(ops));
+    });
+    assert_eq!(changes.take().len(), 4);
 }
 
 #[test]

@@ -1,7 +1,8 @@
-//! Seeded property tests against `BTreeMap`.
+//! Tests against `BTreeMap`. proptest and `make fuzz` share [`decode`] and [`run`].
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::ManuallyDrop;
+use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
@@ -53,9 +54,33 @@ impl Source {
         Now::from_millis(if self.rng.bool() { near } else { far })
     }
 
-    fn range(&mut self) -> std::ops::RangeInclusive<i64> {
+    fn range(&mut self) -> RangeInclusive<i64> {
         let ends = [self.member(), self.member().saturating_add(1)];
         ends[0].min(ends[1])..=ends[0].max(ends[1])
+    }
+
+    /// The operation for a `roll` below 100.
+    fn op(&mut self, roll: u8) -> Op {
+        let many = 1 << self.rng.u8(..12);
+        match roll {
+            ..45 => Op::Put(self.member(), self.deadline()),
+            45..50 => Op::Insert(self.member()),
+            50..80 => Op::Remove(self.member()),
+            80..85 => Op::Get(self.member()),
+            85..90 => Op::PopLapsed(self.now(), 1 + many % 2),
+            90 | 91 => Op::Settle,
+            92 => Op::PutAll(
+                (0..many)
+                    .map(|_| (self.member(), self.deadline()))
+                    .collect(),
+            ),
+            93 => Op::PopLapsed(Now::END, usize::MAX),
+            94 => Op::PopLapsed(self.now(), many),
+            95 => Op::RemoveRange(self.range()),
+            96 | 97 => Op::Absorb((0..many).map(|_| self.member()).collect()),
+            98 => Op::Read(self.now()),
+            _ => Op::Defrag(self.rng.u64(..) >> self.rng.u8(..64)),
+        }
     }
 
     fn model(&mut self) -> Model {
@@ -100,27 +125,59 @@ fn by_deadline(model: &Model) -> Vec<Dated> {
     dated
 }
 
-fn change(set: &mut Set, model: &mut Model, from: &mut Source, is_growing: bool) {
-    let (member, deadline) = (from.member(), from.deadline());
-    match from.rng.u8(..100) {
-        0 if !is_growing => {
-            let (range, len) = (from.range(), model.len());
-            model.retain(|member, _| !range.contains(member));
-            assert_eq!(set.remove_range(range), (len - model.len()) as u64);
+#[derive(Debug)]
+pub enum Op {
+    Put(i64, Option<Deadline>),
+    PutAll(Model),
+    Insert(i64),
+    Remove(i64),
+    Get(i64),
+    PopLapsed(Now, usize),
+    RemoveRange(RangeInclusive<i64>),
+    Absorb(Vec<i64>),
+    Read(Now),
+    Defrag(u64),
+    /// As at the end of a write.
+    Settle,
+}
+
+/// `setup` picks the members and deadlines. Four bytes make a burst of operations, of one kind or
+/// mixed, so that few bytes reach a large set and smaller bytes make a simpler test.
+pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
+    let (mut from, mut ops) = (Source::new(setup.into()), Vec::new());
+    // Some sets get no deadlines, or they would seldom be plain for long.
+    from.undated = if setup % 8 == 7 { 10 } else { from.undated };
+    for &[kind, len, seed @ ..] in bursts.iter().take(64) {
+        from.rng.seed(u16::from_be_bytes(seed).into());
+        for _ in 0..=usize::from(len).pow(2) / 400 {
+            let roll = match kind {
+                ..90 => kind,
+                ..170 if from.rng.u8(..8) > 0 => 0,
+                _ => from.rng.u8(..100),
+            };
+            ops.push(from.op(roll));
         }
-        1 => {
-            let more: IntSet = (0..1 << from.rng.u8(..10)).map(|_| from.member()).collect();
-            more.iter().for_each(|it| _ = model.entry(it).or_default());
-            set.absorb(more);
+        ops.push(Op::Settle);
+    }
+    ops
+}
+
+fn apply(op: Op, set: &mut Set, model: &mut Model) {
+    let ttl = |held: Option<Option<Deadline>>| held.map_or(Ttl::Missing, Ttl::of);
+    match op {
+        Op::Put(member, at) => assert_eq!(set.put(member, at), ttl(model.insert(member, at))),
+        Op::PutAll(all) => {
+            (all.into_iter()).for_each(|(it, at)| apply(Op::Put(it, at), set, model))
         }
-        2..5 => {
-            let (now, most) = (
-                from.now(),
-                1 << from.rng.u8(..if is_growing { 2 } else { 9 }),
-            );
+        Op::Insert(member) => {
+            assert_eq!(set.insert(member), !model.contains_key(&member));
+            model.entry(member).or_default();
+        }
+        Op::Remove(member) => assert_eq!(set.remove(member), ttl(model.remove(&member))),
+        Op::Get(member) => assert_eq!(set.get(member), ttl(model.get(&member).copied())),
+        Op::PopLapsed(now, most) => {
             let (mut due, mut popped) = (by_deadline(model), Vec::new());
-            due.retain(|(_, deadline)| deadline.has_lapsed(now));
-            due.truncate(most);
+            due.truncate(most.min(due.partition_point(|(_, at)| at.has_lapsed(now))));
             set.pop_lapsed(now, &mut |dated| {
                 popped.push(dated);
                 popped.len() < most
@@ -128,48 +185,52 @@ fn change(set: &mut Set, model: &mut Model, from: &mut Source, is_growing: bool)
             assert_eq!(popped, due);
             due.iter().for_each(|(member, _)| _ = model.remove(member));
         }
-        5..10 => {
-            assert_eq!(set.insert(member), !model.contains_key(&member));
-            model.entry(member).or_default();
+        Op::RemoveRange(range) => {
+            let gone = model.extract_if(range.clone(), |_, _| true).count();
+            assert_eq!(set.remove_range(range), gone as u64);
         }
-        kind if kind < if is_growing { 90 } else { 25 } => {
-            assert_eq!(
-                set.put(member, deadline),
-                model.insert(member, deadline).map_or(Ttl::Missing, Ttl::of)
-            );
+        Op::Absorb(more) => {
+            more.iter().for_each(|&it| _ = model.entry(it).or_default());
+            set.absorb(more.into_iter().collect());
         }
-        _ => assert_eq!(
-            set.remove(member),
-            model.remove(&member).map_or(Ttl::Missing, Ttl::of)
-        ),
+        Op::Read(now) => assert!(set.live(now).all().iter().eq(alive(model, now))),
+        Op::Defrag(cursor) => _ = set.defrag(cursor, &mut MoveEverything::default()),
+        Op::Settle => {
+            set.settle();
+            // SAFETY: the word comes straight from `into_raw`.
+            *set = unsafe { Set::from_raw(std::mem::take(set).into_raw()) };
+            assert_matches(set, model);
+            assert!(model.iter().all(|(&it, &at)| set.get(it) == Ttl::of(at)));
+            assert_eq!(set.as_plain().is_some(), set.earliest().is_none());
+        }
     }
 }
 
+/// Returns each form before an operation with the one after it.
+pub fn run(ops: Vec<Op>) -> BTreeSet<[&'static str; 2]> {
+    let (mut set, mut model) = (Set::default(), Model::new());
+    BTreeSet::from_iter(ops.into_iter().map(|op| {
+        let before = set.encoding();
+        apply(op, &mut set, &mut model);
+        assert_eq!((set.validate(), set.len()), (Ok(()), model.len() as u64));
+        [before, set.encoding()]
+    }))
+}
+
 #[test]
-fn random_changes_agree_with_a_map_in_every_form() {
-    let mut forms = BTreeSet::new();
-    for seed in 0..80 {
-        let from = &mut Source::new(seed);
-        let (mut set, mut model) = (Set::default(), Model::new());
-        let steps = 4 * from.members.len();
-        for step in 0..steps {
-            change(&mut set, &mut model, from, step < steps / 2);
-            let member = from.member();
-            assert_eq!(
-                set.get(member),
-                model.get(&member).map_or(Ttl::Missing, |&at| Ttl::of(at))
-            );
-            if step % (1 + steps / 60) == 0 {
-                set.settle();
-                // SAFETY: the word comes straight from `into_raw`.
-                set = unsafe { Set::from_raw(set.into_raw()) };
-                assert_matches(&set, &model);
-                assert_eq!(set.as_plain().is_some(), set.earliest().is_none());
-                forms.insert(set.encoding());
-            }
-        }
-    }
-    assert_eq!(Vec::from_iter(forms), ["array", "packed", "table", "tree"]);
+fn any_operations_agree_with_a_map_in_and_between_all_forms() {
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    let mut config = ProptestConfig::with_cases(200);
+    (config.rng_seed, config.failure_persistence) = (RngSeed::Fixed(1), None);
+    config.max_shrink_iters = 10_000;
+    let bytes = any::<(u8, Vec<[u8; 4]>)>();
+    let changes = std::cell::RefCell::new(BTreeSet::new());
+    proptest!(config, |(ops in bytes.prop_map(|(setup, bursts)| decode(setup, &bursts)))| {
+        changes.borrow_mut().extend(run(ops));
+    });
+    // A tree is too large to be packed, and a packed set too small to be a tree.
+    assert_eq!(changes.borrow().len(), 4 * 4 - 2, "{changes:?}");
 }
 
 fn check_order(live: Live, alive: &[i64], from: &mut Source) {
@@ -212,12 +273,8 @@ fn no_reader_sees_or_counts_a_lapsed_member() {
                 assert!(sample.len() == count.min(live.len()) && sample.iter().all(is_alive));
             }
             let lapsed = model.keys().copied().filter(|&it| !is_alive(it));
-            assert!(
-                (live
-                    .lapsed_among(&from.members.iter().copied().collect())
-                    .iter())
-                .eq(lapsed)
-            );
+            let members = from.members.iter().copied().collect();
+            assert!(live.lapsed_among(&members).iter().eq(lapsed));
 
             let millis = from.now().millis()..=from.now().millis();
             let mut dated = by_deadline(&model);
@@ -242,7 +299,8 @@ fn a_scan_returns_once_each_live_member_that_stays() {
                 break;
             }
             cursor = next;
-            change(&mut set, &mut model, from, seed % 2 == 0);
+            let roll = from.rng.u8(..if seed % 2 == 0 { 60 } else { 100 });
+            apply(from.op(roll), &mut set, &mut model);
             set.settle();
             stayers.retain(|&member| set.live(now).contains(member));
         }

@@ -1,7 +1,8 @@
-//! Coverage-guided fuzzing of the decoders and the argument parser. `EBB_FUZZ` picks the target.
+//! Coverage-guided fuzzing of the decoders, the argument parser, and operations on hashes and sets.
+//! `EBB_FUZZ` picks the target.
 //!
 //! The module exports nothing, so its host-free parts are compiled in again here. The checks lie
-//! beside the code, in the `fuzz` modules, where `cargo test` also runs them on seeded input.
+//! beside the code, in `fuzz` and `tests`, where `cargo test` also runs them on seeded input.
 
 #![no_main]
 #![allow(dead_code, unused_imports, reason = "the host's side is left out")]
@@ -43,8 +44,18 @@ static TARGET: LazyLock<fn(&[u8]) -> bool> =
         Ok("hash") => codec::fuzz::check_hash,
         Ok("set") => codec::fuzz::check_set,
         Ok("arguments") => commands::parse::fuzz::check,
-        _ => panic!("EBB_FUZZ must be hash, set or arguments"),
+        Ok("hash-ops") => |input| check_ops(input, hash::tests::decode, hash::tests::run),
+        Ok("set-ops") => |input| check_ops(input, set::tests::decode, set::tests::run),
+        _ => panic!("EBB_FUZZ must be hash, set, arguments, hash-ops or set-ops"),
     });
+
+fn check_ops<T, R>(input: &[u8], decode: fn(u8, &[[u8; 4]]) -> T, run: fn(T) -> R) -> bool {
+    let Some((&setup, bursts)) = input.split_first() else {
+        return false;
+    };
+    run(decode(setup, bursts.as_chunks().0));
+    true
+}
 
 /// Starts a decoder's corpus with sound values. By chance alone, a large set would seldom have as
 /// many members as it declares.
