@@ -120,12 +120,18 @@ impl<'a> Sorted<'a> {
     }
 
     /// The pairs with these ranks, as far as there are any.
-    pub fn iter(self, ranks: Range<usize>) -> SortedIter<'a> {
-        SortedIter {
-            source: self,
-            ranks: ranks.start..ranks.end.min(self.len()),
-            page: (Rows::EMPTY, 0),
-        }
+    #[inline]
+    pub fn iter(self, ranks: Range<usize>) -> impl DoubleEndedIterator<Item = Pair> + use<'a> {
+        let (mut rows, mut start) = (Rows::EMPTY, 0);
+        (ranks.start..ranks.end.min(self.len())).map(
+            #[inline(always)]
+            move |rank| {
+                if rank.wrapping_sub(start) >= rows.len() {
+                    (rows, start) = self.page_of(rank);
+                }
+                rows.at(rank - start)
+            },
+        )
     }
 
     /// The rows among which `rank` lies, and the rank of the first.
@@ -139,43 +145,3 @@ impl<'a> Sorted<'a> {
         }
     }
 }
-
-#[derive(Clone)]
-pub struct SortedIter<'a> {
-    source: Sorted<'a>,
-    ranks: Range<usize>,
-    /// The last one read, as from [`Sorted::page_of`].
-    page: (Rows<'a>, usize),
-}
-
-impl SortedIter<'_> {
-    #[inline(always)]
-    fn read(&mut self, rank: usize) -> Pair {
-        if rank.wrapping_sub(self.page.1) >= self.page.0.len() {
-            self.page = self.source.page_of(rank);
-        }
-        self.page.0.at(rank - self.page.1)
-    }
-}
-
-impl Iterator for SortedIter<'_> {
-    type Item = Pair;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Pair> {
-        self.ranks.next().map(|rank| self.read(rank))
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        self.ranks.size_hint()
-    }
-}
-
-impl DoubleEndedIterator for SortedIter<'_> {
-    #[inline(always)]
-    fn next_back(&mut self) -> Option<Pair> {
-        self.ranks.next_back().map(|rank| self.read(rank))
-    }
-}
-
-impl ExactSizeIterator for SortedIter<'_> {}

@@ -15,17 +15,15 @@ use crate::set::tests::{random_model, set_of};
 use crate::text::tests::nearly_coded;
 use crate::time::Deadline;
 
-type Blocks = Vec<Vec<u8>>;
-
 fn blocks(size: u8, stream: &[u8]) -> std::vec::IntoIter<Vec<u8>> {
     let size = if size == 0 { MAX_BLOCK } else { size.into() };
-    Blocks::from_iter(stream.chunks(size).map(Vec::from)).into_iter()
+    Vec::from_iter(stream.chunks(size).map(Vec::from)).into_iter()
 }
 
-fn saved<T>(value: &T, save: fn(&T, &mut Blocks)) -> Vec<u8> {
-    let mut blocks = Blocks::new();
-    save(value, &mut blocks);
-    blocks.concat()
+pub fn saved<T>(value: &T, save: fn(&T, &mut Vec<u8>)) -> Vec<u8> {
+    let mut stream = Vec::new();
+    save(value, &mut stream);
+    stream
 }
 
 /// Returns whether the input loads. If so it is a sound hash, which is saved without loss.
@@ -42,12 +40,8 @@ pub fn check_hash(input: &[u8]) -> bool {
     };
     assert_eq!(loaded.validate(), Ok(()));
     assert!(!loaded.is_empty());
-    let mut twin = hash::load(
-        &mut blocks(0, &saved(&loaded, hash::save)),
-        hash::VERSION,
-        policy,
-    )
-    .unwrap();
+    let again = saved(&loaded, hash::save);
+    let mut twin = hash::load(&mut blocks(0, &again), hash::VERSION, policy).unwrap();
     loaded.for_each(|field| {
         assert!(twin.remove(&field.name.to_vec(), &mut |other| assert_eq!(other, field)));
     });
@@ -74,12 +68,12 @@ pub fn check_set(input: &[u8]) -> bool {
 }
 
 fn input(rng: &mut Rng, stream: Vec<u8>) -> Vec<u8> {
-    [vec![rng.u8(..), rng.u8(..40)], stream].concat()
+    [vec![rng.u8(..), rng.u8(..150)], stream].concat()
 }
 
 pub fn sound_hash(rng: &mut Rng) -> Vec<u8> {
     let mut hash = Hash::default();
-    for name in 0..rng.u8(1..40) {
+    for name in 0..rng.u8(1..=150) {
         let value = match rng.u8(..5) {
             0 => nearly_coded(rng),
             kind => vec![name; [0, 3, 8, 300][usize::from(kind) - 1]],
@@ -101,13 +95,14 @@ pub fn sound_set(rng: &mut Rng) -> Vec<u8> {
     input
 }
 
-/// Runs `check` on sound inputs with a few bytes changed, added or taken out.
+/// Runs `check` on sound inputs that are cut short, or have a few bytes changed, added or taken out.
 fn check_damaged(check: fn(&[u8]) -> bool, sound: impl Fn(&mut Rng) -> Vec<u8>) {
     let (mut rng, mut outcomes) = (Rng::with_seed(1), [0; 2]);
-    for _ in 0..50 {
+    for _ in 0..100 {
         let sound = sound(&mut rng);
         assert!(check(&sound));
         for _ in 0..40 {
+            assert!(!check(&sound[..rng.usize(..sound.len())]));
             let mut input = sound.clone();
             for _ in 0..rng.usize(1..=2) {
                 let at = rng.usize(..input.len());

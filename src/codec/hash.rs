@@ -1,6 +1,6 @@
 //! A hash, stored: its length, then each field with its value and deadline.
 
-use super::stream::{MAX_BLOCK, Payload, Reader, Writer};
+use super::stream::{MAX_BLOCK, Reader, Writer};
 use super::{Corrupt, Sink, Source, Version};
 use crate::hash::{Field, Hash, Policy};
 use crate::time::Deadline;
@@ -17,12 +17,12 @@ pub fn save(hash: &Hash, sink: &mut impl Sink) {
 
 /// The stream of a hash of just these fields.
 pub fn payload(fields: &[Field]) -> Vec<u8> {
-    let mut writer = Writer::new(Payload::default());
+    let mut writer = Writer::new(Vec::<u8>::new());
     writer.varint(fields.len() as u64);
     fields
         .iter()
         .for_each(|&field| write_field(&mut writer, field));
-    writer.finish().0
+    writer.finish()
 }
 
 #[inline]
@@ -85,8 +85,6 @@ fn load_field(
 
 #[cfg(test)]
 mod tests {
-    use fastrand::Rng;
-
     use super::*;
 
     /// A name, a value and a deadline.
@@ -159,26 +157,5 @@ mod tests {
         for (bytes, reason) in cases {
             assert_eq!(loaded(vec![bytes.to_vec()]).err(), Some(reason));
         }
-    }
-
-    #[test]
-    fn altered_bytes_are_refused_or_load_as_a_sound_hash() {
-        let names: Vec<_> = (0..150_u8).map(|n| [n]).collect();
-        let fields: Vec<_> = names
-            .iter()
-            .map(|name| field(name, b"value", Some(77)))
-            .collect();
-        let (mut rng, mut accepted) = (Rng::with_seed(1), 0);
-        for _ in 0..3000 {
-            let mut bytes = saved(&fields[..rng.usize(1..=150)]).concat();
-            let at = rng.usize(..bytes.len());
-            assert!(loaded(vec![bytes[..at].to_vec()]).is_err());
-            bytes[at] = rng.u8(..);
-            if let Ok(hash) = loaded(vec![bytes]) {
-                hash.validate().unwrap();
-                accepted += 1;
-            }
-        }
-        assert!((1..3000).contains(&accepted));
     }
 }

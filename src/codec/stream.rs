@@ -28,12 +28,9 @@ impl<S: Sink> Sink for &mut S {
 }
 
 /// A whole stream in one piece, as a command carries it.
-#[derive(Default)]
-pub struct Payload(pub Vec<u8>);
-
-impl Sink for Payload {
+impl Sink for Vec<u8> {
     fn put_block(&mut self, block: &[u8]) {
-        self.0.extend_from_slice(block);
+        self.extend_from_slice(block);
     }
 }
 

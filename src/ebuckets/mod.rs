@@ -142,11 +142,16 @@ impl<S: PairPage> Ebuckets<S> {
         items.take_while(move |(deadline, _)| deadline.has_lapsed(now))
     }
 
+    #[inline]
+    pub fn has_due(&self, now: Now) -> bool {
+        self.earliest.is_some_and(|at| at.has_lapsed(now))
+    }
+
     /// How many items have lapsed, without visiting them.
     pub fn count_due(&self, now: Now) -> usize {
-        match self.earliest {
-            Some(earliest) if earliest.has_lapsed(now) => self.segments.rank((now.millis(), 0)),
-            _ => 0,
+        match self.has_due(now) {
+            true => self.segments.rank((now.millis(), 0)),
+            false => 0,
         }
     }
 

@@ -71,7 +71,7 @@ impl<'a> Live<'a> {
             }
             Encoding::Table(table) => match rank.checked_sub(table.undated_len()) {
                 None => table.nth_undated(rank),
-                Some(rank) => table.dated_from(table.count_due(self.now) + rank).next(),
+                Some(rank) => table.dated_from(self.count_before(self.now) + rank).next(),
             },
         }
     }
@@ -156,13 +156,10 @@ impl<'a> Live<'a> {
 
     /// How many fields, lapsed or not, have a deadline before `time`.
     pub fn count_before(self, time: Now) -> usize {
-        match self
-            .hash
-            .filter(|hash| hash.has_lapsed_fields(time))
-            .map(|hash| &hash.0)
-        {
+        let hash = self.hash.filter(|hash| hash.has_lapsed_fields(time));
+        match hash.map(|hash| &hash.0) {
             None => 0,
-            Some(Encoding::Table(table)) => table.count_due(time),
+            Some(Encoding::Table(table)) => table.deadlines().count_due(time),
             Some(Encoding::Packed(block)) => block.count_due(time),
         }
     }

@@ -160,7 +160,7 @@ impl Hash {
     pub fn earliest(&self) -> Option<Deadline> {
         match &self.0 {
             Encoding::Packed(block) => block.earliest(),
-            Encoding::Table(table) => table.earliest(),
+            Encoding::Table(table) => table.deadlines().earliest(),
         }
     }
 
@@ -174,8 +174,8 @@ impl Hash {
         match &self.0 {
             Encoding::Packed(block) => block.count_due(now) == block.len(),
             Encoding::Table(table) => {
-                table.undated_len() == 0
-                    && table.latest().is_none_or(|latest| latest.has_lapsed(now))
+                let latest = || table.deadlines().latest();
+                table.undated_len() == 0 && latest().is_none_or(|at| at.has_lapsed(now))
             }
         }
     }

@@ -4,7 +4,7 @@
 //! | log2 of the width: u16 | length in bytes: u16 | members, ascending | spare, up to the size class |
 //! ```
 
-use crate::mem::{Mover, Thin};
+use crate::mem::Thin;
 
 /// As many members as Redis keeps in an intset. At 64 bits an insert then moves 4 KB at most.
 pub const MAX_LEN: usize = 512;
@@ -41,10 +41,6 @@ impl Array {
         Self(thin)
     }
 
-    pub fn relocate(&mut self, mover: &mut dyn Mover) {
-        self.0.relocate(mover);
-    }
-
     pub fn len(&self) -> usize {
         self.0.data().len() >> self.0.header()
     }
@@ -52,10 +48,6 @@ impl Array {
     /// The bytes of a member.
     pub fn width(&self) -> usize {
         1 << self.0.header()
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.0.bytes()
     }
 
     /// The member at `index`, which must be below the length.
@@ -128,12 +120,9 @@ impl Array {
 
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
-        if self.len() > MAX_LEN || !self.iter().is_sorted_by(|a, b| a < b) {
-            Err("an array is too long or out of order")
-        } else if self.width() != self.needed_width() {
-            Err("an array is wider than its members need")
-        } else {
-            Ok(())
-        }
+        let ascends = self.iter().is_sorted_by(|a, b| a < b);
+        crate::ensure(ascends, "an array is out of order")?;
+        crate::ensure(self.len() <= MAX_LEN, "an array is too long")?;
+        crate::ensure(self.width() == self.needed_width(), "an array is too wide")
     }
 }

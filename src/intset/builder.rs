@@ -60,10 +60,8 @@ impl Builder {
     pub fn push(&mut self, piece: Piece) {
         match piece {
             Piece::Runs(runs) => runs.iter().for_each(|&run| self.push_run(run)),
-            Piece::Bits {
-                mut start,
-                mut words,
-            } => {
+            Piece::Bits(bitmap) => {
+                let (mut start, mut words) = (bitmap.start, bitmap.words);
                 while !words.is_empty() {
                     let room = CHUNK_WORDS - (start % CHUNK) as usize / 64;
                     let (head, rest) = words.split_at(room.min(words.len()));

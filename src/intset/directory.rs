@@ -274,29 +274,23 @@ impl Node {
     /// Checks the nodes, but not the leaves. Returns the number of levels.
     #[cfg(test)]
     pub fn validate(&self) -> Result<usize, &'static str> {
-        if self.summary != either!(&self.children, children => summarize(children)) {
-            return Err("a node's summary is wrong");
-        }
-        if self.child_count() > FANOUT {
-            return Err("a node has too many children");
-        }
+        use crate::ensure;
+
+        let summary = either!(&self.children, children => summarize(children));
+        ensure(self.summary == summary, "a node's summary is wrong")?;
+        ensure(self.child_count() <= FANOUT, "a node has too many children")?;
         let ascending = either!(&self.children, children => {
             children.is_sorted_by(|a, b| a.summary().last < b.summary().first)
         });
-        if !ascending {
-            return Err("a node's children are out of order");
-        }
+        ensure(ascending, "a node's children are out of order")?;
         let Children::Nodes(nodes) = &self.children else {
             return Ok(1);
         };
-        if nodes.len() < 2 || nodes.iter().any(|node| node.child_count() < MIN_CHILDREN) {
-            return Err("a node has too few children");
-        }
+        let are_enough = nodes.iter().all(|node| node.child_count() >= MIN_CHILDREN);
+        ensure(are_enough && nodes.len() > 1, "a node has too few children")?;
         let levels = nodes[0].validate()?;
         for node in &nodes[1..] {
-            if node.validate()? != levels {
-                return Err("leaves lie at different depths");
-            }
+            ensure(node.validate()? == levels, "depths differ")?;
         }
         Ok(levels + 1)
     }

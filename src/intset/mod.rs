@@ -29,6 +29,7 @@ use std::ptr::NonNull;
 
 pub use builder::Builder;
 pub use iter::Members;
+pub use leaf::Bitmap;
 pub use point::{Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
 pub use scan::ScanCursor;
 
@@ -235,8 +236,7 @@ impl IntSet {
         self.for_each_piece(|piece| {
             match piece {
                 Piece::Runs(more) => more.iter().for_each(|run| run.append_to(&mut runs)),
-                Piece::Bits { start, words } => {
-                    let bitmap = leaf::Bitmap { start, words };
+                Piece::Bits(bitmap) => {
                     bitmap.for_each_run(bitmap.span(), |run| run.append_to(&mut runs));
                 }
             }
@@ -278,7 +278,7 @@ impl IntSet {
     /// What the allocator holds for this set.
     pub fn bytes(&self) -> usize {
         match &self.0 {
-            Repr::Array(array) => array.bytes(),
+            Repr::Array(array) => array.0.bytes(),
             Repr::Tree(tree) => size_class(size_of::<Tree>()) + tree.directory().total().bytes,
         }
     }
@@ -296,7 +296,7 @@ impl IntSet {
     pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
         match &mut self.0 {
             Repr::Array(array) => {
-                array.relocate(mover);
+                array.0.relocate(mover);
                 None
             }
             Repr::Tree(tree) => {

@@ -1,5 +1,7 @@
 //! Members as points on an unsigned number line, and the aligned blocks that points fall into.
 
+use super::{Bitmap, bits};
+
 /// A member plus 2^63: the same order, with no sign to get in the way of bit arithmetic.
 pub type Point = u64;
 
@@ -80,21 +82,17 @@ impl Run {
 }
 
 /// Some points of a set in ascending order, in the form in which they are quickest to hand over.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub enum Piece<'a> {
     Runs(&'a [Run]),
-    /// Bit `i` of word `w` stands for the point `start + 64 * w + i`. `start` is a multiple of 64.
-    Bits {
-        start: Point,
-        words: &'a [u64],
-    },
+    Bits(Bitmap<'a>),
 }
 
 impl Piece<'_> {
     pub fn len(self) -> u64 {
         match self {
             Self::Runs(runs) => runs.iter().map(|run| run.len()).sum(),
-            Self::Bits { words, .. } => super::bits::count(words),
+            Self::Bits(bitmap) => bits::count(bitmap.words),
         }
     }
 }

@@ -152,12 +152,10 @@ impl Tree {
         let mut previous = None;
         for leaf in self.root.leaves() {
             leaf.validate()?;
-            if !self.has_block_to_itself(leaf.span()) {
-                return Err("two leaves share a block");
-            }
-            if previous.is_some_and(|previous| self.can_merge(previous, leaf)) {
-                return Err("two leaves could be one");
-            }
+            let is_alone = self.has_block_to_itself(leaf.span());
+            crate::ensure(is_alone, "two leaves share a block")?;
+            let can_merge = previous.is_some_and(|previous| self.can_merge(previous, leaf));
+            crate::ensure(!can_merge, "two leaves could be one")?;
             previous = Some(leaf);
         }
         Ok(())

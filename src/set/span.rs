@@ -3,7 +3,6 @@
 //! They come from two sorted sources: the set's bulk, which has no deadlines, and its rows, which may
 //! have lapsed. A span is a range of ranks in each.
 
-use std::iter::Peekable;
 use std::ops::{Range, RangeInclusive};
 
 use super::Live;
@@ -181,12 +180,12 @@ impl<'a> Span<'a> {
     /// In ascending order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = i64> + use<'a> {
         let (bulk, rows) = self.sources();
-        Merged::new(bulk, rows, self.len(), i64::lt)
+        merged(bulk, rows, self.len(), i64::lt)
     }
 
     pub fn descending(&self) -> impl ExactSizeIterator<Item = i64> + use<'a> {
         let (bulk, rows) = self.sources();
-        Merged::new(bulk.rev(), rows.rev(), self.len(), i64::gt)
+        merged(bulk.rev(), rows.rev(), self.len(), i64::gt)
     }
 
     fn sources(
@@ -204,44 +203,18 @@ impl<'a> Span<'a> {
     }
 }
 
-/// Two lists in one order, of a known length together.
-struct Merged<A: Iterator, B: Iterator, F> {
-    one: Peekable<A>,
-    other: Peekable<B>,
-    left: usize,
-    precedes: F,
+/// Merges two sorted lists that have `len` members together.
+#[inline]
+fn merged(
+    one: impl Iterator<Item = i64>,
+    other: impl Iterator<Item = i64>,
+    len: u64,
+    precedes: impl Fn(&i64, &i64) -> bool,
+) -> impl ExactSizeIterator<Item = i64> {
+    let (mut one, mut other) = (one.peekable(), other.peekable());
+    (0..len as usize).map(move |_| {
+        let rival = other.peek();
+        let next = one.next_if(|one| rival.is_none_or(|rival| precedes(one, rival)));
+        next.or_else(|| other.next()).expect("`len` members")
+    })
 }
-
-impl<A: Iterator, B: Iterator, F> Merged<A, B, F> {
-    fn new(one: A, other: B, len: u64, precedes: F) -> Self {
-        Self {
-            one: one.peekable(),
-            other: other.peekable(),
-            left: len as usize,
-            precedes,
-        }
-    }
-}
-
-impl<A, B, F> Iterator for Merged<A, B, F>
-where
-    A: Iterator<Item = i64>,
-    B: Iterator<Item = i64>,
-    F: Fn(&i64, &i64) -> bool,
-{
-    type Item = i64;
-
-    #[inline]
-    fn next(&mut self) -> Option<i64> {
-        self.left = self.left.checked_sub(1)?;
-        let other = self.other.peek();
-        let is_first = |one: &i64| other.is_none_or(|other| (self.precedes)(one, other));
-        self.one.next_if(is_first).or_else(|| self.other.next())
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.left, Some(self.left))
-    }
-}
-
-impl<A: Iterator, B: Iterator, F> ExactSizeIterator for Merged<A, B, F> where Self: Iterator {}

@@ -71,6 +71,7 @@ impl Table {
     }
 
     /// The members that have these ranks by deadline, soonest first.
+    #[inline(always)]
     pub fn by_deadline(&self, ranks: Range<usize>) -> impl Iterator<Item = Dated> {
         let items = self.by_deadline.iter_from(ranks.start).take(ranks.len());
         items.map(|(deadline, point)| (member_of(point), deadline))
@@ -115,7 +116,7 @@ impl Table {
 
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Dated) -> bool) {
         let mut goes_on = true;
-        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+        while goes_on && self.by_deadline.has_due(now) {
             let mut gone = SmallVec::<[u64; PAGE_PAIRS]>::new();
             for (deadline, point) in self.by_deadline.first_due(now) {
                 gone.push(point);

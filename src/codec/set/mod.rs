@@ -11,7 +11,7 @@ mod members;
 #[cfg(test)]
 mod tests;
 
-use super::stream::{Payload, Reader, Writer};
+use super::stream::{Reader, Writer};
 use super::{Corrupt, Sink, Source, Version};
 use crate::intset::{IntSet, Run, member_of, point_of, unzigzag, zigzag};
 use crate::set::{Dated, Set};
@@ -38,7 +38,7 @@ pub fn for_each_dated_payload(set: &Set, mut visit: impl FnMut(&[u8])) {
     while left > 0 {
         let len = left.min(DATED_IN_PAYLOAD);
         let part = (len, dated.by_ref().take(len));
-        visit(&save_parts(&IntSet::default(), part, Payload::default()).0);
+        visit(&save_parts(&IntSet::default(), part, Vec::<u8>::new()));
         left -= len;
     }
 }

@@ -5,9 +5,7 @@ use crate::codec::stream::MAX_BLOCK;
 use crate::set::tests::{Model, assert_matches, random_model, set_of};
 
 fn saved(set: &Set) -> Vec<u8> {
-    let mut blocks = Vec::new();
-    save(set, &mut blocks);
-    blocks.concat()
+    crate::codec::fuzz::saved(set, save)
 }
 
 pub fn loaded(bytes: &[u8], version: Version) -> Result<Set, Corrupt> {
@@ -16,12 +14,12 @@ pub fn loaded(bytes: &[u8], version: Version) -> Result<Set, Corrupt> {
 
 /// Varints, and then the words of a bitmap.
 pub fn stored(numbers: &[u64], words: &[u64]) -> Vec<u8> {
-    let mut writer = Writer::new(Payload::default());
+    let mut writer = Writer::new(Vec::<u8>::new());
     numbers.iter().for_each(|&number| writer.varint(number));
     for word in words {
         writer.bytes(&word.to_le_bytes());
     }
-    writer.finish().0
+    writer.finish()
 }
 
 #[test]

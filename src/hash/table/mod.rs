@@ -78,16 +78,8 @@ impl Table {
     }
 
     #[inline]
-    pub fn earliest(&self) -> Option<Deadline> {
-        self.deadlines.earliest()
-    }
-
-    pub fn latest(&self) -> Option<Deadline> {
-        self.deadlines.latest()
-    }
-
-    pub fn count_due(&self, now: Now) -> usize {
-        self.deadlines.count_due(now)
+    pub fn deadlines(&self) -> &Ebuckets<Column> {
+        &self.deadlines
     }
 
     #[inline]
@@ -185,7 +177,7 @@ impl Table {
     /// As [`super::Hash::pop_lapsed`]. Their deadlines leave a segment at a time.
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
         let goes_on = Cell::new(true);
-        while goes_on.get() && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+        while goes_on.get() && self.deadlines.has_due(now) {
             let due: SmallVec<[Item; 64]> = self.deadlines.first_due(now).collect();
             let mut gone = SmallVec::<[Tally; 64]>::new();
             let mut pop = |block: &mut Block, item| {

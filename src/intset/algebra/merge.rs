@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use crate::intset::leaf::Form;
 use crate::intset::point::{CHUNK_WORDS, Piece, Run, chunk_of};
 use crate::intset::tree::Tree;
-use crate::intset::{Builder, IntSet, bits};
+use crate::intset::{Bitmap, Builder, IntSet, bits};
 
 pub fn merge(a: &Tree, b: &Tree) -> IntSet {
     let mut builder = Builder::default();
@@ -46,7 +46,7 @@ pub fn merge(a: &Tree, b: &Tree) -> IntSet {
                 bits::combine(&mut words, more, |a, b| a | b);
             }
             let (start, words) = (chunk.first, &words);
-            builder.push(Piece::Bits { start, words });
+            builder.push(Piece::Bits(Bitmap { start, words }));
         }
         next = chunk.last.checked_add(1);
     }

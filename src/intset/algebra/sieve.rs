@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use crate::intset::bits;
 use crate::intset::directory::Node;
-use crate::intset::leaf::{Form, Leaf};
+use crate::intset::leaf::{Bitmap, Form, Leaf};
 use crate::intset::point::{CHUNK, CHUNK_WORDS, ChunkWords, Piece, Run, chunk_of};
 use crate::intset::tree::Tree;
 
@@ -90,10 +90,8 @@ impl Sieve<'_> {
                 (None, Keep::Own) => {}
             }
         }
-        Piece::Bits {
-            start: chunk.first,
-            words: &self.words,
-        }
+        let (start, words) = (chunk.first, &self.words);
+        Piece::Bits(Bitmap { start, words })
     }
 
     fn sift_runs(&mut self, leaf: &Leaf) -> Piece<'_> {

@@ -6,7 +6,7 @@ use crate::intset::point::{Point, Run};
 
 #[derive(Clone, Copy)]
 pub struct Bitmap<'a> {
-    /// The point of the lowest bit.
+    /// The point of the lowest bit of the first word, a multiple of 64.
     pub start: Point,
     pub words: &'a [u64],
 }

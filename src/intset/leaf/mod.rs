@@ -43,7 +43,7 @@ pub struct Position {
 impl Leaf {
     /// `runs` must ascend, not touch, and have `shape`, which must fit.
     pub fn new(shape: Shape, runs: &[Run]) -> Self {
-        let mut leaf = Self::blank(shape);
+        let mut leaf = Self::with_data(shape, vec![0; shape.capacity(shape.form())].into());
         let (data, width) = (&mut leaf.data, shape.width());
         match leaf.form {
             Form::Offsets => {
@@ -75,10 +75,6 @@ impl Leaf {
         data.extend_from_slice(bitmap.words);
         data.resize(capacity, 0);
         Self::with_data(shape, data.into())
-    }
-
-    fn blank(shape: Shape) -> Self {
-        Self::with_data(shape, vec![0; shape.capacity(shape.form())].into())
     }
 
     fn with_data(shape: Shape, data: Box<[u64]>) -> Self {
@@ -239,8 +235,7 @@ impl Leaf {
     /// All the members: a bitmap as it lies, another form unpacked into `scratch`.
     pub fn piece<'a>(&'a self, scratch: &'a mut Vec<Run>) -> Piece<'a> {
         if self.form == Form::Bitmap {
-            let Bitmap { start, words } = self.bitmap();
-            return Piece::Bits { start, words };
+            return Piece::Bits(self.bitmap());
         }
         scratch.clear();
         self.append_runs(Run::ALL, scratch);
@@ -279,12 +274,10 @@ impl Leaf {
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         let shape = self.shape();
-        if !shape.fits() || (self.form, self.width.into()) != (shape.form(), shape.width()) {
-            return Err("a leaf is too large or not in its cheapest form");
-        }
-        if self.data.len() != shape.capacity(self.form) {
-            return Err("a leaf has the wrong capacity");
-        }
+        let is_cheapest = (self.form, self.width.into()) == (shape.form(), shape.width());
+        crate::ensure(shape.fits() && is_cheapest, "a leaf has the wrong form")?;
+        let is_snug = self.data.len() == shape.capacity(self.form);
+        crate::ensure(is_snug, "a leaf has the wrong capacity")?;
         let found = if self.form == Form::Bitmap {
             self.bitmap().trimmed().map(Bitmap::shape)
         } else {
@@ -292,11 +285,7 @@ impl Leaf {
             let ascending = (0..items.len()).map(|index| items.at(index)).is_sorted();
             ascending.then(|| Shape::of(&self.to_runs()))
         };
-        if found == Some(shape) {
-            Ok(())
-        } else {
-            Err("a leaf does not hold what its header says")
-        }
+        crate::ensure(found == Some(shape), "a leaf differs from its header")
     }
 }
 

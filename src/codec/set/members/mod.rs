@@ -10,9 +10,10 @@
 //! All but the words are varints. A gap counts the integers skipped since the member before, so
 //! disorder and duplicates cannot be written. The first gap is the least member, in zigzag.
 
-use crate::codec::stream::{Payload, Reader, Writer};
+use crate::codec::stream::{Reader, Writer};
 use crate::codec::{Corrupt, Sink, Source};
-use crate::intset::{Builder, IntSet, Piece, Point, Run, member_of, point_of, unzigzag, zigzag};
+use crate::intset::{Bitmap, Builder, IntSet, Piece, Point, Run};
+use crate::intset::{member_of, point_of, unzigzag, zigzag};
 
 const MEMBERS: u64 = 0;
 const RUNS: u64 = 1;
@@ -72,16 +73,16 @@ pub fn save<S: Sink>(set: &IntSet, mut writer: Writer<S>) -> Writer<S> {
 
 /// Cuts `set` into ascending parts of about a block each, and shows `visit` the stream of each.
 pub fn for_each_payload(set: &IntSet, mut visit: impl FnMut(&[u8])) {
-    let start = || (Saver::new(Writer::new(Payload::default())), 0);
-    let mut finish = |(groups, len): (Saver<Payload>, u64)| {
-        let mut whole = Writer::new(Payload::default());
+    let start = || (Saver::new(Writer::new(Vec::<u8>::new())), 0);
+    let mut finish = |(groups, len): (Saver<Vec<u8>>, u64)| {
+        let mut whole = Writer::new(Vec::<u8>::new());
         whole.varint(len);
-        whole.bytes(&groups.writer.finish().0);
-        visit(&whole.finish().0);
+        whole.bytes(&groups.writer.finish());
+        visit(&whole.finish());
     };
     let mut part = start();
     set.for_each_piece(|piece| {
-        if !part.0.writer.sink.0.is_empty() {
+        if !part.0.writer.sink.is_empty() {
             finish(std::mem::replace(&mut part, start()));
         }
         part.0.piece(piece);
@@ -109,15 +110,6 @@ pub fn load(reader: &mut Reader<impl Source>) -> Result<IntSet, Corrupt> {
     Ok(loader.builder.finish())
 }
 
-/// From the first point of a bitmap to its last. Neither end may be an empty word.
-fn span(start: Point, words: &[u64]) -> Run {
-    let last = words.len() - 1;
-    Run::new(
-        start + u64::from(words[0].trailing_zeros()),
-        start + 64 * last as u64 + u64::from(words[last].ilog2()),
-    )
-}
-
 struct Saver<S: Sink> {
     writer: Writer<S>,
     gaps: Gaps,
@@ -133,7 +125,7 @@ impl<S: Sink> Saver<S> {
         match piece {
             Piece::Runs(runs) if piece.len() <= 2 * runs.len() as u64 => self.members(runs),
             Piece::Runs(runs) => self.runs(runs),
-            Piece::Bits { start, words } => self.bitmap(start, words),
+            Piece::Bits(bitmap) => self.bitmap(bitmap),
         }
     }
 
@@ -167,10 +159,10 @@ impl<S: Sink> Saver<S> {
         }
     }
 
-    fn bitmap(&mut self, start: Point, words: &[u64]) {
-        self.header(BITMAP, words.len() as u64);
-        self.gap(span(start, words));
-        for word in words {
+    fn bitmap(&mut self, bitmap: Bitmap) {
+        self.header(BITMAP, bitmap.words.len() as u64);
+        self.gap(bitmap.span());
+        for word in bitmap.words {
             self.writer.bytes(&word.to_le_bytes());
         }
     }
@@ -242,9 +234,9 @@ impl<S: Source> Loader<'_, '_, S> {
                 "a bitmap does not start and end with a member",
             ));
         }
-        let piece = Piece::Bits { start, words };
-        self.advance(piece.len(), span(start, words).last)?;
-        self.builder.push(piece);
+        let bitmap = Bitmap { start, words };
+        self.advance(Piece::Bits(bitmap).len(), bitmap.span().last)?;
+        self.builder.push(Piece::Bits(bitmap));
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use crate::codec::stream::MAX_BLOCK;
 use crate::intset::tests::{Model, assert_matches, random_model, set_of};
 
 fn saved(set: &IntSet) -> Vec<u8> {
-    save(set, Writer::new(Payload::default())).finish().0
+    save(set, Writer::new(Vec::<u8>::new())).finish()
 }
 
 /// Alone, they are a set in version 1.
@@ -45,8 +45,7 @@ fn groups_may_be_cut_anywhere() {
         let rng = &mut Rng::with_seed(seed);
         let model = random_model(rng);
         let points = Vec::from_iter(model.iter().copied().map(point_of));
-        let mut blocks = Vec::new();
-        let mut saver = Saver::new(Writer::new(&mut blocks));
+        let mut saver = Saver::new(Writer::new(Vec::<u8>::new()));
         saver.writer.varint(points.len() as u64);
         for group in points.chunks([7, 1500, 5000][rng.usize(..3)]) {
             let start = group[0] & !63;
@@ -59,13 +58,13 @@ fn groups_may_be_cut_anywhere() {
                     for point in group {
                         words[(point - start) as usize / 64] |= 1 << (point % 64);
                     }
-                    saver.bitmap(start, &words);
+                    let words = &words;
+                    saver.bitmap(Bitmap { start, words });
                 }
                 _ => saver.members(&runs),
             }
         }
-        saver.writer.finish();
-        assert_matches(&loaded(&blocks.concat()).unwrap(), &model);
+        assert_matches(&loaded(&saver.writer.finish()).unwrap(), &model);
     }
 }
 
@@ -93,28 +92,6 @@ fn each_kind_of_damage_is_refused_with_its_reason() {
         let error = loaded(&stored(numbers, words)).err().expect(reason);
         assert!(error.to_string().contains(reason), "{error} for {reason}");
     }
-}
-
-#[test]
-fn altered_bytes_are_refused_or_give_a_valid_set() {
-    let (mut accepted, mut refused) = (0, 0);
-    for seed in 0..40 {
-        let rng = &mut Rng::with_seed(seed);
-        let bytes = saved(&set_of(&random_model(rng)));
-        for _ in 0..30 {
-            let mut altered = bytes.clone();
-            let index = rng.usize(..bytes.len());
-            assert!(loaded(&bytes[..index]).is_err());
-            altered[index] ^= 1 << rng.u8(..8);
-            if let Ok(set) = loaded(&altered) {
-                assert_eq!(set.validate(), Ok(()));
-                accepted += 1;
-            } else {
-                refused += 1;
-            }
-        }
-    }
-    assert!(accepted > 0 && refused > 0);
 }
 
 #[test]
