@@ -16,7 +16,7 @@ use crate::mem::{Mover, Thin};
 
 const WORD: usize = size_of::<u128>();
 
-/// The largest offset of each width. A look here is quicker than a shift of two words.
+/// The largest offset of each width. A table look-up is quicker than a 128-bit shift.
 const LARGEST: [u128; WORD] = {
     let (mut largest, mut width) = ([0; WORD], 0);
     while width < WORD {

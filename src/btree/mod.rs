@@ -54,7 +54,7 @@ pub trait Page: Default {
     /// The memory held.
     fn bytes(&self) -> usize;
 
-    /// Asks for the page's memory, as if it were of so many bytes. To learn its size would be to wait.
+    /// Prefetches an estimated `bytes` of the page. Reading its true size would be a cache miss.
     fn prefetch(&self, bytes: usize);
 
     /// Cuts off the upper half and returns it with its lower bound, unless all items share one key.
@@ -275,7 +275,7 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         keys: &[impl Fn(&P::Bound) -> bool; N],
         will_count: bool,
     ) -> [Path; N] {
-        // Many keys at once are a sweep, to which even a small tree is cold.
+        // Only reclaiming seeks more than two keys, and it finds even a small tree out of cache.
         if self.is_cold() || N > 2 {
             return self.find_cold(keys, will_count).map(|(_, path)| path);
         }
@@ -286,7 +286,7 @@ impl<P: Page<Bound: Clone>> BTree<P> {
         paths
     }
 
-    /// The searches go in step, so that they wait for memory together.
+    /// Interleaves the searches, so that their cache misses overlap.
     #[inline(never)]
     fn find_cold<const N: usize>(
         &self,

@@ -44,7 +44,7 @@ impl<'a> Live<'a> {
         let Some(hash) = self.hash else { return };
         let due = self.count_before(self.now);
         match &hash.0 {
-            // To find a field by its deadline costs as much as to pass over this many.
+            // Finding a field through the deadline index costs as much as skipping 8 in a scan.
             Encoding::Table(table) if due / 8 > table.len() - due => {
                 table.undated().chain(table.dated_from(due)).for_each(visit);
             }

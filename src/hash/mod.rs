@@ -1,6 +1,7 @@
-//! Fields, values and deadlines, in two encodings behind one face.
+//! Fields, values and deadlines, in two encodings behind one interface.
 //!
-//! A small hash is *packed* in one [`Block`]. A large one is a [`Table`] of many.
+//! A small hash is *packed* in one [`Block`], at which the key's value points directly. A large one
+//! is a [`Table`] of many.
 //!
 //! A [`Hash`] holds what was written, lapsed or not, and never looks at a clock. Readers go
 //! through [`Live`], which hides what has lapsed by a given time.
@@ -28,6 +29,7 @@ use block::{Block, Flag, Found};
 use record::Record;
 use table::Table;
 
+/// It holds [`Text`], not bytes, so no caller can show the stored form by mistake.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field<'a> {
     pub name: Text<'a>,
@@ -46,7 +48,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// Lends out the name and the value as they were given.
+    /// Calls `read` with the decoded name and value.
     #[inline]
     pub fn spell<R>(&self, read: impl FnOnce(&[u8], &[u8]) -> R) -> R {
         self.name
@@ -66,18 +68,16 @@ impl<'a> Field<'a> {
     }
 }
 
-/// What decides a hash's encoding.
+/// The limits of the packed encoding. Neither may exceed that of [`Self::DEFAULT`].
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
-    /// At most that of [`Self::DEFAULT`].
     pub packed_max_fields: usize,
-    /// At most that of [`Self::DEFAULT`].
     pub packed_max_bytes: usize,
 }
 
 impl Policy {
-    /// As many fields as Redis packs, and half the bytes that a block can hold. That leaves room for
-    /// the write that outgrows it, and a removal moves them in about half a microsecond.
+    /// Redis's limit on fields, and half of a block's 64 KB. The other half is room for the write that
+    /// exceeds the limit. A removal shifts 32 KB in about half a microsecond.
     pub const DEFAULT: Self = Self {
         packed_max_fields: 512,
         packed_max_bytes: 1 << 15,
@@ -99,7 +99,7 @@ impl Default for Encoding {
     }
 }
 
-/// For the marks of a packed hash. Not keyed: names chosen to collide cost at most a walk over it.
+/// Hashes a name in a packed hash. It needs no secret key: collisions cost at most a scan of one block.
 #[inline]
 fn packed_hash(name: Text) -> u32 {
     let mut hasher = FixedState::default().build_hasher();
@@ -213,6 +213,7 @@ impl Hash {
         let Some(stand_in) = value.get(..=record::MAX_LEN) else {
             return self.set(name, &value, deadline, policy);
         };
+        // A prefix that is also too long makes a record with a heap pointer, which then gets `value`.
         let is_new = self.set(name, stand_in, deadline, policy);
         let scratch = &mut Scratch::default();
         let name = Text::new(name, scratch);
@@ -234,7 +235,7 @@ impl Hash {
         self.unpack_if_large(policy);
     }
 
-    /// Returns whether there was such a field, which `visit` has then seen.
+    /// Passes the field to `visit` and removes it. Returns whether it existed.
     pub fn remove(&mut self, name: &[u8], visit: &mut dyn FnMut(Field)) -> bool {
         let scratch = &mut Scratch::default();
         let name = Text::new(name, scratch);
@@ -249,7 +250,7 @@ impl Hash {
         }
     }
 
-    /// Removes lapsed fields, soonest first, until `visit` has seen one and answered false.
+    /// Removes lapsed fields, soonest first, passing each to `visit`. Stops after it returns false.
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
         match &mut self.0 {
             Encoding::Packed(block) => block.pop_lapsed(now, visit),
@@ -257,12 +258,12 @@ impl Hash {
         }
     }
 
-    /// What should take the hash's place if it lost the fields that have these ranks by deadline,
-    /// if to make that is well ahead of removing them.
+    /// A copy without the fields that have these ranks by deadline, or `None` if removing them in
+    /// place is about as cheap.
     pub fn copy_without(&self, ranks: Range<usize>, policy: Policy) -> Option<Self> {
-        /// To remove this many takes about a millisecond. No packed hash has as many.
+        /// Removing this many fields takes about a millisecond. No packed hash has as many.
         const FEW: usize = 1024;
-        /// To remove and replicate one field costs about as much as to copy and replicate these.
+        /// Removing and replicating a field costs as much as copying and replicating so many bytes.
         const BYTES_PER_REMOVAL: usize = 64;
         if ranks.len() < FEW + 2 * (self.len() - ranks.len()) {
             return None;
@@ -291,8 +292,8 @@ impl Hash {
         if let Encoding::Table(table) = &self.0
             && table.len() <= policy.packed_max_fields
         {
-            // Well within the limits, it is no longer hovering at one.
-            let margin = if table.patience == 0 { 1 } else { 2 };
+            // Hysteresis: while the cooldown lasts, it must shrink to half the limits.
+            let margin = if table.cooldown == 0 { 1 } else { 2 };
             if margin * table.len() <= policy.packed_max_fields
                 && margin * table.packed_size() <= policy.packed_max_bytes
             {
@@ -317,10 +318,11 @@ impl Hash {
         let is_stray = self.is_stray();
         self.0 = match std::mem::take(&mut self.0) {
             Encoding::Packed(block) => {
-                // A hash that hovers at a limit converts no more often than its changes pay for.
-                let patience = block.len() * usize::from(block.has(Flag::WasTable));
+                // A hash that was a table before waits one write per field until it is packed again,
+                // which amortises the conversions of one that hovers at a limit.
+                let cooldown = block.len() * usize::from(block.has(Flag::WasTable));
                 let mut table = Block::dissolve(vec![block], Table::gather);
-                table.patience = patience as u16;
+                table.cooldown = cooldown as u16;
                 Encoding::Table(RawBox::new(table))
             }
             Encoding::Table(mut table) => Block::dissolve(table.take_blocks(), |mut fields| {
@@ -335,7 +337,7 @@ impl Hash {
         self.set_stray(is_stray);
     }
 
-    /// A bit that the hash keeps for its owner: whether the schedule has lost sight of it.
+    /// A flag for the server: the hash has deadlines, but its key is not in the expiry schedule.
     #[inline]
     pub fn is_stray(&self) -> bool {
         match &self.0 {
@@ -367,7 +369,7 @@ impl Hash {
         }
     }
 
-    /// How much work freeing or defragmenting is, counted as the host counts its own hashes.
+    /// The host's measure for choosing lazy free and incremental defrag, counted as for its own hashes.
     pub fn free_effort(&self) -> usize {
         match &self.0 {
             Encoding::Packed(block) => 1 + block.spilled_bytes().count(),
@@ -375,7 +377,7 @@ impl Hash {
         }
     }
 
-    /// Offers allocations to `mover`, from cursor 0 on. Returns where to go on, if anywhere.
+    /// One step of active defrag. Start at cursor 0. Returns the next cursor, or `None` when done.
     pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
         match &mut self.0 {
             Encoding::Packed(block) => {
@@ -423,7 +425,7 @@ impl Hash {
     }
 }
 
-/// Nobody has lost sight of a copy yet.
+/// A copy starts without the stray flag, because the server counts the values that it flags.
 impl Clone for Hash {
     fn clone(&self) -> Self {
         let mut copy = Self(self.0.clone());

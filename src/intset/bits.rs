@@ -1,4 +1,4 @@
-//! Work on slices of 64-bit words, with the best instructions that the processor has.
+//! Work on slices of 64-bit words, with AVX-512 or AVX2 if the processor has them at run time.
 
 use crate::mem::vectorized;
 

@@ -1,4 +1,5 @@
 //! The leaves in order: a B+ tree whose nodes know the span, members and bytes below them.
+//! That gives ranks, range counts, uniform random picks and MEMORY USAGE without a walk.
 //!
 //! A node's children fill their allocation, so a directory that grows and shrinks keeps nothing.
 

@@ -1,14 +1,19 @@
 //! Sorted sets of 64-bit integers that widen and narrow with their members.
 //!
-//! Up to 512 members lie in one [`array`] of 16, 32 or 64 bits each. A larger set is a [`tree`]: a
-//! [`directory`] of [`leaf`]s of at most 2 KB, each holding one aligned block of the number line as
-//! offsets, runs or a bitmap, whichever is smallest. The encoding, the leaves and their sizes follow
-//! from the members alone, so memory comes back as soon as the members that needed it leave.
+//! Up to 512 members lie in one [`array`], at which the key's value points directly. A larger set is
+//! a [`tree`]: a [`directory`] of [`leaf`]s. The encoding, the leaves and their sizes follow from the
+//! members alone. So memory returns as soon as wide members leave, a loaded or computed set is as
+//! small as a filled one, and no command to optimise is needed. Only the grouping of leaves in the
+//! directory depends on history, by well under 1% of the bytes.
 //!
-//! A look-up, a change, a rank and a pick cost O(log n), plus at most one pass over a leaf.
+//! A look-up, a change, a rank and a pick cost O(log n), plus at most one pass over a leaf. Removing
+//! a range also frees its leaves, and reads only the two at its ends.
 //!
-//! The weak spot is the price of having no slack: a member that comes and goes exactly at a limit
-//! (of the array, of a leaf, of a width) rebuilds a leaf each time, which takes microseconds.
+//! Weak spots:
+//! - There is no slack. A member that comes and goes exactly at a limit (of the array, of a leaf, of
+//!   a width) rebuilds a leaf each time, which takes microseconds.
+//! - Members spread geometrically around a full leaf get a leaf each: up to 50, at 48 bytes.
+//! - An array has no runs, so 512 consecutive members take more bytes than 513.
 
 mod algebra;
 mod array;

@@ -1,8 +1,8 @@
 //! The large encoding: which leaves a set has, and how they split and merge.
 //!
 //! One rule holds after every change: **a leaf is a largest aligned block of points whose members
-//! fit one leaf**. So the leaves depend on the members alone, never on the order in which they
-//! came.
+//! fit one leaf**, as [`Shape::fits`] defines. A block's size is a power of two. A leaf that stops
+//! fitting is halved, and two halves merge as soon as they fit together.
 
 use super::directory::Node;
 use super::leaf::{Edit, Leaf, Shape};

@@ -2,6 +2,7 @@
 //!
 //! A set with deadlines stands in as an [`IntSet`] of its live members. Where another set bounds the
 //! result, only the members of that are looked up in it, so a tiny set against a huge one stays cheap.
+//! The weak spot is that members with deadlines go one by one, not 64 at a time.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -118,7 +119,7 @@ impl<'a> Operands<'a> {
         limit - left
     }
 
-    /// Runs `work` on `first`, followed by stand-ins for `others` that have the same of its members.
+    /// Runs `work` on `first`, followed by `others` as [`Live::among`] reduces them.
     fn beside<R>(self, first: &IntSet, others: &[&Set], work: impl FnOnce(&[&IntSet]) -> R) -> R {
         let others = Vec::from_iter(distinct(others).map(|set| set.live(self.now).among(first)));
         let all = [first].into_iter().chain(others.iter().map(Cow::as_ref));
@@ -137,7 +138,7 @@ pub(super) fn distinct<'a>(sets: &[&'a Set]) -> impl Iterator<Item = &'a Set> {
 }
 
 impl<'a> Live<'a> {
-    /// A set that has the same of `probes` as this one.
+    /// A set whose intersection with `probes` is the same as this one's.
     fn among(self, probes: &IntSet) -> Cow<'a, IntSet> {
         if let Some(members) = self.set.as_plain() {
             return Cow::Borrowed(members);

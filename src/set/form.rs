@@ -1,4 +1,4 @@
-//! Which form a set has, and what depends on nothing but that: its memory, and its word in the host.
+//! Conversions between a set's forms, its memory, and the tagged pointer that the host stores for it.
 
 use std::ptr::NonNull;
 
@@ -74,8 +74,7 @@ impl Set {
         Packed::new(&rows)
     }
 
-    /// A bit that the set keeps for its owner while it has deadlines: whether the schedule has lost
-    /// sight of it.
+    /// A flag for the server: the set has deadlines, but its key is not in the expiry schedule.
     #[inline]
     pub fn is_stray(&self) -> bool {
         match &self.0 {
@@ -121,7 +120,7 @@ impl Set {
         }
     }
 
-    /// Offers allocations to `mover`, from cursor 0 on. Returns where to go on, if anywhere.
+    /// One step of active defrag. Start at cursor 0. Returns the next cursor, or `None` when done.
     pub fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64> {
         match &mut self.0 {
             Form::Plain(members) => members.defrag(cursor, mover),
@@ -175,7 +174,7 @@ impl Set {
     }
 }
 
-/// Nobody has lost sight of a copy yet.
+/// A copy starts without the stray flag, because the server counts the values that it flags.
 impl Clone for Set {
     fn clone(&self) -> Self {
         let mut copy = Self(self.0.clone());

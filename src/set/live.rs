@@ -64,7 +64,7 @@ impl<'a> Live<'a> {
     /// The members, in parts that share none and are made only when asked for: the set's bulk, then
     /// `len` of the others, and then ever more of them.
     pub(super) fn parts(self, mut len: usize) -> impl Iterator<Item = Cow<'a, IntSet>> {
-        /// To sort a member costs as much as to pass over this many.
+        /// Sorting a member costs as much as scanning this many rows.
         const ROWS_PER_SORTED: usize = 8;
         let (rows, lapsed) = (self.set.rows(), self.lapsed_len());
         let is_mostly_lapsed = (rows.len() - lapsed) * ROWS_PER_SORTED < lapsed;

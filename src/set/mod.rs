@@ -1,10 +1,13 @@
-//! Integers, any of which may have a deadline, in three forms behind one face.
+//! Integers, any of which may have a deadline, in three forms behind one interface.
 //!
 //! | Form | Holds | When |
 //! |---|---|---|
 //! | plain | an [`IntSet`], and nothing beside it | no member has a deadline |
-//! | [`Packed`] | each member with its deadline, in one allocation | the set is small |
-//! | [`Table`] | an [`IntSet`] of those without, and the others by member and by deadline | it is large |
+//! | [`Packed`] | each member with its deadline, in one allocation | up to 256 members |
+//! | [`Table`] | an [`IntSet`] of those without, and the others by member and by deadline | beyond that, and back down to 193 |
+//!
+//! A set is plain again at the end of the write that takes its last deadline. Two bits of the key's
+//! pointer tell the forms apart, so a plain set pays no memory for the others.
 //!
 //! A [`Set`] holds what was written, lapsed or not, and never looks at a clock. Readers go through
 //! [`Live`], which hides what has lapsed by a given time.
@@ -247,7 +250,7 @@ impl Set {
         }
     }
 
-    /// Removes lapsed members, soonest first, until `visit` has seen one and answered false.
+    /// Removes lapsed members, soonest first, passing each to `visit`. Stops after it returns false.
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Dated) -> bool) {
         match &mut self.0 {
             Form::Plain(_) => {}
@@ -256,12 +259,12 @@ impl Set {
         }
     }
 
-    /// What should take the set's place if it lost the members that have these ranks by deadline,
-    /// if to make that is well ahead of removing them.
+    /// A copy without the members that have these ranks by deadline, or `None` if removing them in
+    /// place is about as cheap.
     pub fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
-        /// To remove this many takes about half a millisecond. No packed set has as many.
+        /// Removing this many members takes about half a millisecond. No packed set has as many.
         const FEW: usize = 1024;
-        /// To remove and replicate one member costs about as much as to copy and replicate these.
+        /// Removing and replicating a member costs as much as copying and replicating so many bytes.
         const BYTES_PER_REMOVAL: usize = 16;
         let Form::Table(table) = &self.0 else {
             return None;
@@ -278,7 +281,7 @@ impl Set {
         })
     }
 
-    /// The members that have no row, none of which has a deadline.
+    /// The [`IntSet`] in a plain set or a table. None of its members has a deadline.
     #[inline]
     pub fn bulk(&self) -> Option<&IntSet> {
         match &self.0 {
@@ -288,7 +291,7 @@ impl Set {
         }
     }
 
-    /// The other members, as points with their milliseconds.
+    /// The members outside [`Self::bulk`], as pairs of a point and a deadline in milliseconds.
     #[inline]
     fn rows(&self) -> Sorted<'_> {
         match &self.0 {

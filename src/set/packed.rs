@@ -24,7 +24,7 @@ pub struct Packed(pub(super) Pairs<{ STRAY + 1 }>);
 impl Packed {
     /// A pass over this many rows costs about as much as a change to a table.
     pub const MAX_LEN: usize = 256;
-    /// A table is packed again at this length, far enough below the limit for changes to pay for it.
+    /// A table is packed again at this length, far enough below the limit to amortise conversions.
     pub const AGAIN_AT: u64 = Self::MAX_LEN as u64 * 3 / 4;
 
     pub fn new(rows: &[Pair]) -> Self {

@@ -3,14 +3,16 @@
 //! ```text
 //!   undated       an IntSet of the members that have no deadline
 //!   by member     (member, deadline) ...    for look-ups, ranges and scans
-//!   by deadline   (deadline, member) ...    for what is due, its count, and random picks
+//!   by deadline   (deadline, member) ...    ebuckets, for what is due, its count, and random picks
 //! ```
 //!
 //! Neighbours in a tree are close in what it is sorted by, so that half of a pair takes little room.
 //! Of a tenth of three million ids that lapse over an hour, a member takes 2 + 3 bytes in each tree.
+//! A member with a deadline is in no `IntSet`, where a scattered 64-bit id would take 7 bytes more.
 //!
 //! Every operation on one member costs O(log n). The weak spot is that neither tree knows how many of
-//! a range of members have lapsed.
+//! a *range* have lapsed. During a backlog, SCOUNT and SRANGE read the lapsed members, the unlapsed
+//! or those in the range, whichever are fewest.
 
 use std::ops::{ControlFlow, Range};
 
@@ -162,7 +164,7 @@ impl Table {
         }
     }
 
-    /// Changes the two trees alone. Returns the old deadline.
+    /// Changes the two trees, but not `undated`. Returns the old deadline.
     #[inline]
     fn redate(&mut self, member: i64, deadline: Option<Deadline>) -> Option<Deadline> {
         let (point, new) = (point_of(member), deadline.map(Deadline::millis));

@@ -11,7 +11,7 @@
 //! ```
 //!
 //! The first form that fits is taken, and only the usual spelling of an integer counts as one. So a
-//! string has one stored form, comes back byte for byte, and is compared without being decoded.
+//! string has one stored form, comes back byte for byte, and is hashed and compared as stored.
 //! Whoever stores the bytes keeps their length, and one bit that says whether they are coded.
 
 #[cfg(test)]
@@ -66,7 +66,7 @@ pub struct Text<'a> {
 impl<'a> Text<'a> {
     #[inline(always)]
     pub fn new(spelled: &'a [u8], scratch: &'a mut Scratch) -> Self {
-        // Two looks turn most words away.
+        // The first two characters rule out most ordinary words.
         let may_code = match *spelled {
             [first, second, ..] => alphabets_of(&[first, second]) != 0,
             _ => true,
@@ -93,7 +93,7 @@ impl<'a> Text<'a> {
         self.is_coded
     }
 
-    /// Lends out the string as it was given.
+    /// Calls `read` with the decoded string.
     #[inline]
     pub fn spell<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
         let (mut digits, mut characters);

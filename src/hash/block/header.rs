@@ -11,7 +11,7 @@ const COUNT: u16 = (1 << 10) - 1;
 const DATING_SHIFT: u32 = 10;
 const SPILLS: u16 = 1 << 12;
 
-/// A bit that a block keeps for the hash that it is.
+/// A flag of a packed hash, stored in its one block.
 #[derive(Clone, Copy)]
 pub enum Flag {
     Stray = 1 << 13,
@@ -117,7 +117,7 @@ impl Header {
         usize::from(self.0[1])
     }
 
-    /// They fit, as the block does.
+    /// `bytes` fits 16 bits, because a block is under 64 KB.
     #[inline]
     pub fn with_record_bytes(self, bytes: usize) -> Self {
         Self([self.0[0], bytes as u16])

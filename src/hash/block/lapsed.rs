@@ -10,7 +10,7 @@ use crate::time::Now;
 impl Block {
     /// As [`crate::hash::Hash::pop_lapsed`].
     pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Field) -> bool) {
-        // Gathering costs as much as to remove this many.
+        // Rebuilding the block costs as much as removing this many fields one by one.
         if self.count_due(now) >= 3 + self.len() / 48 {
             return self.sift(now, visit);
         }

@@ -11,8 +11,11 @@
 //! searches the marks and adds up the lengths before the match, both a word at a time, so it
 //! touches one record. The records grow down from the end, so adding a field moves none of them.
 //!
-//! A field costs 3 bytes beyond its name and value, and as a rule 4 more with a deadline. A block's
-//! size follows from its fields alone. The weak spot is that a removal moves the later records.
+//! A field costs 3 bytes beyond its name and value. A deadline costs nothing if all in the block are
+//! equal, 4 bytes if they lie within 49 days, and else 6. A block's size follows from its fields alone.
+//!
+//! Weak spots: a removal, or a value that changes length, moves the later records, and a block that
+//! crosses a size class of the allocator is copied.
 
 mod dates;
 mod header;

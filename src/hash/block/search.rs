@@ -64,7 +64,7 @@ impl Block {
     /// `index` must be below the length.
     pub fn at(&self, index: usize) -> Found<'_> {
         let lengths = &self.0.data()[self.rows().lengths()];
-        // The sum fits, as the block does, and narrow lanes add more lengths at a time.
+        // A block is under 64 KB, so the sum fits 16 bits, which vectorise better than 64.
         let before: u16 = lengths[..index].iter().map(|&len| u16::from(len)).sum();
         let (before, len) = (usize::from(before), usize::from(lengths[index]));
         let place = Place { index, before, len };

@@ -1,9 +1,12 @@
-//! The encoding of large hashes: blocks of some 45 fields, in a tree by a keyed hash of their names,
-//! and [`Ebuckets`] of each deadline with that same hash.
+//! The encoding of large hashes: blocks of up to 64 fields or 4 KB, in a tree by a keyed 32-bit
+//! SipHash of their names, and [`Ebuckets`] of each deadline with that same hash.
 //!
 //! Nothing points at a field, so it moves freely, and costs no slot and no allocation of its own.
-//! A block that fills is split and a light one joined to its neighbour, so there is never a rehash
-//! to finish. A field costs about a byte more than in a packed hash, and a deadline some 8 more.
+//! Blocks split and join one at a time, so there is never a rehash to finish, and memory returns at
+//! once. A field costs about a byte more than in a packed hash, and a deadline some 8 more.
+//!
+//! Weak spots: a block that splits hashes its names afresh, and a look-up passes two to four
+//! branches where an open hash table has one slot to read.
 
 mod bucket;
 
@@ -31,8 +34,8 @@ pub struct Table {
     deadlines: Ebuckets<Column>,
     record_bytes: usize,
     spilled_bytes: usize,
-    /// How many fields must yet come or go before the hash may be packed again.
-    pub patience: u16,
+    /// Writes left until the hash may be packed again at its limits, not just at half of them.
+    pub cooldown: u16,
     pub is_stray: bool,
 }
 
@@ -165,7 +168,7 @@ impl Table {
         }
     }
 
-    /// Returns whether there was such a field, which `visit` has then seen.
+    /// As [`super::Hash::remove`].
     pub fn remove(&mut self, name: Text, visit: impl FnOnce(Field)) -> bool {
         let id = hash(name);
         let change = |block: &mut Block| block.remove(|block| block.find(id, name), visit);
@@ -243,7 +246,7 @@ impl Table {
             self.record_bytes -= old.record_bytes;
             self.spilled_bytes -= old.spilled_bytes;
         }
-        self.patience = self.patience.saturating_sub(1);
+        self.cooldown = self.cooldown.saturating_sub(1);
     }
 
     #[inline]

@@ -1,7 +1,8 @@
 //! Intersection, union and difference, and their sizes.
 //!
-//! Trees meet leaf against leaf: a word at a time where members are dense, and as sorted runs where
-//! they are not. The few members of an array are looked up one by one.
+//! Each leaf of the smallest (or first) set meets only the leaves that it overlaps: a word at a time
+//! where members are dense, and as sorted runs where not. An array's members are looked up one by one.
+//! A union merges pairs of sets leaf against leaf, or inserts a tiny set into a copy of a huge one.
 
 mod merge;
 mod sieve;

@@ -1,7 +1,8 @@
 //! A leaf: the members of one aligned block of points, in at most 2 KB.
 //!
 //! Its form and its size follow from its [`Shape`] alone, so it takes the cheapest form after every
-//! change and never holds spare memory beyond its size class.
+//! change and never holds spare memory beyond its size class. Offsets suit scattered members,
+//! runs consecutive ones, and a bitmap a chunk with more than 1 member in 16.
 
 mod bitmap;
 mod edit;
