@@ -95,7 +95,11 @@ pub struct Place<'a, P: Page<Bound: Clone>> {
 impl<P: Page<Bound: Clone>> Place<'_, P> {
     #[inline(always)]
     pub fn edit<R>(self, change: impl FnOnce(&mut P) -> R) -> R {
-        self.tree.edit_at(self.path, change)
+        let (result, is_balanced) = self.tree.apply(self.path, change);
+        if !is_balanced {
+            self.tree.rebalance(self.path);
+        }
+        result
     }
 }
 
@@ -213,15 +217,6 @@ impl<P: Page<Bound: Clone>> BTree<P> {
     pub fn seek(&mut self, reaches: impl Fn(&P::Bound) -> bool) -> Place<'_, P> {
         let [path] = self.paths(&[reaches], false);
         Place { tree: self, path }
-    }
-
-    #[inline(always)]
-    fn edit_at<R>(&mut self, path: Path, change: impl FnOnce(&mut P) -> R) -> R {
-        let (result, is_balanced) = self.apply(path, change);
-        if !is_balanced {
-            self.rebalance(path);
-        }
-        result
     }
 
     /// As [`Self::edit`] for each key in turn, whose index `change` is told. In a large tree it is

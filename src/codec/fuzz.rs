@@ -15,9 +15,8 @@ use crate::set::tests::{random_model, set_of};
 use crate::text::tests::nearly_coded;
 use crate::time::Deadline;
 
-fn blocks(size: u8, stream: &[u8]) -> std::vec::IntoIter<Vec<u8>> {
-    let size = if size == 0 { MAX_BLOCK } else { size.into() };
-    Vec::from_iter(stream.chunks(size).map(Vec::from)).into_iter()
+fn blocks(size: u8, stream: &[u8]) -> impl Iterator<Item = &[u8]> {
+    stream.chunks(if size == 0 { MAX_BLOCK } else { size.into() })
 }
 
 pub fn saved<T>(value: &T, save: fn(&T, &mut Vec<u8>)) -> Vec<u8> {

@@ -1,7 +1,5 @@
 //! A stream of bytes, cut into blocks of bounded size. An item may straddle blocks.
 
-use std::slice::Chunks;
-
 use super::Corrupt;
 
 /// Large enough to make the host's framing negligible and its compression effective, and small
@@ -34,10 +32,10 @@ impl Sink for Vec<u8> {
     }
 }
 
-impl<'a> Source for Chunks<'a, u8> {
-    type Block = &'a [u8];
+impl<I: Iterator<Item: AsRef<[u8]>>> Source for I {
+    type Block = I::Item;
 
-    fn next_block(&mut self) -> Option<&'a [u8]> {
+    fn next_block(&mut self) -> Option<I::Item> {
         self.next()
     }
 }
@@ -165,14 +163,5 @@ impl<'a, S: Source> Reader<'a, S> {
 impl Sink for Vec<Vec<u8>> {
     fn put_block(&mut self, block: &[u8]) {
         self.push(block.to_vec());
-    }
-}
-
-#[cfg(test)]
-impl Source for std::vec::IntoIter<Vec<u8>> {
-    type Block = Vec<u8>;
-
-    fn next_block(&mut self) -> Option<Vec<u8>> {
-        self.next()
     }
 }

@@ -161,9 +161,13 @@ impl<S: PairPage> Ebuckets<S> {
 
     /// The items in order, without the first `skip`.
     pub fn iter_from(&self, skip: usize) -> impl Iterator<Item = Item> {
-        let segments = self.segments.pages_from(skip);
-        let pairs = segments.flat_map(|(segment, skip)| (skip..).map_while(|at| segment.pair(at)));
-        pairs.map(item_of)
+        let mut next: Option<(&S, usize)> = None;
+        (skip..self.len()).map_while(move |rank| {
+            let near = next.filter(|&(segment, at)| at < segment.count());
+            let (segment, at) = near.or_else(|| self.segments.nth(rank))?;
+            next = Some((segment, at + 1));
+            segment.pair(at).map(item_of)
+        })
     }
 
     /// The memory held.

@@ -114,7 +114,8 @@ impl Builder {
 
     pub(super) fn finish_tree(mut self) -> Tree {
         self.carve_pending(None);
-        Tree::new(Node::from_leaves(self.leaves))
+        let root = Node::from_leaves(self.leaves);
+        Tree { root }
     }
 
     pub fn finish(self) -> IntSet {

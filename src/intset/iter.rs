@@ -8,7 +8,7 @@ use super::leaf::{Leaf, Position};
 use super::point::member_of;
 use super::{IntSet, Repr};
 
-/// The members with a range of ranks. Starting at either end, or skipping, costs one search.
+/// The members with a range of ranks. Starting at either end costs one search.
 pub struct Members<'a> {
     backing: Backing<'a>,
     ranks: Range<u64>,
@@ -38,12 +38,6 @@ impl<'a> Members<'a> {
         };
         let ranks = ranks.start..ranks.end.min(set.len());
         Self { backing, ranks }
-    }
-
-    fn forget_cursors(&mut self) {
-        if let Backing::Tree { front, back, .. } = &mut self.backing {
-            (*front, *back) = (None, None);
-        }
     }
 }
 
@@ -77,12 +71,6 @@ impl Iterator for Members<'_> {
         }
     }
 
-    fn nth(&mut self, skipped: usize) -> Option<i64> {
-        self.ranks.start = self.ranks.start.saturating_add(skipped as u64);
-        self.forget_cursors();
-        self.next()
-    }
-
     fn size_hint(&self) -> (usize, Option<usize>) {
         self.ranks.size_hint()
     }
@@ -98,12 +86,6 @@ impl DoubleEndedIterator for Members<'_> {
                 directory, back, ..
             } => advance(directory, back, rank, Leaf::before),
         }
-    }
-
-    fn nth_back(&mut self, skipped: usize) -> Option<i64> {
-        self.ranks.end = self.ranks.end.saturating_sub(skipped as u64);
-        self.forget_cursors();
-        self.next_back()
     }
 }
 

@@ -11,14 +11,10 @@ use crate::mem::Mover;
 
 #[derive(Clone, Default)]
 pub struct Tree {
-    root: Node,
+    pub(super) root: Node,
 }
 
 impl Tree {
-    pub fn new(root: Node) -> Self {
-        Self { root }
-    }
-
     pub fn directory(&self) -> &Node {
         &self.root
     }

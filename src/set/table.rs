@@ -73,7 +73,6 @@ impl Table {
     }
 
     /// The members that have these ranks by deadline, soonest first.
-    #[inline(always)]
     pub fn by_deadline(&self, ranks: Range<usize>) -> impl Iterator<Item = Dated> {
         let items = self.by_deadline.iter_from(ranks.start).take(ranks.len());
         items.map(|(deadline, point)| (member_of(point), deadline))
