@@ -22,7 +22,7 @@
 //! lengths and random picks exact while lapsed items wait to be reclaimed.
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::ops::ControlFlow;
 

@@ -1,7 +1,35 @@
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
+use proptest::{bool::weighted, collection::vec, prelude::any, strategy::Strategy, test_runner};
 
 use super::*;
 use crate::btree::Column;
+
+/// Pairs of an encoding before an operation and the one after it.
+pub type Changes = BTreeSet<[&'static str; 2]>;
+
+/// For both types that ebuckets serves: runs operations decoded from seeded bytes. A failure shrinks
+/// by dropping and shortening bursts, and then by clearing a mask to drop single operations.
+pub fn check_sequences<Op: std::fmt::Debug>(
+    cases: u32,
+    decode: fn(u8, &[[u8; 4]]) -> Vec<Op>,
+    run: fn(Vec<Op>) -> Changes,
+) -> Changes {
+    let mut config = test_runner::Config::with_cases(cases);
+    config.rng_seed = test_runner::RngSeed::Fixed(1);
+    (config.failure_persistence, config.max_shrink_iters) = (None, 10_000);
+    let input = (any::<(u8, Vec<[u8; 4]>)>(), vec(weighted(1.0), 2000));
+    let sequences = input.prop_map(|((setup, bursts), mask)| {
+        let (mut ops, mut mask) = (decode(setup, &bursts), mask.into_iter());
+        ops.retain(|_| mask.next() != Some(false));
+        ops
+    });
+    let changes = RefCell::new(Changes::new());
+    proptest::proptest!(config, |(ops in sequences)| changes.borrow_mut().extend(run(ops)));
+    changes.take()
+}
 
 fn item(millis: u64, id: u32) -> Item {
     (Deadline::from_millis(millis).unwrap(), id.into())

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use super::*;
+use crate::ebuckets::tests::{Changes, check_sequences};
 use crate::mem::MoveEverything;
 use crate::text::tests::nearly_coded;
 
@@ -121,9 +122,10 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
     assert!(got.iter().eq(expected.iter().skip(skip).take(limit)));
 }
 
-/// A `usize` is the number of a [`name`].
+/// A leading `usize` is the number of a [`name`].
 #[derive(Debug)]
 pub enum Op {
+    Configure(Policy),
     Set(usize, Vec<u8>, Option<Deadline>),
     SetOwned(usize, Vec<u8>, Option<Deadline>),
     SetDeadline(usize, Option<Deadline>),
@@ -132,24 +134,23 @@ pub enum Op {
     Clone,
     Defrag(u64),
     ThroughRaw,
-    Read { seed: u64, era: usize },
+    /// A seed and an era, for [`check_reads`].
+    Read(u64, usize),
 }
 
 /// `setup` picks the names and the policy. Four bytes make a burst of operations, of one kind or
 /// mixed, so that few bytes reach a large hash and smaller bytes make a simpler test.
-pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> (Policy, Vec<Op>) {
+pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
     let setup = usize::from(setup) % 7;
     let names = [4, 12, 150, 20, 900, 24, 250][setup];
     let policy = Policy {
         packed_max_fields: [512, 512, 512, 0, 0, 12, 128][setup],
         packed_max_bytes: if names == 24 { 900 } else { 1 << 15 },
     };
-    let mut ops = Vec::new();
+    let mut ops = vec![Op::Configure(policy)];
     for &[kind, len, era, seed] in bursts.iter().take(64) {
-        let (rng, era) = (
-            &mut Rng::with_seed(u64::from(seed) << 8 | u64::from(era)),
-            era.into(),
-        );
+        let rng = &mut Rng::with_seed(u16::from_be_bytes([seed, era]).into());
+        let era = usize::from(era);
         for _ in 0..=usize::from(len).pow(2) / 400 {
             let roll = match kind {
                 ..92 => kind,
@@ -167,28 +168,26 @@ pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> (Policy, Vec<Op>) {
                 92 => Op::Clone,
                 93 => Op::Defrag(rng.u64(..) >> rng.u8(..64)),
                 94 => Op::ThroughRaw,
-                _ => Op::Read {
-                    seed: rng.u64(..),
-                    era,
-                },
+                _ => Op::Read(rng.u64(..), era),
             });
         }
     }
-    (policy, ops)
+    ops
 }
 
-fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: Policy) {
+fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: &mut Policy) {
     match op {
+        Op::Configure(new) => *policy = new,
         Op::Set(n, value, at) => {
-            let is_new = hash.set(&name(n), &value, at, policy);
+            let is_new = hash.set(&name(n), &value, at, *policy);
             assert_eq!(is_new, model.insert(name(n), (value, at)).is_none());
         }
         Op::SetOwned(n, value, at) => {
-            let is_new = hash.set_owned(&name(n), value.clone().into(), at, policy);
+            let is_new = hash.set_owned(&name(n), value.clone().into(), at, *policy);
             assert_eq!(is_new, model.insert(name(n), (value, at)).is_none());
         }
         Op::SetDeadline(n, at) => {
-            hash.set_deadline(&name(n), at, policy);
+            hash.set_deadline(&name(n), at, *policy);
             model.entry(name(n)).and_modify(|field| field.1 = at);
         }
         Op::Remove(n) => {
@@ -212,16 +211,15 @@ fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: Policy) {
         Op::Defrag(cursor) => _ = hash.defrag(cursor, &mut MoveEverything::default()),
         // SAFETY: the word comes straight from `into_raw`.
         Op::ThroughRaw => *hash = unsafe { Hash::from_raw(std::mem::take(hash).into_raw()) },
-        Op::Read { seed, era } => check_reads(hash, model, &mut Rng::with_seed(seed), era),
+        Op::Read(seed, era) => check_reads(hash, model, &mut Rng::with_seed(seed), era),
     }
 }
 
-/// Returns each encoding before an operation with the one after it.
-pub fn run((policy, ops): (Policy, Vec<Op>)) -> BTreeSet<[&'static str; 2]> {
-    let (mut hash, mut model) = (Hash::default(), Model::new());
-    BTreeSet::from_iter(ops.into_iter().map(|op| {
+pub fn run(ops: Vec<Op>) -> Changes {
+    let (mut hash, mut model, mut policy) = (Hash::default(), Model::new(), POLICY);
+    Changes::from_iter(ops.into_iter().map(|op| {
         let before = hash.encoding();
-        apply(op, &mut hash, &mut model, policy);
+        apply(op, &mut hash, &mut model, &mut policy);
         hash.pack_if_small(policy);
         hash.validate().unwrap();
         let earliest = model.values().filter_map(|field| field.1).min();
@@ -232,17 +230,7 @@ pub fn run((policy, ops): (Policy, Vec<Op>)) -> BTreeSet<[&'static str; 2]> {
 
 #[test]
 fn any_operations_agree_with_a_map_in_and_between_both_encodings() {
-    use proptest::{prelude::*, test_runner::RngSeed};
-
-    let mut config = ProptestConfig::with_cases(42);
-    (config.rng_seed, config.failure_persistence) = (RngSeed::Fixed(1), None);
-    config.max_shrink_iters = 10_000;
-    let bytes = any::<(u8, Vec<[u8; 4]>)>();
-    let changes = std::cell::RefCell::new(BTreeSet::new());
-    proptest!(config, |(ops in bytes.prop_map(|(setup, bursts)| decode(setup, &bursts)))| {
-        changes.borrow_mut().extend(run(ops));
-    });
-    assert_eq!(changes.take().len(), 4);
+    assert_eq!(check_sequences(42, decode, run).len(), 2 * 2);
 }
 
 #[test]

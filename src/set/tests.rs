@@ -8,6 +8,7 @@ use fastrand::Rng;
 
 use super::algebra::distinct;
 use super::{Dated, Live, Operands, Set};
+use crate::ebuckets::tests::{Changes, check_sequences};
 use crate::intset::{self, Builder, IntSet, Run, ScanCursor, point_of};
 use crate::mem::MoveEverything;
 use crate::time::{Deadline, Now, Ttl};
@@ -206,10 +207,9 @@ fn apply(op: Op, set: &mut Set, model: &mut Model) {
     }
 }
 
-/// Returns each form before an operation with the one after it.
-pub fn run(ops: Vec<Op>) -> BTreeSet<[&'static str; 2]> {
+pub fn run(ops: Vec<Op>) -> Changes {
     let (mut set, mut model) = (Set::default(), Model::new());
-    BTreeSet::from_iter(ops.into_iter().map(|op| {
+    Changes::from_iter(ops.into_iter().map(|op| {
         let before = set.encoding();
         apply(op, &mut set, &mut model);
         assert_eq!((set.validate(), set.len()), (Ok(()), model.len() as u64));
@@ -219,18 +219,9 @@ pub fn run(ops: Vec<Op>) -> BTreeSet<[&'static str; 2]> {
 
 #[test]
 fn any_operations_agree_with_a_map_in_and_between_all_forms() {
-    use proptest::{prelude::*, test_runner::RngSeed};
-
-    let mut config = ProptestConfig::with_cases(200);
-    (config.rng_seed, config.failure_persistence) = (RngSeed::Fixed(1), None);
-    config.max_shrink_iters = 10_000;
-    let bytes = any::<(u8, Vec<[u8; 4]>)>();
-    let changes = std::cell::RefCell::new(BTreeSet::new());
-    proptest!(config, |(ops in bytes.prop_map(|(setup, bursts)| decode(setup, &bursts)))| {
-        changes.borrow_mut().extend(run(ops));
-    });
+    let changes = check_sequences(200, decode, run);
     // A tree is too large to be packed, and a packed set too small to be a tree.
-    assert_eq!(changes.borrow().len(), 4 * 4 - 2, "{changes:?}");
+    assert_eq!(changes.len(), 4 * 4 - 2, "{changes:?}");
 }
 
 fn check_order(live: Live, alive: &[i64], from: &mut Source) {
