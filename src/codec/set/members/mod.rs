@@ -181,8 +181,8 @@ impl<S: Source> Loader<'_, '_, S> {
         let header = self.reader.varint()?;
         match (header & 3, header >> 2) {
             (_, 0) => Err(Corrupt::Invalid("a group is empty")),
-            (MEMBERS, items) => (0..items).try_for_each(|_| self.member()),
-            (RUNS, items) => (0..items).try_for_each(|_| self.run()),
+            (MEMBERS, items) => (0..items).try_for_each(|_| self.run::<false>()),
+            (RUNS, items) => (0..items).try_for_each(|_| self.run::<true>()),
             (BITMAP, words @ ..=MAX_WORDS) => self.bitmap(words as usize),
             (BITMAP, _) => Err(Corrupt::Invalid("a bitmap is too long")),
             _ => Err(Corrupt::Invalid("a group is of an unknown kind")),
@@ -204,16 +204,11 @@ impl<S: Source> Loader<'_, '_, S> {
         Ok(())
     }
 
+    /// A lone member is a run with no `extra` stored.
     #[inline]
-    fn member(&mut self) -> Result<(), Corrupt> {
-        let point = self.gap()?;
-        self.advance(1, point)?;
-        self.builder.push_run(Run::single(point));
-        Ok(())
-    }
-
-    fn run(&mut self) -> Result<(), Corrupt> {
-        let (first, extra) = (self.gap()?, self.reader.varint()?);
+    fn run<const HAS_EXTRA: bool>(&mut self) -> Result<(), Corrupt> {
+        let first = self.gap()?;
+        let extra = if HAS_EXTRA { self.reader.varint()? } else { 0 };
         if extra >= MAX_RUN {
             return Err(Corrupt::Invalid("a run is too long"));
         }
