@@ -64,15 +64,11 @@ impl Error {
 /// first, so the key is looked at only to choose between two errors.
 #[inline(always)]
 fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> {
-    #[cold]
-    fn choose<T: Value>(ctx: &Ctx, key: Str, error: Error) -> Error {
+    parsed.map_err(|error| {
+        std::hint::cold_path();
         let open = ctx.open_to_write(key).read::<T>();
         open.map_or(Error::WrongType, |_| error)
-    }
-    match parsed {
-        Ok(parsed) => Ok(parsed),
-        Err(error) => Err(choose::<T>(ctx, key, error)),
-    }
+    })
 }
 
 /// Runs `work`, which may use `key` many times or make it anew, and then gives the key this history.

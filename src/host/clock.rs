@@ -5,8 +5,7 @@ use std::time::{Duration, SystemTime};
 use rustix::time::{ClockId, clock_gettime};
 
 use super::{Ctx, Filter, Incoming, Installed, Locked, quirks};
-use crate::time::Clocks;
-use crate::time::{Deadline, Now};
+use crate::time::{Clocks, Deadline, Now};
 
 /// The time of the running command, transaction or script, on a host that does not offer it.
 static LATCHED: Locked<Option<Now>> = Locked::new(None);

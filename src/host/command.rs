@@ -125,16 +125,10 @@ impl Declaration {
             Access::Write => "write",
             Access::Grow => "write deny-oom",
         };
-        let counted = KeySpec::are_counted(self.keys) && !quirks::asks_for_keys_on_io_threads();
-        let (fast, counted) = (
-            if self.speed == Speed::Fast {
-                " fast"
-            } else {
-                ""
-            },
-            if counted { " getkeys-api" } else { "" },
-        );
-        c_string(&[access, fast, counted].concat())
+        let is_counted = KeySpec::are_counted(self.keys) && !quirks::asks_for_keys_on_io_threads();
+        let fast = (self.speed == Speed::Fast).then_some("fast");
+        let flags = [Some(access), fast, is_counted.then_some("getkeys-api")];
+        c_string(&Vec::from_iter(flags.into_iter().flatten()).join(" "))
     }
 
     fn categories(&self) -> CString {
@@ -144,23 +138,15 @@ impl Declaration {
             Family::Keyspace => "keyspace",
             Family::Sortable => "set sortedset list",
         };
-        let access = if self.access == Access::Read {
-            "read"
-        } else {
-            "write"
+        let access = match self.access {
+            Access::Read => "read",
+            Access::Write | Access::Grow => "write",
         };
-        c_string(
-            &[
-                family,
-                access,
-                if self.speed == Speed::Fast {
-                    "fast"
-                } else {
-                    "slow"
-                },
-            ]
-            .join(" "),
-        )
+        let speed = match self.speed {
+            Speed::Fast => "fast",
+            Speed::Slow => "slow",
+        };
+        c_string(&format!("{family} {access} {speed}"))
     }
 }
 
@@ -202,23 +188,19 @@ impl Ctx {
         // to outlasts the call, in which the host copies it.
         unsafe {
             let create = api!(RedisModule_CreateCommand);
-            registered(
-                create(
-                    self.raw,
-                    name.as_ptr(),
-                    Some(entry),
-                    flags.as_ptr(),
-                    0,
-                    0,
-                    0,
-                ),
-                name,
-            )?;
+            let status = create(
+                self.raw,
+                name.as_ptr(),
+                Some(entry),
+                flags.as_ptr(),
+                0,
+                0,
+                0,
+            );
+            registered(status, name)?;
             let created = api!(RedisModule_GetCommand)(self.raw, name.as_ptr());
-            registered(
-                api!(RedisModule_SetCommandInfo)(created, &raw const info),
-                name,
-            )?;
+            let status = api!(RedisModule_SetCommandInfo)(created, &raw const info);
+            registered(status, name)?;
             if !quirks::has_acl_categories() {
                 if command.access != Access::Read {
                     aof_user::note_write_without_category(self.lock(), name);
@@ -226,10 +208,8 @@ impl Ctx {
                 return Ok(());
             }
             let categories = command.categories();
-            registered(
-                api!(RedisModule_SetCommandACLCategories)(created, categories.as_ptr()),
-                name,
-            )
+            let status = api!(RedisModule_SetCommandACLCategories)(created, categories.as_ptr());
+            registered(status, name)
         }
     }
 }

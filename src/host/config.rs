@@ -254,9 +254,7 @@ impl Ctx {
     /// Takes the registered settings' values from the config file or from MODULE LOADEX.
     pub fn load_settings(&self) -> Result<(), LoadError> {
         // SAFETY: the context is live.
-        registered(
-            unsafe { api!(RedisModule_LoadConfigs)(self.raw) },
-            c"the ebb.* settings",
-        )
+        let status = unsafe { api!(RedisModule_LoadConfigs)(self.raw) };
+        registered(status, c"the ebb.* settings")
     }
 }

@@ -99,15 +99,11 @@ impl Ctx {
         unsafe {
             if arrivals::are_arrivals_announced() {
                 let subscribe = api!(RedisModule_SubscribeToKeyspaceEvents);
-                registered(
-                    subscribe(self.raw, keyspace, Some(on_key::<L>)),
-                    c"keyspace events",
-                )?;
+                let status = subscribe(self.raw, keyspace, Some(on_key::<L>));
+                registered(status, c"keyspace events")?;
             }
-            registered(
-                api!(RedisModule_RegisterInfoFunc)(self.raw, Some(on_info::<L>)),
-                c"INFO",
-            )
+            let status = api!(RedisModule_RegisterInfoFunc)(self.raw, Some(on_info::<L>));
+            registered(status, c"INFO")
         }
     }
 }

@@ -59,15 +59,9 @@ impl Ctx {
     /// Other modules may run commands in response, so no key may be open.
     #[inline]
     pub fn notify(&self, class: EventClass, event: &CStr, key: Str) {
+        let (class, event) = (class as c_int, event.as_ptr());
         // SAFETY: the context and the strings are live.
-        unsafe {
-            api!(RedisModule_NotifyKeyspaceEvent)(
-                self.raw,
-                class as c_int,
-                event.as_ptr(),
-                key.raw(),
-            )
-        };
+        unsafe { api!(RedisModule_NotifyKeyspaceEvent)(self.raw, class, event, key.raw()) };
     }
 
     /// As [`Self::notify`], and also on the [`Self::subkey_channels`].
@@ -75,18 +69,9 @@ impl Ctx {
         let Some(notify) = quirks::notify_with_subkeys() else {
             return self.notify(class, event, key);
         };
-        let (list, len) = (names.as_ptr().cast(), names.len() as c_int);
+        let (class, list, len) = (class as c_int, names.as_ptr().cast(), names.len() as c_int);
         // SAFETY: the context and the strings are live, and the host only reads the list.
-        unsafe {
-            notify(
-                self.raw,
-                class as c_int,
-                event.as_ptr(),
-                key.raw(),
-                list,
-                len,
-            )
-        };
+        unsafe { notify(self.raw, class, event.as_ptr(), key.raw(), list, len) };
     }
 
     #[inline]
@@ -102,13 +87,8 @@ impl Ctx {
     /// As PUBLISH does, so in a cluster it reaches the subscribers of every node.
     pub fn publish(&self, channel: &[u8], message: &[u8]) {
         let (channel, message) = (OwnedStr::new(channel), OwnedStr::new(message));
+        let [channel, message] = [&channel, &message].map(|it| it.as_str().raw());
         // SAFETY: the context and the strings are live.
-        unsafe {
-            api!(RedisModule_PublishMessage)(
-                self.raw,
-                channel.as_str().raw(),
-                message.as_str().raw(),
-            )
-        };
+        unsafe { api!(RedisModule_PublishMessage)(self.raw, channel, message) };
     }
 }

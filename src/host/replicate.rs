@@ -66,31 +66,13 @@ impl Ctx {
         // references to them. C ignores arguments beyond those.
         let status = unsafe {
             let replicate = api!(RedisModule_Replicate);
+            let (ctx, name) = (self.raw, command.as_ptr());
             match FORMAT.count_bytes().checked_sub(args.len()) {
-                None => replicate(
-                    self.raw,
-                    command.as_ptr(),
-                    c"v".as_ptr(),
-                    args.as_ptr(),
-                    args.len(),
-                ),
+                None => replicate(ctx, name, c"v".as_ptr(), args.as_ptr(), args.len()),
                 Some(unused) => {
-                    let arg =
-                        |at: usize| args.get(at).map_or(std::ptr::null_mut(), |arg| arg.raw());
+                    let arg = |at: usize| args.get(at).map_or(std::ptr::null_mut(), |it| it.raw());
                     let [a, b, c, d, e, f, g, h] = std::array::from_fn(arg);
-                    replicate(
-                        self.raw,
-                        command.as_ptr(),
-                        FORMAT[unused..].as_ptr(),
-                        a,
-                        b,
-                        c,
-                        d,
-                        e,
-                        f,
-                        g,
-                        h,
-                    )
+                    replicate(ctx, name, FORMAT[unused..].as_ptr(), a, b, c, d, e, f, g, h)
                 }
             }
         };

@@ -6,7 +6,7 @@
 use super::state::{self, Presence, Route};
 use crate::commands::error::Quoted;
 use crate::commands::parse::{self, Word};
-use crate::commands::table::role::{Basic, HDEL, Rule};
+use crate::commands::table::role::{Basic, HDEL};
 use crate::commands::{Error, Result};
 use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
 
@@ -15,7 +15,7 @@ const MOST_ARGS: usize = 6;
 
 /// For a command on a routed key. Returns whether it is from a user, and not the server's own.
 #[inline(always)]
-pub fn check(ctx: &Ctx, args: &[Str], route: &Route, rule: &Rule) -> Result<bool> {
+pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
     let (caller, key) = (ctx.caller(), args[1]);
     if caller.is_server() {
         return Ok(false);
@@ -27,7 +27,7 @@ pub fn check(ctx: &Ctx, args: &[Str], route: &Route, rule: &Rule) -> Result<bool
         for &(name, least) in &route.like {
             require(ctx, &caller, name, key, least)?;
         }
-    } else if rule.can_cut && cuts(ctx, args) {
+    } else if route.rule.can_cut && cuts(ctx, args) {
         require_basic(ctx, &caller, HDEL, key)?;
     }
     Ok(true)

@@ -29,8 +29,7 @@ use std::fmt::Display;
 pub use setup::{register_settings, start};
 
 use crate::commands::hash::native::Outcome;
-use crate::commands::pass::Changed;
-use crate::commands::table::role::{Role, Rule};
+use crate::commands::table::role::Role;
 use crate::commands::table::{Command, Handler};
 use crate::commands::{Error, Result, convert, keeping_history};
 use crate::host::{
@@ -73,12 +72,12 @@ impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
         let Command { role, handler, .. } = Self::COMMAND;
         match *role {
             _ if !state::was_used() => {}
-            Role::Hash(ref rule) => return serve(ctx, args, Self::AT, rule, *handler),
+            Role::Hash(_) => return serve(ctx, args, Self::AT, *handler),
             Role::Replacement { only_for_users, .. } => {
                 let (route, is_bare) = state::route(ctx.lock(), Self::AT, args[0]);
                 // Whoever sent it under that name has had the host's result, or may replicate it so.
                 if is_bare && only_for_users && access::is_servers(ctx) {
-                    return pass_on(ctx, args, route, Changed::Never);
+                    return pass_on(ctx, args, route);
                 }
             }
             Role::Write(like) => access::check_write(ctx, args, Self::KEYS, like)?,
@@ -89,25 +88,19 @@ impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
 }
 
 #[inline(never)]
-fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, rule: &Rule, handler: Handler) -> Result {
+fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, handler: Handler) -> Result {
     let (route, is_bare) = state::route(ctx.lock(), at, args[0]);
     if is_bare {
-        return serve_bare(ctx, args, route, rule, handler).map_err(Error::without_prefix);
+        return serve_bare(ctx, args, route, handler).map_err(Error::without_prefix);
     }
     if state::matches(ctx.lock(), &args[1]) {
-        access::check(ctx, args, route, rule)?;
+        access::check(ctx, args, route)?;
     }
     handler(ctx, args)
 }
 
 #[inline]
-fn serve_bare(
-    ctx: &ReplyCtx,
-    args: &[Str],
-    route: &Route,
-    rule: &Rule,
-    handler: Handler,
-) -> Result {
+fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> Result {
     let (key, access) = (args[1], route.command.declared.access);
     if route.presence != Presence::Native && !state::matches(ctx.lock(), &key) {
         return Err(Error::not_routed(route.name, &args[1..]));
@@ -115,15 +108,15 @@ fn serve_bare(
     let flags = (access != Access::Read).then(|| ctx.flags());
     // The link of a slot import can have a user. Another module has none, and may replicate its own
     // command or a native one: to either, a copy must answer as this server did.
-    if flags.is_some_and(Flags::is_replay) || !access::check(ctx, args, route, rule)? {
-        return pass_on(ctx, args, route, rule.changed);
+    if flags.is_some_and(Flags::is_replay) || !access::check(ctx, args, route)? {
+        return pass_on(ctx, args, route);
     }
     // A key of a writable replica's own must be of the kind that its primary may write to.
     if access == Access::Grow
         && !(state::NEW_KEYS.get() && flags.is_some_and(Flags::is_primary))
         && ctx.open_quietly(key).kind() == KeyKind::Missing
     {
-        return match serve_natively(ctx, args, route, rule, handler) {
+        return match serve_natively(ctx, args, route, handler) {
             // A transaction has deleted the key from a slot on the move. Its write must not be lost.
             Err(Error::NotPassedOn(_)) => handler(ctx, args),
             result => result,
@@ -141,21 +134,19 @@ fn serve_bare(
     let history = open.frequency().filter(|_| error == Error::WrongType);
     drop(open);
     keeping_history(ctx, key, history, || {
-        serve_natively(ctx, args, route, rule, handler)
+        serve_natively(ctx, args, route, handler)
     })
 }
 
 /// For a key that is native, or is to become so.
 #[cold]
-fn serve_natively(
-    ctx: &ReplyCtx,
-    args: &[Str],
-    route: &Route,
-    rule: &Rule,
-    handler: Handler,
-) -> Result {
-    let Some(stand_in) = rule.stand_in.filter(|_| route.presence != Presence::Native) else {
-        return pass_on(ctx, args, route, rule.changed);
+fn serve_natively(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> Result {
+    let Some(stand_in) = route
+        .rule
+        .stand_in
+        .filter(|_| route.presence != Presence::Native)
+    else {
+        return pass_on(ctx, args, route);
     };
     match stand_in(ctx, args)? {
         Outcome::Answered => Ok(()),

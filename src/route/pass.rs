@@ -5,13 +5,13 @@
 use super::state::Route;
 use crate::commands::Result;
 use crate::commands::parse::{Picks, hash::random_fields};
-use crate::commands::pass::{Changed, call, write};
+use crate::commands::pass::{call, write};
 use crate::host::{KeyKind, OwnedStr, Reply, ReplyCtx, Str};
 
 /// Enough to make the cost of a call small.
 const PICKS_AT_ONCE: usize = 256;
 
-pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route, changed: Changed) -> Result {
+pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route) -> Result {
     if let [_, key, count, options @ ..] = args
         && route.bare_name() == c"hrandfield"
         && let Ok((Picks::Repeating(count @ PICKS_AT_ONCE..), _)) = random_fields(*count, options)
@@ -19,7 +19,12 @@ pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route, changed: Changed) ->
     {
         pass_on_picks(ctx, *key, count, options);
     } else {
-        ctx.reply_with(&write(ctx, route.bare_name(), &args[1..], changed)?);
+        ctx.reply_with(&write(
+            ctx,
+            route.bare_name(),
+            &args[1..],
+            route.rule.changed,
+        )?);
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use super::state::{NEW_KEYS, Presence, ROUTING, Route, WAS_USED, was_used, witho
 use super::table;
 use crate::commands::Error;
 use crate::commands::table::Command;
-use crate::commands::table::role::{Basic, DATE, Role};
+use crate::commands::table::role::{Basic, DATE};
 use crate::host::{
     self, Alias, Ctx, Declaration, Installed, KeySpec, LoadError, Locked, OwnedStr, ReplyCtx, Str,
     TextSetting, quirks,
@@ -81,7 +81,7 @@ fn survey(ctx: &Ctx, lacking: Presence) -> &'static [Route] {
     let routes = Vec::from_iter(table::all().map(|row| route(ctx, row, lacking))).leak();
     let mut routing = ROUTING.borrow(ctx.lock());
     for route in &*routes {
-        if has_bare_name(route.command) && route.presence != Presence::Renamed {
+        if route.rule.has_bare_name && route.presence != Presence::Renamed {
             routing.by_bare_name.insert(&route.name, route);
         }
     }
@@ -90,33 +90,22 @@ fn survey(ctx: &Ctx, lacking: Presence) -> &'static [Route] {
     routes
 }
 
-fn has_bare_name(command: &Command) -> bool {
-    match command.role {
-        Role::Hash(rule) => rule.has_bare_name,
-        Role::Replacement { .. } => true,
-        Role::Write(_) | Role::Nothing => false,
-    }
-}
-
 fn route(ctx: &Ctx, command: &'static Command, lacking: Presence) -> Route {
-    let name = without_prefix(command.declared.name);
+    let (name, rule) = (without_prefix(command.declared.name), command.role.rule());
     let presence = match () {
-        () if !has_bare_name(command) => Presence::Unknown,
+        () if !rule.has_bare_name => Presence::Unknown,
         () if ctx.has_command(name.to_bytes()) => Presence::Native,
         () if ctx.had_command(name) => Presence::Renamed,
         () => lacking,
     };
     let string = |name: &CStr| OwnedStr::new(name.to_bytes()).leak();
-    let like = if let Role::Hash(rule) = command.role {
-        rule.like
-    } else {
-        &[]
-    };
-    let like = like
+    let like = rule
+        .like
         .iter()
         .filter(|&&like| like != DATE || quirks::has_field_expiry());
     Route {
         command,
+        rule,
         name: string(name),
         presence,
         like: like

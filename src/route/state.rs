@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::names::Names;
 use super::patterns::Patterns;
 use crate::commands::table::Command;
+use crate::commands::table::role::Rule;
 use crate::host::{Alias, FlagSetting, HostLock, Locked, Str};
 
 pub static NEW_KEYS: FlagSetting = FlagSetting::new(c"route-new-keys", true);
@@ -30,6 +31,7 @@ pub struct Routing {
 
 pub struct Route {
     pub command: &'static Command,
+    pub rule: Rule,
     /// Without the prefix.
     pub name: Str<'static>,
     pub presence: Presence,

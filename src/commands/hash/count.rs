@@ -13,7 +13,7 @@ use crate::time::Deadline;
 
 pub fn hincrby(ctx: &Ctx, args: &[Str]) -> Result<i64> {
     let (name, by) = (args[2], parse::integer(args[3])?);
-    to_field(ctx, args).as_it_came().run(|write| {
+    to_field(ctx, args).verbatim().run(|write| {
         let (old, deadline) = current::<i64>(write, name)?;
         let sum = old.checked_add(by).ok_or(Error::Overflow)?;
         let digits = &mut itoa::Buffer::new();

@@ -21,7 +21,7 @@ pub fn hmset(ctx: &Ctx, args: &[Str]) -> Result<&'static CStr> {
 pub fn hset(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let pairs = parse::pairs(args)?;
     let plan = HashWrite::to(ctx, args[1]).touching(pairs.iter().map(|pair| pair[0]));
-    plan.as_it_came().run(|write| {
+    plan.verbatim().run(|write| {
         ensure_not_full(write, pairs.len())?;
         let is_new = |&&[name, value]: &&[_; 2]| write.set(Event::Hset, name, value, None);
         Ok(pairs.iter().filter(is_new).count())
@@ -75,7 +75,7 @@ pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     });
     let names = fields.iter().map(|&(name, ..)| name);
     let plan = HashWrite::to(ctx, args[1]).touching(names);
-    plan.as_it_came_giving(hash.earliest()).run(|write| {
+    plan.verbatim_giving(hash.earliest()).run(|write| {
         ensure_not_full(write, fields.len())?;
         // Deletions come last, or a replica's key could be empty midway, and lose its TTL.
         for are_past in [false, true] {
@@ -93,7 +93,7 @@ pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 pub fn hdel(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let names = args[2..].iter().copied();
     let plan = HashWrite::to(ctx, args[1]).touching(names.clone());
-    plan.as_it_came()
+    plan.verbatim()
         .run(|write| Ok(names.filter(|&name| write.delete(name)).count()))
 }
 

@@ -12,22 +12,14 @@ pub struct TimeUnit {
 }
 
 impl TimeUnit {
-    pub const EX: Self = Self {
-        millis: 1000,
-        from_now: true,
-    };
-    pub const PX: Self = Self {
-        millis: 1,
-        from_now: true,
-    };
-    pub const EXAT: Self = Self {
-        millis: 1000,
-        from_now: false,
-    };
-    pub const PXAT: Self = Self {
-        millis: 1,
-        from_now: false,
-    };
+    pub const EX: Self = Self::new(1000, true);
+    pub const PX: Self = Self::new(1, true);
+    pub const EXAT: Self = Self::new(1000, false);
+    pub const PXAT: Self = Self::new(1, false);
+
+    const fn new(millis: u64, from_now: bool) -> Self {
+        Self { millis, from_now }
+    }
 
     #[inline(always)]
     pub(super) fn named(word: impl Word) -> Option<Self> {

@@ -35,7 +35,7 @@ pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
     to(ctx, args[1])
         .touching(names.iter().copied())
-        .as_it_came()
+        .verbatim()
         .run(|write| {
             let all = || members.iter().copied().collect();
             ensure_not_full(write.value(), members.len() as u64, all)?;
@@ -58,7 +58,7 @@ pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     if let (Expiry::At(deadline), Some(TimeUnit::PXAT), None, None) =
         (expiry, unit, must_exist, max_len)
     {
-        plan = plan.as_it_came_giving(Some(deadline));
+        plan = plan.verbatim_giving(Some(deadline));
     }
     plan.run(|write| {
         let live = write.live();
@@ -99,7 +99,7 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let all = || more.stored().to_intset();
     let touched = |set: Live| Ok(set.lapsed_among(&all()));
     let plan = to(ctx, args[1]).touching(LapsedMembers(touched));
-    plan.as_it_came_giving(more.earliest()).run(|write| {
+    plan.verbatim_giving(more.earliest()).run(|write| {
         ensure_not_full(write.value(), more.len(), || all().into_owned())?;
         if !write.value().can_take_deadlines(more.dated_len()) {
             return Err(Error::SetFullOfDeadlines);
@@ -120,7 +120,7 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 pub fn srem(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let names = args[2..].iter().copied();
     let plan = to(ctx, args[1]).touching(names.clone());
-    plan.as_it_came()
+    plan.verbatim()
         .run(|write| Ok(names.filter(|&name| write.delete(name)).count()))
 }
 

@@ -47,37 +47,53 @@ pub struct Rule {
     pub can_cut: bool,
 }
 
-const fn hash(
-    has_bare_name: bool,
-    changed: Changed,
-    like: &'static [Basic],
-    stand_in: Option<StandIn>,
-) -> Role {
-    Role::Hash(Rule {
-        has_bare_name,
-        changed,
-        like,
-        stand_in,
+impl Rule {
+    const NONE: Self = Self {
+        has_bare_name: false,
+        changed: Changed::Never,
+        like: &[],
+        stand_in: None,
         can_cut: false,
-    })
+    };
+    const BARE: Self = Self {
+        has_bare_name: true,
+        ..Self::NONE
+    };
 }
 
 /// A command that every host has.
 pub const fn old(changed: Changed) -> Role {
-    hash(true, changed, &[], None)
+    Role::Hash(Rule {
+        changed,
+        ..Rule::BARE
+    })
 }
 
 /// A command that only some hosts have.
 pub const fn new(changed: Changed, like: &'static [Basic], stand_in: StandIn) -> Role {
-    hash(true, changed, like, Some(stand_in))
+    Role::Hash(Rule {
+        changed,
+        like,
+        stand_in: Some(stand_in),
+        ..Rule::BARE
+    })
 }
 
 /// A command that no host has.
 pub const fn own(like: &'static [Basic]) -> Role {
-    hash(false, Changed::Never, like, None)
+    Role::Hash(Rule { like, ..Rule::NONE })
 }
 
 impl Role {
+    /// What only a hash command has is empty for the others.
+    pub fn rule(self) -> Rule {
+        match self {
+            Self::Hash(rule) => rule,
+            Self::Replacement { .. } => Rule::BARE,
+            Self::Write(_) | Self::Nothing => Rule::NONE,
+        }
+    }
+
     pub const fn cutting(mut self) -> Self {
         if let Self::Hash(rule) = &mut self {
             rule.can_cut = true;

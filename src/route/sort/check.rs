@@ -22,11 +22,7 @@ pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
     // The host can mistake which word is the destination, unless that comes last.
     let reading = sort.without_store(args);
     let mut bare = [&[ctx.string(name.to_bytes())], &reading[1..]].concat();
-    bare.extend(
-        destination
-            .into_iter()
-            .flat_map(|key| [ctx.string(b"STORE"), key]),
-    );
+    destination.inspect(|&key| bare.extend([ctx.string(b"STORE"), key]));
     access::require_whole(ctx, &caller, &bare)?;
     if let Some(option) = sort.guarded.filter(|_| !is_servers && !quirks::calls_check_the_user_first())
         // These hosts also find no key in SORT_RO, so ebb's name must pass too.
@@ -50,13 +46,8 @@ pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
 /// For a host that runs a module's call as no user. Short of a rule for the empty name, only `~*` matches
 /// both that and one that nobody could have thought of.
 fn takes_any_key(ctx: &Ctx, caller: &Caller, command: &[Str]) -> bool {
-    let mut command = command.to_vec();
-    [&[][..], &host::random_bytes::<16>()]
-        .into_iter()
-        .all(|key| {
-            command[1] = ctx.string(key);
-            caller.surely_may_run(&command)
-        })
+    let takes = |key| caller.surely_may_run(&[&[command[0], key], &command[2..]].concat());
+    takes(ctx.string(b"")) && takes(ctx.string(&host::random_bytes::<16>()))
 }
 
 /// A last word that is no option stops the host once it has checked the others, before it reads a key.

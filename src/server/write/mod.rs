@@ -62,21 +62,15 @@ pub struct Write<'a, T: Expiring> {
 
 impl<'a, T: Expiring> Write<'a, T> {
     #[inline(always)]
-    fn open(
-        ctx: &'a Ctx,
-        name: Str<'a>,
-        key: Key<'a>,
-        flags: Option<Flags>,
-        time: Time,
-    ) -> Result<Self, Refusal> {
+    fn open(ctx: &'a Ctx, name: Str<'a>, key: Key<'a>) -> Result<Self, Refusal> {
         let key = key.write::<T>().map_err(|WrongType| Refusal::WrongType)?;
         Ok(Self {
             ctx,
             name,
             scheduled: key.earliest(),
             key,
-            flags,
-            time,
+            flags: None,
+            time: Time::Unread,
             is_verbatim: false,
             journal: Journal::default(),
             events: Events::NONE,
@@ -85,6 +79,13 @@ impl<'a, T: Expiring> Write<'a, T> {
             hides_lapsed: false,
             unlinks: false,
         })
+    }
+
+    /// For reclaiming, which is no use of the key.
+    fn reopen(ctx: &'a Ctx, name: Str<'a>, flags: Flags, time: Time) -> Result<Self, Refusal> {
+        let mut write = Self::open(ctx, name, ctx.open_quietly(name))?;
+        (write.flags, write.time) = (Some(flags), time);
+        Ok(write)
     }
 
     /// With its lapsed items.

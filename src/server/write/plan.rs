@@ -1,7 +1,7 @@
 //! The one way in to a write. A handler says beforehand what it will touch and how it may be replicated:
 //!
 //! ```ignore
-//! HashWrite::to(ctx, key).touching(names).as_it_came().run(|write| ...)
+//! HashWrite::to(ctx, key).touching(names).verbatim().run(|write| ...)
 //! ```
 
 use std::iter::{self, Empty};
@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 
 use super::{Closed, Refusal, Write, reclaim};
 use crate::host::{Ctx, KeyKind, Str};
-use crate::server::{Event, Expiring, Time, due};
+use crate::server::{Event, Expiring, due};
 use crate::time::Deadline;
 
 /// The items that a write may touch besides live ones. If they have lapsed, it must find them missing.
@@ -81,13 +81,13 @@ impl<'a, T: Expiring, S> Plan<'a, T, S> {
     /// Replicates the command itself where that is safe, which is cheaper than its outcome. Every copy must
     /// come to the same result from the same items: so no relative time, no float and no chance.
     #[inline(always)]
-    pub fn as_it_came(self) -> Self {
-        self.as_it_came_giving(None)
+    pub fn verbatim(self) -> Self {
+        self.verbatim_giving(None)
     }
 
     /// The same for a command that gives deadlines. If the earliest is past, copies would not delete.
     #[inline(always)]
-    pub fn as_it_came_giving(mut self, earliest: Option<Deadline>) -> Self {
+    pub fn verbatim_giving(mut self, earliest: Option<Deadline>) -> Self {
         (self.is_verbatim, self.earliest_given) = (true, earliest);
         self
     }
@@ -135,7 +135,7 @@ impl<'a, T: Expiring, S> Plan<'a, T, S> {
         } else {
             ctx.open_quietly(key)
         };
-        let mut write = Write::open(ctx, key, open, None, Time::Unread)?;
+        let mut write = Write::open(ctx, key, open)?;
         if write.meets_lapsed() {
             write = self.scope.prepare(write)?;
         }
@@ -170,7 +170,7 @@ impl<'a, T: Expiring, S> Plan<'a, T, S> {
             return super::announce(ctx, name, Event::Del);
         }
         due::earn_for(ctx.lock(), &value);
-        let Ok(mut write) = Write::<T>::open(ctx, name, key, None, Time::Unread) else {
+        let Ok(mut write) = Write::<T>::open(ctx, name, key) else {
             unreachable!("the key is missing");
         };
         *write.key = value;

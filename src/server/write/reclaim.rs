@@ -114,13 +114,7 @@ pub fn scheduled<T: Expiring>(
     way: Way,
 ) -> Result<Quota, Refusal> {
     let key = ctx.string(&entry.key);
-    let mut write = Write::<T>::open(
-        ctx,
-        key,
-        ctx.open_quietly(key),
-        Some(flags),
-        Time::Clock(now),
-    )?;
+    let mut write = Write::<T>::reopen(ctx, key, flags, Time::Clock(now))?;
     // An entry is only a hint.
     write.scheduled = Some(entry.deadline);
     Ok(reclaim(write, iter::empty(), quota, way))
@@ -133,7 +127,7 @@ pub(super) fn for_write<'a, T: Expiring>(
     mut named: impl Iterator<Item = Str<'a>>,
 ) -> Result<Write<'a, T>, Refusal> {
     let (ctx, key, flags, time) = (write.ctx, write.name, write.flags(), write.time);
-    let reopen = || Write::<T>::open(ctx, key, ctx.open_quietly(key), Some(flags), time);
+    let reopen = || Write::reopen(ctx, key, flags, time);
     let extra = if !flags.is_primary() {
         // A writable replica drops what its local write needs gone, as the host does with keys.
         Quota::NONE
@@ -176,13 +170,7 @@ pub fn reclaim_all<T: Expiring>(ctx: &Ctx, key: Str, now: Now) -> Result<(), Ref
         stream::is_out_of_reach(ctx, flags, &key).then_some(Refusal::Resharding(T::KIND))
     };
     let batch = |ctx: &Ctx| {
-        let write = Write::<T>::open(
-            ctx,
-            key,
-            ctx.open_quietly(key),
-            Some(flags),
-            Time::Clock(now),
-        )?;
+        let write = Write::<T>::reopen(ctx, key, flags, Time::Clock(now))?;
         if let Some(refusal) = refusal.filter(|_| write.value().has_lapsed(now)) {
             return Err(refusal);
         }

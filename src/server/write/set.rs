@@ -35,11 +35,11 @@ impl<'a, E: From<Refusal>, F: FnOnce(Live) -> Result<IntSet, E>> Scope<'a, Set, 
             ctx.step(|ctx| {
                 let batch = members.by_ref().take(SET_BATCH);
                 let batch = Vec::from_iter(batch.map(|member| ctx.number(member)));
-                let write = SetWrite::open(ctx, key, ctx.open_quietly(key), None, time)?;
+                let write = SetWrite::reopen(ctx, key, ctx.flags(), time)?;
                 reclaim::for_write(write, batch.into_iter()).map(drop)
             })?;
         }
-        iter::empty().prepare(SetWrite::open(ctx, key, ctx.open_quietly(key), None, time)?)
+        iter::empty().prepare(SetWrite::reopen(ctx, key, ctx.flags(), time)?)
     }
 }
 
