@@ -1,7 +1,7 @@
 //! Tests of the module inside real servers: a module for each topic, and [`support`] for the rest.
 //!
 //! `make test` runs them all. After `make hosts clients`, so does `cargo test`, which takes a filter:
-//! `cargo test --test server storage`.
+//! `cargo test --test server storage`. docs/testing.md has the rest.
 
 pub mod support;
 

@@ -144,9 +144,11 @@ fn pages() -> Vec<PathBuf> {
 
 #[test]
 fn the_sessions_in_the_docs_get_the_replies_that_they_show() {
-    let cases = pages()
-        .into_iter()
-        .flat_map(|page| Host::ALL.map(|host| (host, page.clone())));
+    let cases = pages().into_iter().flat_map(|page| {
+        Host::chosen()
+            .into_iter()
+            .map(move |host| (host, page.clone()))
+    });
     each_of(cases, |(host, page)| {
         let server = Setup::new(host).start();
         assert!(

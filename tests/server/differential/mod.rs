@@ -14,15 +14,13 @@ use std::fs;
 use compare::Pair;
 use generate::Generator;
 
-use crate::support::{
-    Host, Setup, each_host, each_of, each_setup_and_threading, each_threading, project_dir,
-};
+use crate::support::{Host, Hosts, Setup, each_of, project_dir};
 
 const STEPS: usize = 5000;
 
 #[test]
 fn hash_commands_act_as_those_of_redis_do() {
-    each_setup_and_threading(|setup| {
+    Hosts::widest().each_setup_and_threading(|setup| {
         let mut generator = Generator::new(setup.seed());
         let mut pair = Pair::new(&setup);
         for _ in 0..STEPS {
@@ -34,7 +32,7 @@ fn hash_commands_act_as_those_of_redis_do() {
 
 #[test]
 fn routed_hash_commands_act_as_those_of_redis_do() {
-    each_threading(|setup| {
+    Hosts::widest().each_threading(|setup| {
         let mut generator = Generator::new(setup.seed() + 3);
         let mut pair = Pair::new(&setup.routing("*"));
         for _ in 0..STEPS / 2 {
@@ -45,9 +43,11 @@ fn routed_hash_commands_act_as_those_of_redis_do() {
 }
 
 /// An older host's own commands differ from Redis 8.10's, so of those only HSET is sent to it.
+/// That would leave next to nothing for Redis 8.8 and Valkey 9.0.
 #[test]
 fn routed_hash_commands_act_so_on_native_hashes_too() {
-    each_of([Host::Redis70, Host::Redis74, Host::ORACLE], |host| {
+    let hosts = [Host::Redis70, Host::Redis74, Host::ORACLE].into_iter();
+    each_of(hosts.chain(Host::also([Host::Redis72])), |host| {
         let setup = Setup::new(host)
             .routing("*")
             .config("ebb.route-new-keys no");
@@ -72,7 +72,7 @@ fn routed_hash_commands_act_so_on_native_hashes_too() {
 
 #[test]
 fn events_name_the_fields_that_those_of_redis_do() {
-    each_host(|setup| {
+    Hosts::widest().each(|setup| {
         let mut generator = Generator::new(setup.seed() + 5);
         let mut pair = Pair::new(&setup).naming_fields_in_events();
         for _ in 0..STEPS / 2 {
@@ -84,7 +84,7 @@ fn events_name_the_fields_that_those_of_redis_do() {
 
 #[test]
 fn a_lapsed_field_acts_as_a_deleted_one_does_in_redis() {
-    each_setup_and_threading(|setup| {
+    Hosts::widest().each_setup_and_threading(|setup| {
         let mut generator = Generator::new(setup.seed());
         let mut pair = Pair::new(&setup.config("ebb.active-expire no")).ignoring_events();
         for step in 0..STEPS / 2 {
@@ -100,7 +100,7 @@ fn a_lapsed_field_acts_as_a_deleted_one_does_in_redis() {
 
 #[test]
 fn set_commands_act_as_those_of_redis_do() {
-    each_threading(|setup| {
+    Hosts::widest().each_threading(|setup| {
         let mut generator = Generator::new(setup.seed());
         let mut pair = Pair::new(&setup);
         for _ in 0..STEPS {

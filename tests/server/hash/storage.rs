@@ -147,7 +147,7 @@ fn the_digest_ignores_the_encoding_and_the_order_of_writes() {
 fn an_rdb_from_the_oldest_host_loads_on_each_and_what_lapsed_meanwhile_is_reclaimed_unread() {
     // A later Redis that stands in for 7.0 writes files that only Redis can read.
     let is_portable = !Host::Redis70.has_field_expiry();
-    let hosts = Host::ALL
+    let hosts = Host::chosen()
         .into_iter()
         .filter(|&host| is_portable || host != Host::Valkey9);
     let cases = hosts.flat_map(|host| [(host, Encoding::Packed), (host, Encoding::Table)]);

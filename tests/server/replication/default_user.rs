@@ -50,7 +50,8 @@ fn nothing_is_lost_or_logged_and_the_default_user_stays_as_it_was() {
         "on nopass ~* +@all -hset -ebb.hdel",
         "on nopass ~other +ping (~k* +ebb.hset +ebb.hdel) (%R~a &news +get)",
     ];
-    each_of(HOSTS, |host| {
+    let optional = Host::also([Host::Redis72, Host::Valkey90]);
+    each_of(HOSTS.into_iter().chain(optional), |host| {
         for rules in users {
             let setup = with_aof(Setup::new(host))
                 .routing("*")
@@ -82,7 +83,8 @@ fn nothing_is_lost_or_logged_and_the_default_user_stays_as_it_was() {
 
 #[test]
 fn no_client_can_use_or_see_what_a_replay_needs() {
-    each_of([Host::Redis700, Host::Redis70, Host::Redis82], |host| {
+    let hosts = [Host::Redis700, Host::Redis70, Host::Redis82].into_iter();
+    each_of(hosts.chain(Host::also([Host::Redis72])), |host| {
         let setup = with_aof(Setup::new(host)).with_default_user("on nopass +ping +client");
         let server = setup.start();
         let (mut admin, mut loader) = (server.client(), server.client());

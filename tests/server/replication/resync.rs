@@ -50,8 +50,10 @@ fn a_replica_that_lost_its_link_or_restarted_continues_where_it_was() {
 
 #[test]
 fn a_replica_that_resyncs_in_full_amid_writes_is_equal_and_reclaims_once_promoted() {
-    let cases = Host::ALL.map(|host| [(host, "disabled"), (host, "swapdb")]);
-    each_of(cases.concat(), |(host, load)| {
+    let cases = Host::chosen()
+        .into_iter()
+        .flat_map(|host| [(host, "disabled"), (host, "swapdb")]);
+    each_of(cases, |(host, load)| {
         let setup = with_stream(Setup::new(host)).config(format!("repl-diskless-load {load}"));
         let (mut primary, mut writes) = (setup.start(), Writes::new(&setup));
         let replica = primary.replica();

@@ -15,9 +15,11 @@ mod tracking;
 use crate::robustness::samples;
 use crate::support::{Client, Host, Setup, each_of};
 
-/// Runs a test on each supported host, and on those that lack other commands or API functions.
+/// Runs a test on each chosen host, and on those that lack other commands or API functions.
 fn each_kind_of_host(test: impl Fn(Setup) + Sync) {
-    let hosts = Host::ALL.into_iter().chain([Host::Redis700, Host::Redis74]);
+    let hosts = Host::chosen()
+        .into_iter()
+        .chain([Host::Redis700, Host::Redis74]);
     each_of(hosts, |host| test(Setup::new(host)));
 }
 

@@ -149,9 +149,11 @@ fn a_change_of_deadline_is_replicated_as_its_outcome_and_announced() {
 
 #[test]
 fn the_events_of_deadlines_can_name_their_members() {
-    let by_ebb = Host::ALL.map(|host| (host, "ebb.notify-subkeys S"));
+    let by_ebb = Host::chosen()
+        .into_iter()
+        .map(|host| (host, "ebb.notify-subkeys S"));
     let by_host = (Host::Redis810, "notify-keyspace-events sS");
-    for (host, config) in by_ebb.into_iter().chain([by_host]) {
+    for (host, config) in by_ebb.chain([by_host]) {
         let server = Setup::new(host).config(config).start();
         let (mut c, mut subscriber) = (server.client(), server.subscribe("__subkey*"));
         c.transaction([

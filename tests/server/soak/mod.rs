@@ -39,16 +39,9 @@ fn confirmed_writes_and_expiries_survive_one_fault_of_each_kind() {
 #[ignore = "`make soak` runs it"]
 fn confirmed_writes_and_expiries_survive_minutes_of_faults_in_level_memory() {
     let setting = |name| env::var(name).unwrap_or_else(|_| panic!("{name} is not set"));
-    let hosts: Vec<_> = setting("EBB_SOAK_HOSTS").split(',').map(host).collect();
+    let hosts = Host::list(&setting("EBB_SOAK_HOSTS"));
     let minutes: f64 = setting("EBB_SOAK_MINUTES").parse().expect("minutes");
     soak(&hosts, Duration::from_secs_f64(minutes * 60.0));
-}
-
-/// The host whose folder has this name.
-fn host(name: &str) -> Host {
-    let is_named = |host: &Host| host.binary().parent().unwrap().ends_with(name);
-    let host = Host::ALL.into_iter().find(is_named);
-    host.unwrap_or_else(|| panic!("{name} is not one of the supported hosts in target/hosts"))
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -38,7 +38,7 @@ pub use router::{Outcome, Receipt, Router};
 pub use server::Server;
 pub use sets::Members;
 pub use setup::{
-    Encoding, Setup, each_host, each_of, each_setup, each_setup_and_threading, each_threaded,
-    each_threading,
+    Encoding, Hosts, Setup, each_host, each_of, each_setup, each_setup_and_threading,
+    each_threaded, each_threading,
 };
 pub use wait::{PATIENCE, now_ms, wait_past, wait_until};

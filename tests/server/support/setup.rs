@@ -142,9 +142,10 @@ impl Setup {
         }
         if self.has_io_threads {
             lines.push("io-threads 2".into());
-            lines.push(match self.host {
-                Host::Valkey9 | Host::Valkey910 => "io-threads-always-active yes".into(),
-                _ => "io-threads-do-reads yes".into(),
+            lines.push(match self.host.is_valkey() {
+                true if self.host.version() >= (9, 1) => "io-threads-always-active yes".into(),
+                true => "events-per-io-thread 0".into(),
+                false => "io-threads-do-reads yes".into(),
             });
         }
         if self.has_module {
@@ -182,36 +183,74 @@ impl Setup {
     }
 }
 
-/// Runs a test on each supported host.
+/// The hosts that a test runs on, in each of several ways.
+pub struct Hosts(Vec<Host>);
+
+impl Hosts {
+    pub fn chosen() -> Self {
+        Self(Host::chosen())
+    }
+
+    /// The chosen hosts, and the optional ones too.
+    pub fn widest() -> Self {
+        Self([Host::chosen(), Host::also(Host::OPTIONAL)].concat())
+    }
+
+    pub fn each(&self, test: impl Fn(Setup) + Sync) {
+        each_of(&self.0, |&host| test(Setup::new(host)));
+    }
+
+    /// Once in each encoding of the hash.
+    pub fn each_setup(&self, test: impl Fn(Setup) + Sync) {
+        let cases = |&host| [(host, Encoding::Packed), (host, Encoding::Table)];
+        each_of(self.0.iter().flat_map(cases), |(host, encoding)| {
+            test(Setup::new(host).encoding(encoding));
+        });
+    }
+
+    /// With I/O threads.
+    pub fn each_threaded(&self, test: impl Fn(Setup) + Sync) {
+        each_of(self.0.iter().map(|&host| (host, "threads")), |(host, _)| {
+            test(Setup::new(host).with_io_threads());
+        });
+    }
+
+    /// Without I/O threads, and then with them.
+    pub fn each_threading(&self, test: impl Fn(Setup) + Sync) {
+        self.each(&test);
+        self.each_threaded(&test);
+    }
+
+    /// In each encoding, and then with I/O threads.
+    pub fn each_setup_and_threading(&self, test: impl Fn(Setup) + Sync) {
+        self.each_setup(&test);
+        self.each_threaded(&test);
+    }
+}
+
+/// Runs a test on each chosen host.
 pub fn each_host(test: impl Fn(Setup) + Sync) {
-    each_of(Host::ALL, |host| test(Setup::new(host)));
+    Hosts::chosen().each(test);
 }
 
-/// Runs a test on each supported host, once in each encoding of the hash.
+/// Runs a test on each chosen host, once in each encoding of the hash.
 pub fn each_setup(test: impl Fn(Setup) + Sync) {
-    let cases = Host::ALL.map(|host| [(host, Encoding::Packed), (host, Encoding::Table)]);
-    each_of(cases.concat(), |(host, encoding)| {
-        test(Setup::new(host).encoding(encoding));
-    });
+    Hosts::chosen().each_setup(test);
 }
 
-/// Runs a random test on each supported host, and then again with I/O threads.
+/// Runs a random test on each chosen host, and then again with I/O threads.
 pub fn each_threading(test: impl Fn(Setup) + Sync) {
-    each_host(&test);
-    each_threaded(&test);
+    Hosts::chosen().each_threading(test);
 }
 
-/// Runs a random test in [`each_setup`], and then on each supported host with I/O threads.
+/// Runs a random test in [`each_setup`], and then on each chosen host with I/O threads.
 pub fn each_setup_and_threading(test: impl Fn(Setup) + Sync) {
-    each_setup(&test);
-    each_threaded(&test);
+    Hosts::chosen().each_setup_and_threading(test);
 }
 
-/// Runs a test on each supported host, with I/O threads.
+/// Runs a test on each chosen host, with I/O threads.
 pub fn each_threaded(test: impl Fn(Setup) + Sync) {
-    each_of(Host::ALL.map(|host| (host, "threads")), |(host, _)| {
-        test(Setup::new(host).with_io_threads());
-    });
+    Hosts::chosen().each_threaded(test);
 }
 
 /// Runs a test on all cases at once, each in a thread whose name tells which case failed.
