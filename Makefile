@@ -7,12 +7,14 @@ DESTDIR     ?=
 DIST_DIR     = target/dist
 MINUTES      = 20
 SEED         = $(shell date +%s)
-HOST         = redis-8.10,valkey-9
+HOST         =
+
+SOAK_HOSTS = redis-8.10,valkey-9
 
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run test soak bench fuzz memcheck lint install dist hosts clients toolchain help
+.PHONY: build run check test soak bench fuzz memcheck lint install dist hosts clients toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
@@ -20,14 +22,19 @@ build: toolchain ## Build target/release/libebb.so
 run: build ## Serve on loopback with the module loaded (ROUTE=, PORT=, REDIS_SERVER=, DATA_DIR=)
 	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)" "$(ROUTE)"
 
-test: build hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1
-	cargo test --locked
+# HOST  any of redis-7.0,redis-8.2,redis-8.10,valkey-9; redis-8.10 for check and all for test by default
+# ONLY  run the tests whose name contains one of these words (a,b)
+check: lint hosts ## Lint, and run all but the slow tests on one host, with debug assertions (HOST=, ONLY=)
+	@scripts/test check "$(HOST)" "$(ONLY)"
+
+test: $(if $(EBB_LIBRARY),toolchain,build) hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1 (HOST=, ONLY=)
+	@scripts/test all "$(HOST)" "$(ONLY)"
 
 # MINUTES  the length of the whole run
 # SEED     picks the writes and the order of the faults; a new one each time by default
-# HOST     any of redis-7.0,redis-8.2,redis-8.10,valkey-9, which run side by side
+# HOST     any of redis-7.0,redis-8.2,redis-8.10,valkey-9, which run side by side; the last two by default
 soak: build hosts ## Write at random through crashes, failovers and slot moves (MINUTES=, SEED=, HOST=)
-	EBB_SOAK_MINUTES="$(MINUTES)" EBB_SEED="$(SEED)" EBB_SOAK_HOSTS="$(HOST)" \
+	EBB_SOAK_MINUTES="$(MINUTES)" EBB_SEED="$(SEED)" EBB_SOAK_HOSTS="$(or $(HOST),$(SOAK_HOSTS))" \
 	cargo test --locked --test server soak:: -- --ignored --nocapture
 
 # DATA     a folder of real integer sets, as .tar.xz archives or unpacked
@@ -37,9 +44,9 @@ soak: build hosts ## Write at random through crashes, failovers and slot moves (
 # QUICK    1 for a smoke run at small sizes
 bench: build hosts ## Measure ebb beside Redis 8.10 and Valkey 9 (DATA=, ONLY=, SERVERS=, ROUNDS=, QUICK=1)
 	@EBB_BENCH_MODULE="$(LIBRARY)" EBB_BENCH_OUTPUT=target/bench \
-	EBB_BENCH_REDIS=target/hosts/redis-8.10/redis-server \
+	EBB_BENCH_REDIS="$(or $(REDIS_810),target/hosts/redis-8.10/redis-server)" \
 	EBB_BENCH_REDIS_70=target/hosts/redis-7.0/redis-server \
-	EBB_BENCH_VALKEY=target/hosts/valkey-9/valkey-server \
+	EBB_BENCH_VALKEY="$(or $(VALKEY_9),target/hosts/valkey-9/valkey-server)" \
 	EBB_BENCH_DATA="$(DATA)" EBB_BENCH_ONLY="$(ONLY)" EBB_BENCH_SERVERS="$(SERVERS)" \
 	EBB_BENCH_ROUNDS="$(ROUNDS)" EBB_BENCH_QUICK="$(QUICK)" \
 	cargo bench --locked --bench compare
@@ -63,7 +70,7 @@ install: $(if $(and $(SUDO_USER),$(wildcard $(LIBRARY))),,build) ## Install the 
 dist: build ## Pack the library, the example config and the licence into an archive (DIST_DIR=)
 	@scripts/package dist "$(LIBRARY)" "$(DIST_DIR)"
 
-hosts: ## Fetch the servers that the tests run on into target/hosts (REDIS_70=)
+hosts: ## Fetch the servers that the tests run on into target/hosts (REDIS_70=, VALKEY_9=, ...)
 	@scripts/fetch-hosts
 
 clients: ## Fetch the client libraries that the examples use into target/clients
