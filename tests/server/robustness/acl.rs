@@ -28,11 +28,12 @@ fn a_command_needs_a_pattern_for_each_of_its_keys() {
     each_host(|setup| {
         let server = setup.start();
         for (pattern, barred) in [
-            ("dhst", "k:n"),
-            ("dhsn", "k:t"),
-            ("dhtn", "k:s"),
-            ("dstn", "k:h"),
-            ("hstn", "k:d"),
+            ("dhstl", "k:n"),
+            ("dhsnl", "k:t"),
+            ("dhtnl", "k:s"),
+            ("dstnl", "k:h"),
+            ("hstnl", "k:d"),
+            ("dhstn", "k:l"),
         ] {
             let expected = those(|command| keys_of(command).all(|key| key != barred));
             assert_eq!(allowed(&server, &format!("+@all ~k:[{pattern}]")), expected);
