@@ -188,3 +188,18 @@ fn only_numbers_that_vary_may_differ_from_those_shown() {
         assert_eq!(matches(command, shown, got), expected, "{shown} and {got}");
     }
 }
+
+#[test]
+fn a_set_has_the_widths_that_the_readme_shows() {
+    let server = Setup::new(Host::ORACLE).start();
+    let (mut c, mut widths) = (server.client(), 0);
+    for line in blocks(&project_dir().join("README.md"), "text")[0].lines() {
+        let (command, width) = line.split_once("# width ").unwrap_or((line, ""));
+        let reply = c.run(command);
+        if !width.is_empty() {
+            assert_eq!(reply.get("width").to_string(), width);
+            widths += 1;
+        }
+    }
+    assert_eq!(widths, 2);
+}

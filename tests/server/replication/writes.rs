@@ -105,6 +105,11 @@ const TEMPLATES: &[(usize, &str)] = &[
         3,
         "EBB.SINTERSTORE|EBB.SUNIONSTORE|EBB.SDIFFSTORE $set $set $set|_",
     ),
+    (1, "SADD $native-ids 1 2 3"),
+    (
+        2,
+        "EBB.SORT $native-ids _|BY_$pattern_ALPHA GET $pattern STORE $list",
+    ),
     (1, "EBB.EXPORT $key _|DROPTTL"),
     (5, "EBB.IMPORT $key"),
     (2, "PEXPIRE $key $near"),
@@ -159,8 +164,9 @@ const BATCH_SCRIPT: &str = r#""for _, line in ipairs(ARGV) do
     end""#;
 
 /// What well-formed commands may be told. Any other error is a fault, here or in the module.
-const EXPECTED_ERRORS: [&str; 6] = [
+const EXPECTED_ERRORS: [&str; 7] = [
     "WRONGTYPE",
+    "SORT denied in Cluster mode",
     "only for keys that match",
     "hash value is not",
     "no such key",
@@ -315,6 +321,9 @@ impl Writes {
         match word {
             "$hash" => format!("{tag}hash{few}"),
             "$set" => format!("{tag}set{few}"),
+            "$native-ids" => format!("{tag}ids"),
+            "$list" => format!("{tag}sorted"),
+            "$pattern" => format!("{tag}hash*->f{}", few - 1),
             "$key" => self.expand("$hash|$hash|$set"),
             "$two-keys" => self.expand("$hash_$hash|$hash_$hash|$set_$set"),
             "$field" => self.expand("f0|f1|f2|7|007|c0ffee"),

@@ -70,9 +70,13 @@ fn categories_hold_where_the_host_has_them() {
     each_host(|setup| {
         let server = setup.start();
         if !setup.host.has_acl_categories() {
-            // Only exporting is stopped, as it needs the host's own SADD.
-            let all_but_export = those(|command| !command.starts_with("EBB.EXPORT"));
-            assert_eq!(allowed(&server, "~* +@all -@write"), all_but_export);
+            // Only exporting and sorting are stopped, as they need the host's own SADD and SORT.
+            let is_stopped =
+                |command: &str| ["ebb.export", "ebb.sort"].contains(&&*name_of(command));
+            assert_eq!(
+                allowed(&server, "~* +@all -@write"),
+                those(|it| !is_stopped(it))
+            );
             assert_eq!(allowed(&server, "~* +@read +@write"), those(|_| false));
             return;
         }
@@ -95,7 +99,9 @@ fn the_manuals_rule_for_a_reader_allows_every_read_and_no_write_on_every_host() 
     let manual = fs::read_to_string(project_dir().join("docs/operations.md")).unwrap();
     let rule = |line| str::strip_prefix(line, "ACL SETUSER reader on >password ");
     let rules = manual.lines().find_map(rule).expect("the rule");
-    each_host(|setup| assert_eq!(allowed(&setup.start(), rules), READS));
+    // The host counts SORT_RO as dangerous.
+    let reads = those(|command| READS.contains(&command) && !command.starts_with("EBB.SORT_RO"));
+    each_host(|setup| assert_eq!(allowed(&setup.start(), rules), reads));
 }
 
 #[test]
