@@ -175,13 +175,16 @@ impl Filter for Guard {
                 .unwrap_or_default()
         };
         let is = |at, name: &str| word(at).eq_ignore_ascii_case(name.as_bytes());
-        let is_renamed = || {
-            let name = CString::new(word(0)).expect("no NUL is left");
-            !command.lock().detached(|ctx| ctx.had_command(&name))
+        // Under `rename-command` it may be any that has no keys.
+        let may_be = |name: &str| {
+            let args = (0..).map_while(|at| command.arg(at));
+            let is_renamed =
+                |ctx: &Ctx| !ctx.has_command(name.as_bytes()) && ctx.count_keys(args) == Some(0);
+            is(0, name) || command.lock().detached(is_renamed)
         };
-        let is_on_rules = ON_RULES.iter().any(|(name, subcommands)| {
-            subcommands.iter().any(|word| is(1, word)) && (is(0, name) || is_renamed())
-        });
+        let is_on_rules = ON_RULES
+            .iter()
+            .any(|(name, subcommands)| subcommands.iter().any(|word| is(1, word)) && may_be(name));
         // A script that runs now is the AOF's own.
         if (is_on_rules || is(0, "WATCH")) && !command.lock().server_flags().is_in_script() {
             // It takes any number of arguments as far as the host checks, and gets LOADING.

@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 
 use libc::c_int;
 use redis_module::raw::{self, RedisModuleCallReply};
+use smallvec::SmallVec;
 
 use super::{Ctx, OK, OwnedStr, ReplyCtx, Str};
 
@@ -83,16 +84,20 @@ impl Ctx {
 
     /// Whether the host has a command under this name, which `rename-command` may have taken away.
     pub fn has_command(&self, command: &[u8]) -> bool {
-        let name = OwnedStr::new(command);
-        let (mut argv, mut count) = ([name.as_str().raw()], 0);
-        // SAFETY: the arguments are live. The host sets `errno` on every path, and what it returns
-        // is null or ours to free.
+        self.count_keys([command].into_iter()).is_some()
+    }
+
+    /// `None` if there is no such command. Arguments that miss its arity have no keys.
+    pub(super) fn count_keys<'a>(&self, args: impl Iterator<Item = &'a [u8]>) -> Option<usize> {
+        let (args, mut count) = (SmallVec::<[_; 1]>::from_iter(args.map(OwnedStr::new)), 0);
+        let (argv, argc) = (args.as_ptr().cast_mut().cast(), args.len() as c_int);
+        // SAFETY: the arguments are live, and only read. The host sets `errno` on every path, and what it
+        // returns is null or ours to free.
         unsafe {
-            let keys =
-                api!(RedisModule_GetCommandKeys)(self.raw, argv.as_mut_ptr(), 1, &raw mut count);
-            let unknown = errno() == libc::ENOENT;
+            let keys = api!(RedisModule_GetCommandKeys)(self.raw, argv, argc, &raw mut count);
+            let is_known = !keys.is_null() || errno() != libc::ENOENT;
             api!(RedisModule_Free)(keys.cast());
-            !(keys.is_null() && unknown)
+            is_known.then_some(count as usize)
         }
     }
 

@@ -62,8 +62,8 @@ pub struct Budget {
     share: Duration,
     /// Fields that it reclaims even if its time is up.
     allowance: usize,
-    /// Whether writes since the last slice have added to that.
-    is_fresh: bool,
+    /// The part of that which writes have earned since the last slice.
+    fresh: usize,
     overtime_ends: Duration,
 }
 
@@ -88,7 +88,7 @@ impl Pacer {
 
     /// Nothing is due. What was earned for one backlog must not lengthen a slice of the next.
     pub fn end_backlog(&mut self) {
-        (self.deadlines_set, self.carried) = (0, 0);
+        (self.deadlines_set, self.carried, self.stretch) = (0, 0, LEAST_STRETCH);
     }
 
     /// How long until the alarm should ring, for work that is due in `until_due`.
@@ -115,7 +115,8 @@ impl Pacer {
             self.next_look = end.min(now.elapsed + now.elapsed.saturating_sub(start));
             return None;
         }
-        let earned = std::mem::take(&mut self.deadlines_set);
+        let fresh =
+            std::mem::take(&mut self.deadlines_set).saturating_mul(EARNED_PER_TWO_DEADLINES) / 2;
         let since = self.waiting_since;
         let work = (now.running.saturating_sub(since.running))
             .min(now.elapsed.saturating_sub(since.elapsed));
@@ -127,10 +128,8 @@ impl Pacer {
             began: now.elapsed,
             ends: now.elapsed + share.unwrap_or(pace.slice),
             share: share.unwrap_or_default(),
-            allowance: self
-                .carried
-                .saturating_add(earned.saturating_mul(EARNED_PER_TWO_DEADLINES) / 2),
-            is_fresh: earned > 0,
+            allowance: self.carried.saturating_add(fresh),
+            fresh,
             overtime_ends: now.elapsed + work.saturating_mul(self.stretch),
         })
     }
@@ -145,7 +144,7 @@ impl Pacer {
         } else {
             0
         };
-        self.stretch = match (is_cut_short, budget.is_fresh) {
+        self.stretch = match (is_cut_short, reclaimed < budget.fresh) {
             (true, true) => self.stretch.saturating_mul(2),
             (true, false) => self.stretch,
             (false, _) => LEAST_STRETCH.max(self.stretch / 2),
@@ -267,9 +266,10 @@ mod tests {
     fn one_write_buys_a_few_short_slices_and_a_steady_writer_all_that_it_needs() {
         assert_eq!(overtime_after([200, 0, 0]), [3, 1, 1]);
         assert_eq!(overtime_after([2000, 0, 0, 0, 0, 0]), [4, 8, 8, 8, 2, 1]);
+        assert_eq!(overtime_after([20_000, 1, 1, 1, 1]), [4, 8, 8, 8, 8]);
         let steady = overtime_after([2000; 12]);
         assert_eq!(steady[..4], [4, 8, 16, 32]);
-        assert!(steady.iter().sum::<u128>() >= 11 * 30, "{steady:?}");
+        assert!(steady[4..].iter().all(|&millis| millis >= 30), "{steady:?}");
     }
 
     #[test]

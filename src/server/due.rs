@@ -27,6 +27,7 @@ pub fn reschedule<T: Expiring>(
 ) {
     let (lane, new) = (Lane { db, kind: T::KIND }, value.earliest());
     STATE.borrow(ctx.lock()).schedule.set(lane, key, old, new);
+    let old = old.filter(|_| !value.is_stray());
     unmark_stray(value);
     // For a later deadline the timer is set when it has rung for the old one.
     if let Some(sooner) = new.filter(|&new| old.is_none_or(|old| new < old)) {

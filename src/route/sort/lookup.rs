@@ -13,7 +13,7 @@ pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<Owned
     let key = OwnedStr::new(&[pattern.before, element, pattern.after].concat());
     let Some(field) = pattern.field else {
         // To read a string through its key would change its encoding.
-        let reply = call(ctx, c"mget", &[key.as_str()], false)?;
+        let reply = call(ctx, c"mget", &[key.as_str()])?;
         let value = reply.elements().find(|value| !value.is_null());
         return Ok(value.map(|value| OwnedStr::new(value.bytes())));
     };
@@ -29,8 +29,8 @@ pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<Owned
 }
 
 /// Runs one of the host's reads.
-pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str], as_caller: bool) -> Result<Reply<'a>> {
-    match ctx.try_call(command, args, as_caller) {
+pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
+    match ctx.try_call(command, args, false) {
         Ok(reply) if reply.is_error() => Err(Error::of_host(reply.bytes())),
         reply => reply.map_err(|refused| Error::refused(command, refused)),
     }

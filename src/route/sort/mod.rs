@@ -87,20 +87,7 @@ fn list<'a>(ctx: &'a Ctx, key: Str, sort: &Sort, variant: Variant) -> Result<Rep
         args.extend([ctx.string(b"LIMIT"), offset, count]);
         args.extend(sort.is_descending.then(|| ctx.string(b"DESC")));
     }
-    // No call tells whether a user may read every key, but for any GET the host checks that.
-    let guarded = sort.guarded.filter(|_| !ctx.caller().is_server());
-    args.extend(
-        guarded
-            .iter()
-            .flat_map(|_| [ctx.string(b"GET"), ctx.string(b"#")]),
-    );
-    let listed = lookup::call(ctx, variant.name(), &args, guarded.is_some());
-    listed.map_err(|error| match guarded {
-        Some(option) if error.to_string() == Error::PatternDenied("GET").to_string() => {
-            Error::PatternDenied(option)
-        }
-        _ => error,
-    })
+    lookup::call(ctx, variant.name(), &args)
 }
 
 /// The result, if there is room for it.

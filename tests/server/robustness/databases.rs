@@ -5,7 +5,7 @@ use super::{dump, restore};
 use crate::replication::copies::{Snapshot, check_replicas, settle};
 use crate::replication::writes::Writes;
 use crate::replication::{with_aof, with_stream};
-use crate::support::{Client, Cluster, Host, Setup, each_of, wait_until};
+use crate::support::{Client, Cluster, Command, Host, Setup, each_of, now_ms, wait_until};
 
 #[test]
 fn a_client_stays_in_its_database_after_move_and_copy() {
@@ -128,4 +128,16 @@ fn random_writes_across_databases_reach_replicas_and_the_aof() {
     let snapshot = Snapshot::of(&primary);
     primary.restart();
     snapshot.check(&primary);
+}
+
+#[test]
+fn a_swap_is_followed_though_the_servers_first_deadline_was_restored_and_put_off_at_once() {
+    let [maker, server] = [Host::Valkey910; 2].map(|host| Setup::new(host).start());
+    let (mut other, mut c, soon) = (maker.client(), server.client(), now_ms() + 1000);
+    other.run("CONFIG SET ebb.active-expire no");
+    other.fill("k", &format!("PXAT {soon}"), 0..1);
+    let put_off = format!("EBB.HPEXPIREAT k {} FIELDS 1 f0", soon + 100);
+    c.transaction([restore("k 0", &dump(&mut other, "k")), put_off.to_cmd()]);
+    c.run_all(["SWAPDB 0 1", "SELECT 1"]);
+    c.wait_for("DBSIZE", 0);
 }

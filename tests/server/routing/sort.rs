@@ -162,6 +162,7 @@ fn a_user_may_sort_only_as_the_host_would_let_them() {
             "~ ~[^s]* +@all",
             "~list +@all '(~* +get)'",
             "~list +@all '(~* +sort)'",
+            "~list ~out +@all '(%R~* +@all)'",
             "%R~* +@all",
             "%R~* ~out +@all",
         ] {
