@@ -190,11 +190,26 @@ impl Fleet {
         self.together(|server| server.load(count, work)).map(drop)
     }
 
+    /// Changes a setting of `side`'s server, if that takes part.
+    pub fn configure(&self, side: Side, name: &str, value: &str) -> Result<()> {
+        let mut servers = self.0.iter().filter(|server| server.side == side);
+        servers.try_for_each(|server| server.control()?.run(&["CONFIG", "SET", name, value]))
+    }
+
     /// By how many bytes `fill` raises each server's `used_memory`.
     pub fn memory_growth(&self, fill: impl FnOnce() -> Result<()>) -> Result<Figures> {
-        let before = self.together(Server::memory_at_rest)?;
+        self.growth(Server::memory_at_rest, fill)
+    }
+
+    /// By how much `fill` raises what `meter` reads on each server.
+    pub fn growth(
+        &self,
+        meter: fn(&Server) -> Result<f64>,
+        fill: impl FnOnce() -> Result<()>,
+    ) -> Result<Figures> {
+        let before = self.together(meter)?;
         fill()?;
-        let after = self.together(Server::memory_at_rest)?;
+        let after = self.together(meter)?;
         Ok(Figures::from_fn(|side| Some(after[side]? - before[side]?)))
     }
 

@@ -32,6 +32,7 @@ pub enum Arg<'a> {
 /// The reply that a command must get.
 #[derive(Clone, Copy)]
 pub enum Reply<'a> {
+    Ok,
     Int(u64),
     Text(&'a str),
     Texts(&'a [String]),
@@ -78,6 +79,7 @@ impl Script {
             }
         }
         match reply {
+            Reply::Ok => self.replies.extend_from_slice(b"+OK\r\n"),
             Reply::Int(int) => line(&mut self.replies, b':', int),
             Reply::Text(text) => bulk(&mut self.replies, &[text]),
             Reply::Texts(texts) => {

@@ -181,6 +181,18 @@ impl Server {
         }
         Ok(last)
     }
+
+    /// The process's resident bytes once it is at rest. No other connection may be open.
+    ///
+    /// jemalloc takes ten seconds to hand back the pages that it has emptied, so it is told to do
+    /// that now. The figure in INFO is from the last run of server cron, hence the wait.
+    pub fn rss_at_rest(&self) -> Result<f64> {
+        self.memory_at_rest()?;
+        let mut control = self.control()?;
+        control.run(&["MEMORY", "PURGE"])?;
+        sleep(QUIET_WINDOW);
+        Ok(control.info("memory", ["used_memory_rss"])?[0])
+    }
 }
 
 impl Drop for Server {

@@ -7,7 +7,7 @@ use crate::random::rng;
 use crate::script::Arg::{Int, Text};
 use crate::script::{Reply, Script};
 
-const HOUR_MS: i64 = 3_600_000;
+pub const HOUR_MS: i64 = 3_600_000;
 const YEAR_MS: i64 = 365 * 24 * HOUR_MS;
 
 /// Seeds of the random streams.
@@ -31,6 +31,15 @@ pub struct Place {
     /// Counts the fields of all hashes.
     pub number: u64,
 }
+
+/// A whole hash.
+pub struct Record {
+    pub key: String,
+    pub fields: Fields,
+}
+
+/// Names and their values.
+pub type Fields = Vec<(String, String)>;
 
 /// An option of HSETEX, and its time.
 pub type Expiry = (&'static str, i64);

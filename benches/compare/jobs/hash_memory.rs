@@ -4,13 +4,12 @@ use anyhow::Result;
 
 use super::Job;
 use super::fields::{Place, now_ms};
-use super::shapes::{COMMON, FURTHER, RECORD, Shape};
-use crate::lab::{Fleet, Lab};
+use super::shapes::{COMMON, FURTHER, Shape};
+use crate::lab::Lab;
 use crate::random::Shuffle;
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
 use crate::script::Script;
-use crate::side::Side;
 
 /// About so many fields to a shape: megabytes, beside the kilobytes that a server allocates once.
 const FIELDS: u64 = 120_000;
@@ -23,33 +22,16 @@ pub fn jobs() -> Vec<Job> {
         Job::new(
             format!("hash/{family}/{}", shape.name),
             section,
-            move |lab| measure(lab, &lab.fleet()?, &shape),
+            move |lab| measure(lab, &shape),
         )
     };
     let common = COMMON.map(|shape| job("memory", Section::HashMemory, shape));
     let further = FURTHER.map(|shape| job("further", Section::FurtherHashes, shape));
-    let templates = Job::new(
-        "hash/further/templates",
-        Section::FurtherHashes,
-        beside_templates,
-    );
-    common
-        .into_iter()
-        .chain(further)
-        .chain([templates])
-        .collect()
+    common.into_iter().chain(further).collect()
 }
 
-/// Redis 8.10 can keep the names of fields once for all hashes that share them. Valkey cannot.
-fn beside_templates(lab: &Lab) -> Result<Vec<Row>> {
-    let fleet = lab.keeping(|side| side != Side::Valkey).fleet()?;
-    let setting = ["CONFIG", "SET", "hash-min-template-entries", "1"];
-    fleet.together(|server| server.control()?.run(&setting))?;
-    let title = "a user’s record, no deadlines, with `hash-min-template-entries 1`";
-    measure(lab, &fleet, &Shape { title, ..RECORD })
-}
-
-fn measure(lab: &Lab, fleet: &Fleet, shape: &Shape) -> Result<Vec<Row>> {
+fn measure(lab: &Lab, shape: &Shape) -> Result<Vec<Row>> {
+    let fleet = lab.fleet()?;
     let [least, most] = [shape.fields.start(), shape.fields.end()].map(|&it| lab.hash_size(it));
     let places = places(keys(lab.size(FIELDS), (least + most) / 2), least, most);
     let fields = places.len() as u64;
@@ -75,7 +57,7 @@ fn measure(lab: &Lab, fleet: &Fleet, shape: &Shape) -> Result<Vec<Row>> {
 ///
 /// Redis's table of keys has a power of two of slots, so a key's share of it doubles each time the
 /// table does. Three quarters full is half-way between the best case and the worst.
-fn keys(fields: u64, mean: u64) -> u64 {
+pub fn keys(fields: u64, mean: u64) -> u64 {
     ((fields / mean).next_power_of_two() * 3 / 4).max(1)
 }
 

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 
-use super::fields::{Contents, Deadlines, Expiry, Place, now_ms};
+use super::fields::{Contents, Deadlines, Expiry, Place, Record, now_ms};
 use crate::lab::Fleet;
 use crate::random::{Shuffle, rng};
 use crate::row::grouped;
@@ -74,6 +74,15 @@ impl Hashes {
 
     pub fn key(self, field: u64) -> String {
         self.contents.key(self.place(field).hash)
+    }
+
+    pub fn record(self, hash: u64) -> Record {
+        let places = (0..self.per_hash).map(|slot| self.place(hash * self.per_hash + slot));
+        let field = |place| (self.contents.name(place), self.contents.value(place));
+        Record {
+            key: self.contents.key(hash),
+            fields: places.map(field).collect(),
+        }
     }
 
     pub fn deadline(self, field: u64) -> Option<Expiry> {

@@ -14,7 +14,7 @@ use crate::script::{PIPELINE, Reply, Script, Work};
 use crate::side::{Figures, Side};
 
 /// Enough for the ECHO and a run of server cron to vanish in the mean.
-const COMMANDS: u64 = 5_000;
+pub const COMMANDS: u64 = 5_000;
 
 pub fn jobs() -> Vec<Job> {
     vec![
@@ -40,7 +40,7 @@ pub fn row(lab: &Lab, fleet: &Fleet, title: String, work: &impl Work) -> Result<
     Ok(Row::new(title, Unit::Instructions, counts))
 }
 
-fn counts(lab: &Lab, fleet: &Fleet, depth: u64, work: &impl Work) -> Result<Figures> {
+pub fn counts(lab: &Lab, fleet: &Fleet, depth: u64, work: &impl Work) -> Result<Figures> {
     let commands = lab.size(COMMANDS);
     fleet.together(|server| callgrind::instructions_per_command(server, 0..commands, depth, work))
 }

@@ -12,6 +12,7 @@ mod instructions;
 mod lateness;
 mod long_work;
 mod mass_expiry;
+mod records;
 mod routing;
 mod scale;
 mod set_cpu;
@@ -23,6 +24,7 @@ mod shrinking;
 mod slowest_write;
 mod spelling;
 mod storage;
+mod words;
 mod workloads;
 
 use anyhow::{Result, ensure};
@@ -75,6 +77,7 @@ pub fn all() -> Vec<Job> {
     let families = [
         hash_memory::jobs(),
         shrinking::jobs(),
+        records::jobs(),
         hash_cpu::jobs(),
         instructions::jobs(),
         routing::jobs(),

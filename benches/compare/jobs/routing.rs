@@ -155,17 +155,12 @@ impl Way {
     }
 }
 
-fn route(fleet: &Fleet, patterns: &str) -> Result<()> {
-    let setting = ["CONFIG", "SET", "ebb.route-hashes", patterns];
-    let set = fleet.together(|server| match server.side {
-        Side::Ebb => server.control()?.run(&setting),
-        Side::Redis | Side::Valkey => Ok(()),
-    });
-    set.map(drop)
+pub fn route(fleet: &Fleet, patterns: &str) -> Result<()> {
+    fleet.configure(Side::Ebb, "ebb.route-hashes", patterns)
 }
 
 /// `work`, with this prefix on ebb's side.
-fn spelt(prefix: &'static str, work: impl Work) -> impl Work {
+pub fn spelt(prefix: &'static str, work: impl Work) -> impl Work {
     move |script: &mut Script, index| {
         if script.side == Side::Ebb {
             script.prefix = prefix;

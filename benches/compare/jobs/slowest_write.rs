@@ -7,6 +7,7 @@ use super::Job;
 use super::hashes::Hashes;
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
+use crate::script::Work;
 use crate::server::Server;
 
 /// Logging every write would take longer than making it. If none is this slow, this is the figure.
@@ -15,7 +16,8 @@ const LOG_FROM_US: u64 = 50;
 pub fn job() -> Job {
     Job::new("hash/slowest-write", Section::Expiry, |lab| {
         let hashes = Hashes::one(lab.size(3_000_000));
-        let [slowest] = lab.slow_medians(|side| Ok([round(&lab.start(side)?, hashes)?]))?;
+        let round = |side| slowest(&lab.start(side)?, "HSETEX", hashes.fields, &hashes.fill());
+        let [slowest] = lab.slow_medians(|side| Ok([round(side)?]))?;
         let work = format!(
             "Slowest write while a hash grows to {}",
             grouped(hashes.fields)
@@ -24,7 +26,8 @@ pub fn job() -> Job {
     })
 }
 
-fn round(server: &Server, hashes: Hashes) -> Result<f64> {
+/// Runs the commands `0..count` of `work`, and returns the seconds of the slowest `command`.
+pub fn slowest(server: &Server, command: &str, count: u64, work: &impl Work) -> Result<f64> {
     let mut control = server.control()?;
     control.run(&[
         "CONFIG",
@@ -32,20 +35,15 @@ fn round(server: &Server, hashes: Hashes) -> Result<f64> {
         "slowlog-log-slower-than",
         &LOG_FROM_US.to_string(),
     ])?;
-    control.run(&[
-        "CONFIG",
-        "SET",
-        "slowlog-max-len",
-        &hashes.fields.to_string(),
-    ])?;
-    server.load(hashes.fields, &hashes.fill())?;
+    control.run(&["CONFIG", "SET", "slowlog-max-len", &count.to_string()])?;
+    server.load(count, work)?;
 
     let mut slowest = None;
     for entry in control.ask::<Vec<Vec<Value>>>(&["SLOWLOG", "GET", "-1"])? {
         // An id and a time come first, and what follows differs between servers.
         let (micros, words): (u64, Vec<String>) =
             from_redis_value(Value::Array(entry[2..4].into()))?;
-        if words[0].ends_with("HSETEX") {
+        if words[0].to_uppercase().ends_with(command) {
             slowest = slowest.max(Some(micros));
         }
     }

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::words::ENGLISH;
 use crate::random::{Shuffle, rng};
 
 /// No digit, hex digit or punctuation, so that no server can store a word of these as a number.
@@ -15,7 +16,13 @@ pub enum Spelling {
     Token,
     /// From so many random letters to so many.
     Letters(usize, usize),
+    /// From so many random letters and digits to so many, as in a secret.
+    Alphanumeric(usize, usize),
     Fixed(&'static str),
+    /// One of these, which spaces divide. A word that is listed twice comes twice as often.
+    OneOf(&'static str),
+    /// From so many words like English to so many.
+    Words(usize, usize),
     /// A prefix and the slot, as in `f17`. Distinct.
     Counted(&'static str),
     /// A prefix and the slot in seven digits, as in `user:0001234`. Distinct.
@@ -39,6 +46,11 @@ pub enum Spelling {
 }
 
 impl Spelling {
+    /// A string at random, which need not be distinct.
+    pub fn draw(self, rng: &mut Rng) -> String {
+        self.at(rng.u64(..), 0, 0)
+    }
+
     /// The string `number` of the stream `seed`, which is the one at `slot` among its siblings.
     pub fn at(self, seed: u64, number: u64, slot: u64) -> String {
         let mut rng = rng(seed, number);
@@ -52,7 +64,20 @@ impl Spelling {
                 let length = rng.usize(least..=most);
                 letters(&mut rng, length)
             }
+            Self::Alphanumeric(least, most) => {
+                let length = rng.usize(least..=most);
+                (0..length).map(|_| rng.alphanumeric()).collect()
+            }
             Self::Fixed(text) => text.to_owned(),
+            Self::OneOf(words) => {
+                let words: Vec<&str> = words.split(' ').collect();
+                words[rng.usize(..words.len())].to_owned()
+            }
+            Self::Words(least, most) => {
+                let count = rng.usize(least..=most);
+                let words: Vec<&str> = (0..count).map(|_| ENGLISH.draw(&mut rng)).collect();
+                words.join(" ")
+            }
             Self::Counted(prefix) => format!("{prefix}{slot}"),
             Self::Padded(prefix) => format!("{prefix}{slot:07}"),
             Self::Id(first, last) => (first + distinct(last.abs_diff(first)) as i64).to_string(),

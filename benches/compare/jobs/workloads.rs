@@ -1,10 +1,8 @@
 //! The hash commands whose cost is measured both in CPU time and in instructions.
 
-use std::collections::HashMap;
-
 use anyhow::{Result, ensure};
 
-use super::fields::Contents;
+use super::fields::{Contents, Fields, Record};
 use super::hashes::Hashes;
 use super::spelling::Spelling;
 use crate::lab::{Fleet, Lab};
@@ -13,6 +11,7 @@ use crate::row::grouped;
 use crate::script::Arg::{Int, Text};
 use crate::script::{Reply, Script, Work};
 use crate::server::Server;
+use crate::side::Side;
 
 /// Small hashes have about so many fields in all, so that commands do not all hit one key.
 const FIELDS: u64 = 4_000;
@@ -81,7 +80,9 @@ impl Scene {
             ],
             Self::Listing => {
                 let title = format!("HGETALL of {per_hash} numbers, named by ids");
-                vec![workload(title, Box::new(random_listings(fleet, hashes)?))]
+                let records = (0..hashes.keys()).map(|hash| hashes.record(hash));
+                let listings = random_listings(fleet, Side::prefix, records.collect())?;
+                vec![workload(title, Box::new(listings))]
             }
             Self::Counters => vec![workload(
                 on_a_field("HINCRBY"),
@@ -92,34 +93,34 @@ impl Scene {
 }
 
 /// Each server lists fields in an order of its own, so it is asked once and must then repeat itself.
-fn random_listings(fleet: &Fleet, hashes: Hashes) -> Result<impl Work + use<>> {
+pub fn random_listings(
+    fleet: &Fleet,
+    prefix: fn(Side) -> &'static str,
+    records: Vec<Record>,
+) -> Result<impl Work + use<>> {
     let listings = fleet.together(|server| {
-        let listings = (0..hashes.keys()).map(|hash| checked_listing(server, hashes, hash));
+        let command = format!("{}HGETALL", prefix(server.side));
+        let listings = records
+            .iter()
+            .map(|it| checked_listing(server, &command, it));
         listings.collect::<Result<Vec<_>>>()
     })?;
     Ok(move |script: &mut Script, index| {
-        let hash = rng(LISTINGS, index).u64(..hashes.keys());
+        let hash = rng(LISTINGS, index).usize(..records.len());
         let listings = listings[script.side]
             .as_ref()
             .expect("only the fleet's sides get work");
-        let reply = Reply::Texts(&listings[hash as usize]);
-        script.push("HGETALL", &[Text(&hashes.contents.key(hash))], reply);
+        script.prefix = prefix(script.side);
+        let reply = Reply::Texts(&listings[hash]);
+        script.push("HGETALL", &[Text(&records[hash].key)], reply);
     })
 }
 
-fn checked_listing(server: &Server, hashes: Hashes, hash: u64) -> Result<Vec<String>> {
-    let contents = hashes.contents;
-    let (command, key) = (
-        format!("{}HGETALL", server.side.prefix()),
-        contents.key(hash),
-    );
-    let pairs: Vec<(String, String)> = server.control()?.ask(&[&command, &key])?;
-    let places = (0..hashes.per_hash).map(|slot| hashes.place(hash * hashes.per_hash + slot));
-    let written: HashMap<_, _> = places
-        .map(|it| (contents.name(it), contents.value(it)))
-        .collect();
+fn checked_listing(server: &Server, command: &str, record: &Record) -> Result<Vec<String>> {
+    let Record { key, fields } = record;
+    let pairs: Fields = server.control()?.ask(&[command, key])?;
     ensure!(
-        pairs.len() == written.len() && written == pairs.iter().cloned().collect(),
+        pairs.len() == fields.len() && fields.iter().all(|field| pairs.contains(field)),
         "{key} does not hold what was written"
     );
     Ok(pairs.into_iter().flat_map(<[String; 2]>::from).collect())

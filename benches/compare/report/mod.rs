@@ -24,6 +24,8 @@ pub enum Section {
     BusyReclaiming,
     HashMemory,
     FurtherHashes,
+    RecordMemory,
+    RecordCosts,
     HashCpu,
     Instructions,
     Routing,
@@ -44,6 +46,8 @@ impl Section {
             Self::BusyReclaiming => "Reclaiming beside other work",
             Self::HashMemory => "Memory of hashes",
             Self::FurtherHashes => "Memory of further shapes",
+            Self::RecordMemory => "Memory of records",
+            Self::RecordCosts => "Writing, reading and saving records",
             Self::HashCpu => "CPU of hash commands",
             Self::Instructions => "Instructions of hash commands",
             Self::Routing => "Routing",
@@ -77,6 +81,12 @@ impl Section {
                  neither of them a number or hex."
             }
             Self::FurtherHashes => "As above, except for what the row says.",
+            Self::RecordMemory => {
+                "Bytes a key: of `used_memory` for each further key once some thousands are in, \
+                 unless the row says RSS. ebb’s commands are routed. The best settings are \
+                 `ebb.compress-values yes` for ebb, and `hash-min-template-entries 1` for Redis."
+            }
+            Self::RecordCosts => "Commands and settings are as for the memory of records.",
             Self::HashCpu => {
                 "CPU a command. Fields are text unless the row says otherwise, and each has its \
                  own deadline."
