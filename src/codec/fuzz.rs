@@ -12,7 +12,7 @@ use crate::hash::{Hash, Policy};
 use crate::intset;
 use crate::set::Set;
 use crate::set::tests::{random_model, set_of};
-use crate::text::tests::nearly_coded;
+use crate::text::tests::{Learners, nearly_coded};
 use crate::time::Deadline;
 
 fn blocks(size: u8, stream: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -30,11 +30,18 @@ pub fn check_hash(input: &[u8]) -> bool {
     let &[size, packed_max_fields, ref stream @ ..] = input else {
         return false;
     };
+    let learners = Learners::new();
     let policy = Policy {
         packed_max_fields: packed_max_fields.into(),
+        names: Some(&learners.names),
+        values: Some(&learners.values),
         ..Policy::DEFAULT
     };
+    (0..=u8::MAX)
+        .step_by(16)
+        .for_each(|name| learners.teach_name(&[name]));
     let Ok(loaded) = hash::load(&mut blocks(size, stream), hash::VERSION, policy) else {
+        assert_eq!(learners.names.borrow().uses(), 0);
         return false;
     };
     assert_eq!(loaded.validate(), Ok(()));

@@ -2,40 +2,46 @@
 
 use super::stream::{MAX_BLOCK, Reader, Writer};
 use super::{Corrupt, Sink, Source, Version};
-use crate::hash::{Field, Hash, Policy};
+use crate::hash::{Field, Filler, Hash, Policy};
+use crate::text::Room;
 use crate::time::Deadline;
 
 pub const VERSION: Version = Version(1);
 
 /// Lapsed fields are saved too. Only a primary decides that a field is gone, and tells everyone.
 pub fn save(hash: &Hash, sink: &mut impl Sink) {
-    let mut writer = Writer::new(sink);
+    let (mut writer, mut rooms) = (Writer::new(sink), Default::default());
     writer.varint(hash.len() as u64);
-    hash.for_each(|field| write_field(&mut writer, field));
+    hash.for_each(
+        #[inline(always)]
+        |field| write_field(&mut writer, field, &mut rooms),
+    );
     writer.finish();
 }
 
 /// The stream of a hash of just these fields.
 pub fn payload(fields: &[Field]) -> Vec<u8> {
-    let mut writer = Writer::new(Vec::<u8>::new());
+    let (mut writer, mut rooms) = (Writer::new(Vec::<u8>::new()), Default::default());
     writer.varint(fields.len() as u64);
     fields
         .iter()
-        .for_each(|&field| write_field(&mut writer, field));
+        .for_each(|&field| write_field(&mut writer, field, &mut rooms));
     writer.finish()
 }
 
-#[inline]
-fn write_field(writer: &mut Writer<impl Sink>, field: Field) {
-    field.spell(|name, value| {
-        writer.varint((name.len() as u64) << 1 | u64::from(field.deadline.is_some()));
-        writer.varint(value.len() as u64);
-        if let Some(deadline) = field.deadline {
-            writer.bytes(&deadline.to_bytes());
+#[inline(always)]
+fn write_field(writer: &mut Writer<impl Sink>, field: Field, [name, value]: &mut [Room; 2]) {
+    let (name, value) = (field.name.spelled(name), field.value.spelled(value));
+    let head = name.len() << 1 | usize::from(field.deadline.is_some());
+    match (head, value.len(), field.deadline) {
+        (..0x80, len @ ..0x80, None) => writer.parts([&[head as u8, len as u8], name, value]),
+        (_, len, deadline) => {
+            writer.varint(head as u64);
+            writer.varint(len as u64);
+            deadline.inspect(|deadline| writer.bytes(&deadline.to_bytes()));
+            writer.parts([name, value]);
         }
-        writer.bytes(name);
-        writer.bytes(value);
-    });
+    }
 }
 
 pub fn load(source: &mut impl Source, version: Version, policy: Policy) -> Result<Hash, Corrupt> {
@@ -46,11 +52,12 @@ pub fn load(source: &mut impl Source, version: Version, policy: Policy) -> Resul
         return Err(Corrupt::Invalid("a hash has no fields, or too many"));
     }
     let mut hash = Hash::default();
-    for _ in 0..len {
-        if !load_field(&mut reader, &mut hash, policy)? {
-            return Err(Corrupt::Invalid("a field appears twice"));
-        }
-    }
+    hash.fill(policy, |filler| {
+        (0..len).try_for_each(|_| match load_field(&mut reader, filler, policy)? {
+            true => Ok(()),
+            false => Err(Corrupt::Invalid("a field appears twice")),
+        })
+    })?;
     reader.finish()?;
     Ok(hash)
 }
@@ -58,7 +65,7 @@ pub fn load(source: &mut impl Source, version: Version, policy: Policy) -> Resul
 /// Returns whether it is new.
 fn load_field(
     reader: &mut Reader<impl Source>,
-    hash: &mut Hash,
+    filler: &mut Filler,
     policy: Policy,
 ) -> Result<bool, Corrupt> {
     let (head, value_len) = (reader.varint()?, reader.varint()?);
@@ -77,10 +84,10 @@ fn load_field(
     if len > MAX_BLOCK {
         let name = reader.long_bytes(name_len)?;
         let value = reader.long_bytes(len - name_len)?;
-        return Ok(hash.set_owned(&name, value, deadline, policy));
+        return Ok(filler.hash().set_owned(&name, value, deadline, policy));
     }
     let (name, value) = reader.bytes(len)?.split_at(name_len);
-    Ok(hash.set(name, value, deadline, policy))
+    Ok(filler.set(name, value, deadline))
 }
 
 #[cfg(test)]

@@ -42,27 +42,55 @@ impl<I: Iterator<Item: AsRef<[u8]>>> Source for I {
 
 pub struct Writer<S: Sink> {
     pub sink: S,
-    block: Vec<u8>,
+    /// It grows to a whole block.
+    room: Vec<u8>,
+    len: usize,
 }
 
 impl<S: Sink> Writer<S> {
     pub fn new(sink: S) -> Self {
-        let block = Vec::with_capacity(512);
-        Self { sink, block }
+        let room = vec![0; 512];
+        Self { sink, room, len: 0 }
     }
 
-    pub fn bytes(&mut self, mut bytes: &[u8]) {
-        while self.block.len() + bytes.len() > MAX_BLOCK {
-            let (head, rest) = bytes.split_at(MAX_BLOCK - self.block.len());
-            self.block.extend_from_slice(head);
-            self.sink.put_block(&self.block);
-            self.block.clear();
-            bytes = rest;
+    #[inline]
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        self.parts([bytes]);
+    }
+
+    /// Writes them one after another, with one look at the room that is left.
+    #[inline(always)]
+    pub fn parts<const N: usize>(&mut self, parts: [&[u8]; N]) {
+        let end = self.len + parts.iter().map(|part| part.len()).sum::<usize>();
+        let Some(mut room) = self.room.get_mut(self.len..end) else {
+            return parts.into_iter().for_each(|part| self.overflow(part));
+        };
+        for part in parts {
+            let place;
+            (place, room) = room.split_at_mut(part.len());
+            place.copy_from_slice(part);
         }
-        self.block.extend_from_slice(bytes);
+        self.len = end;
+    }
+
+    #[cold]
+    fn overflow(&mut self, mut bytes: &[u8]) {
+        let wanted = (self.len + bytes.len()).min(MAX_BLOCK).next_power_of_two();
+        self.room.resize(wanted.max(self.room.len()), 0);
+        while let Some(head) = bytes
+            .get(..MAX_BLOCK - self.len)
+            .filter(|head| head.len() < bytes.len())
+        {
+            self.room[self.len..].copy_from_slice(head);
+            self.sink.put_block(&self.room);
+            (self.len, bytes) = (0, &bytes[head.len()..]);
+        }
+        self.room[self.len..][..bytes.len()].copy_from_slice(bytes);
+        self.len += bytes.len();
     }
 
     /// Unsigned LEB128.
+    #[inline]
     pub fn varint(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.bytes(&[number as u8 | 0x80]);
@@ -72,7 +100,7 @@ impl<S: Sink> Writer<S> {
     }
 
     pub fn finish(mut self) -> S {
-        self.sink.put_block(&self.block);
+        self.sink.put_block(&self.room[..self.len]);
         self.sink
     }
 }
@@ -134,8 +162,18 @@ impl<'a, S: Source> Reader<'a, S> {
     }
 
     /// Unsigned LEB128.
-    #[inline]
+    #[inline(always)]
     pub fn varint(&mut self) -> Result<u64, Corrupt> {
+        match self.buffer.get(self.position) {
+            Some(&byte @ ..0x80) => {
+                self.position += 1;
+                Ok(byte.into())
+            }
+            _ => self.long_varint(),
+        }
+    }
+
+    fn long_varint(&mut self) -> Result<u64, Corrupt> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.bytes(1)?[0];

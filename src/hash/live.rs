@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Encoding, Field, Hash, Policy, record, table};
-use crate::text::MAX_EXPANSION;
+use crate::text::{MAX_COMPRESSION, MAX_EXPANSION};
 use crate::time::{Deadline, Now};
 
 /// The bytes of long values that a packed hash may have and still be scanned in one page.
@@ -88,7 +88,7 @@ impl<'a> Live<'a> {
         };
         u64::from(match self.hash.map(|hash| &hash.0) {
             Some(Encoding::Table(table)) => table.scan(cursor, count, visit),
-            Some(Encoding::Packed(block)) if block.spilled_bytes().sum::<usize>() > WHOLE_UP_TO => {
+            Some(Encoding::Packed(block)) if block.plain_spilled_bytes() > WHOLE_UP_TO => {
                 table::scan_block(block, cursor, &mut count, visit).unwrap_or(0)
             }
             _ => {
@@ -103,10 +103,10 @@ impl<'a> Live<'a> {
     pub fn bound_on_text(self, count: usize) -> usize {
         let (records, spilled) = match self.hash.map(|hash| &hash.0) {
             None => (0, 0),
-            Some(Encoding::Packed(block)) => (block.bytes(), block.spilled_bytes().sum()),
+            Some(Encoding::Packed(block)) => (block.plain_bytes(), block.spilled_bytes().sum()),
             Some(Encoding::Table(table)) => table.text_bytes(),
         };
-        MAX_EXPANSION * records.min(count * record::MAX_LEN) + spilled
+        MAX_EXPANSION * records.min(count * record::MAX_LEN) + MAX_COMPRESSION * spilled
     }
 
     /// How many fields have a deadline within `millis`.

@@ -7,23 +7,23 @@
 //! through [`Live`], which hides what has lapsed by a given time.
 
 mod block;
+mod filler;
 mod live;
 mod record;
 mod table;
 #[cfg(test)]
 pub mod tests;
 
-use std::hash::{BuildHasher, Hasher};
+use std::cell::RefCell;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use foldhash::fast::FixedState;
-
+pub use filler::Filler;
 pub use live::Live;
 pub use table::set_hash_key;
 
 use crate::mem::{Mover, RawBox, Tagged};
-use crate::text::{Scratch, Text};
+use crate::text::{Compressor, Dictionary, MAX_COMPRESSED, Name, Scratch, Text};
 use crate::time::{Deadline, Now};
 use block::{Block, Flag, Found};
 use record::Record;
@@ -38,12 +38,11 @@ pub struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    #[inline]
-    fn of(record: &'a Record, deadline: Option<Deadline>) -> Self {
-        let (name, value) = record.name_and_value();
+    #[inline(always)]
+    fn of(record: Record<'a>, deadline: Option<Deadline>) -> Self {
         Self {
-            name,
-            value,
+            name: record.name(),
+            value: record.value(),
             deadline,
         }
     }
@@ -55,10 +54,10 @@ impl<'a> Field<'a> {
             .spell(|name| self.value.spell(|value| read(name, value)))
     }
 
-    /// The bytes of the name and the value as they are stored.
+    /// The bytes of the name and the value in plain form, which does not depend on what has been learnt.
     #[inline]
-    pub fn stored_len(&self) -> usize {
-        self.name.stored().len() + self.value.stored().len()
+    pub fn plain_len(&self) -> usize {
+        self.name.plain_len() + self.value.plain_len()
     }
 
     #[inline]
@@ -68,20 +67,41 @@ impl<'a> Field<'a> {
     }
 }
 
-/// The limits of the packed encoding. Neither may exceed that of [`Self::DEFAULT`].
-#[derive(Clone, Copy, Debug)]
-pub struct Policy {
+/// How fields are stored.
+#[derive(Clone, Copy)]
+pub struct Policy<'a> {
+    /// The limits of the packed encoding, in plain form. Neither may exceed that of [`Self::DEFAULT`].
     pub packed_max_fields: usize,
     pub packed_max_bytes: usize,
+    /// What learns from new fields, and shortens them. Each is borrowed for one field at a time.
+    pub names: Option<&'a RefCell<Dictionary>>,
+    pub values: Option<&'a RefCell<Compressor>>,
 }
 
-impl Policy {
+impl Policy<'_> {
     /// Redis's limit on fields, and half of a block's 64 KB. The other half is room for the write that
     /// exceeds the limit. A removal shifts 32 KB in about half a microsecond.
     pub const DEFAULT: Self = Self {
         packed_max_fields: 512,
         packed_max_bytes: 1 << 15,
+        names: None,
+        values: None,
     };
+
+    /// Calls `store` with the value as it is to be stored.
+    #[inline(always)]
+    fn shorten<R>(self, value: &[u8], store: impl FnOnce(Text) -> R) -> R {
+        let (scratch, mut values) = (
+            &mut Scratch::default(),
+            self.values.map(RefCell::borrow_mut),
+        );
+        let plain = Text::new(value, scratch);
+        store(
+            values
+                .as_mut()
+                .map_or(plain, |values| values.compress(plain)),
+        )
+    }
 }
 
 #[derive(Default)]
@@ -97,14 +117,6 @@ impl Default for Encoding {
     fn default() -> Self {
         Self::Packed(Block::default())
     }
-}
-
-/// Hashes a name in a packed hash. It needs no secret key: collisions cost at most a scan of one block.
-#[inline]
-fn packed_hash(name: Text) -> u32 {
-    let mut hasher = FixedState::default().build_hasher();
-    hasher.write(name.stored());
-    (hasher.finish() >> 24) as u32
 }
 
 impl Hash {
@@ -140,18 +152,22 @@ impl Hash {
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
         let scratch = &mut Scratch::default();
-        let name = Text::new(name, scratch);
+        let name = Name::new(name, scratch);
         match &self.0 {
-            Encoding::Packed(block) => block.find(packed_hash(name), name).map(Found::field),
+            Encoding::Packed(block) => block.find(name).map(Found::field),
             Encoding::Table(table) => table.get(name),
         }
     }
 
     /// Visits every field, lapsed or not.
-    #[inline]
-    pub fn for_each<'a>(&'a self, visit: impl FnMut(Field<'a>)) {
+    #[inline(always)]
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Field<'a>)) {
         match &self.0 {
-            Encoding::Packed(block) => block.fields().for_each(visit),
+            Encoding::Packed(block) => {
+                for field in block.fields() {
+                    visit(field);
+                }
+            }
             Encoding::Table(table) => table.for_each(visit),
         }
     }
@@ -188,21 +204,23 @@ impl Hash {
         deadline: Option<Deadline>,
         policy: Policy,
     ) -> bool {
-        let (name_scratch, value_scratch) = &mut <(Scratch, Scratch)>::default();
-        let field = Field {
-            name: Text::new(name, name_scratch),
-            value: Text::new(value, value_scratch),
-            deadline,
-        };
-        let is_new = match &mut self.0 {
-            Encoding::Packed(block) => block.set(packed_hash(field.name), field).1.is_none(),
-            Encoding::Table(table) => table.set(field),
-        };
+        let scratch = &mut Scratch::default();
+        let name = Name::new(name, scratch);
+        let is_new = policy.shorten(
+            value,
+            #[inline(always)]
+            |value| match &mut self.0 {
+                Encoding::Packed(block) => {
+                    block.set(name, value, deadline, policy.names).1.is_none()
+                }
+                Encoding::Table(table) => table.set(name, value, deadline, policy.names),
+            },
+        );
         self.unpack_if_large(policy);
         is_new
     }
 
-    /// As [`Self::set`], without a copy of a value that is too long for a record.
+    /// As [`Self::set`], without a copy of a value that is too long to compress.
     pub fn set_owned(
         &mut self,
         name: &[u8],
@@ -210,15 +228,19 @@ impl Hash {
         deadline: Option<Deadline>,
         policy: Policy,
     ) -> bool {
-        let Some(stand_in) = value.get(..=record::MAX_LEN) else {
+        if value.len() <= MAX_COMPRESSED {
             return self.set(name, &value, deadline, policy);
+        }
+        // A prefix that is too long for a record makes one with a heap pointer, which then gets `value`.
+        let plainly = Policy {
+            values: None,
+            ..policy
         };
-        // A prefix that is also too long makes a record with a heap pointer, which then gets `value`.
-        let is_new = self.set(name, stand_in, deadline, policy);
+        let is_new = self.set(name, &value[..=record::MAX_LEN], deadline, plainly);
         let scratch = &mut Scratch::default();
-        let name = Text::new(name, scratch);
+        let name = Name::new(name, scratch);
         match &mut self.0 {
-            Encoding::Packed(block) => _ = block.swap_spilled_value(packed_hash(name), name, value),
+            Encoding::Packed(block) => _ = block.swap_spilled_value(name, value),
             Encoding::Table(table) => table.swap_spilled_value(name, value),
         }
         is_new
@@ -227,9 +249,9 @@ impl Hash {
     /// Changes a field's deadline, if there is such a field.
     pub fn set_deadline(&mut self, name: &[u8], deadline: Option<Deadline>, policy: Policy) {
         let scratch = &mut Scratch::default();
-        let name = Text::new(name, scratch);
+        let name = Name::new(name, scratch);
         match &mut self.0 {
-            Encoding::Packed(block) => _ = block.set_deadline(packed_hash(name), name, deadline),
+            Encoding::Packed(block) => _ = block.set_deadline(name, deadline),
             Encoding::Table(table) => table.set_deadline(name, deadline),
         }
         self.unpack_if_large(policy);
@@ -238,14 +260,9 @@ impl Hash {
     /// Passes the field to `visit` and removes it. Returns whether it existed.
     pub fn remove(&mut self, name: &[u8], visit: &mut dyn FnMut(Field)) -> bool {
         let scratch = &mut Scratch::default();
-        let name = Text::new(name, scratch);
+        let name = Name::new(name, scratch);
         match &mut self.0 {
-            Encoding::Packed(block) => {
-                let hash = packed_hash(name);
-                block
-                    .remove(|block| block.find(hash, name), visit)
-                    .is_some()
-            }
+            Encoding::Packed(block) => block.remove(|block| block.find(name), visit).is_some(),
             Encoding::Table(table) => table.remove(name, visit),
         }
     }
@@ -275,7 +292,7 @@ impl Hash {
             self.live(Now::END).for_each(visit);
         };
         let (mut bytes, mut rest) = (0, Self::default());
-        for_each_kept(&mut |field| bytes += field.stored_len());
+        for_each_kept(&mut |field| bytes += field.plain_len());
         (bytes <= BYTES_PER_REMOVAL * ranks.len()).then(|| {
             for_each_kept(&mut |field| {
                 field.spell(|name, value| rest.set(name, value, field.deadline, policy));
@@ -306,7 +323,7 @@ impl Hash {
     fn unpack_if_large(&mut self, policy: Policy) {
         if let Encoding::Packed(block) = &self.0
             && (block.len() > policy.packed_max_fields
-                || block.is_larger_than(policy.packed_max_bytes))
+                || block.plain_size() > policy.packed_max_bytes)
         {
             self.convert();
         }
@@ -325,14 +342,11 @@ impl Hash {
                 table.cooldown = cooldown as u16;
                 Encoding::Table(RawBox::new(table))
             }
-            Encoding::Table(mut table) => Block::dissolve(table.take_blocks(), |mut fields| {
-                for field in &mut fields {
-                    field.hash = packed_hash(field.name());
-                }
-                let mut block = Block::gather(fields);
+            Encoding::Table(mut table) => {
+                let mut block = Block::dissolve(table.take_blocks(), Block::gather);
                 block.set_flag(Flag::WasTable, true);
                 Encoding::Packed(block)
-            }),
+            }
         };
         self.set_stray(is_stray);
     }
@@ -419,7 +433,7 @@ impl Hash {
     #[cfg(test)]
     pub fn validate(&self) -> Result<(), &'static str> {
         match &self.0 {
-            Encoding::Packed(block) => block.validate(packed_hash),
+            Encoding::Packed(block) => block.validate(),
             Encoding::Table(table) => table.validate(),
         }
     }

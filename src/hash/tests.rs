@@ -1,4 +1,4 @@
-//! Tests against `BTreeMap`. proptest and `make fuzz` share [`decode`] and [`run`].
+//! Tests against `BTreeMap`, and of a hash that learns against a twin that does not. proptest and `make fuzz` share [`decode`] and [`run`].
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::*;
 use crate::ebuckets::tests::{Changes, check_sequences};
 use crate::mem::MoveEverything;
-use crate::text::tests::nearly_coded;
+use crate::text::tests::{Learners, nearly_coded, prose};
 
 type Model = BTreeMap<Vec<u8>, (Vec<u8>, Option<Deadline>)>;
 
@@ -32,9 +32,14 @@ fn value(rng: &mut Rng) -> Vec<u8> {
         1 => rng.usize(215..260),
         2..5 => return nearly_coded(rng),
         5..7 => rng.usize(..40),
+        7 if rng.u8(..200) == 0 => MAX_COMPRESSED + rng.usize(..2),
+        7 => rng.usize(..700),
         _ => 16,
     };
-    vec![rng.u8(..); len]
+    match rng.u8(..4) {
+        0 => vec![rng.u8(..); len],
+        dialect => prose(rng, dialect / 3, len),
+    }
 }
 
 /// Times take turns to be alike, near each other, and about as far apart as four bytes reach.
@@ -123,9 +128,19 @@ fn check_reads(hash: &Hash, model: &Model, rng: &mut Rng, era: usize) {
 }
 
 /// A leading `usize` is the number of a [`name`].
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Op {
-    Configure(Policy),
+    /// The most fields and bytes of a packed hash.
+    Limit(usize, usize),
+    /// Whether to share names, and whether to compress values.
+    Switch(bool, bool),
+    TeachName(usize),
+    TeachDialect(u8),
+    Forget,
+    /// Makes the hash anew from some of its fields, of which one may come twice.
+    Refill(usize),
+    /// Keeps a copy, and frees the one before on another thread.
+    SetAside,
     Set(usize, Vec<u8>, Option<Deadline>),
     SetOwned(usize, Vec<u8>, Option<Deadline>),
     SetDeadline(usize, Option<Deadline>),
@@ -141,13 +156,16 @@ pub enum Op {
 /// `setup` picks the names and the policy. Four bytes make a burst of operations, of one kind or
 /// mixed, so that few bytes reach a large hash and smaller bytes make a simpler test.
 pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
-    let setup = usize::from(setup) % 7;
+    let (setup, learns) = (usize::from(setup) % 7, setup >= 64);
     let names = [4, 12, 150, 20, 900, 24, 250][setup];
-    let policy = Policy {
-        packed_max_fields: [512, 512, 512, 0, 0, 12, 128][setup],
-        packed_max_bytes: if names == 24 { 900 } else { 1 << 15 },
-    };
-    let mut ops = vec![Op::Configure(policy)];
+    let most_fields = [512, 512, 512, 0, 0, 12, 128][setup];
+    let mut ops = vec![Op::Limit(
+        most_fields,
+        if names == 24 { 900 } else { 1 << 15 },
+    )];
+    if learns {
+        ops.extend([Op::Switch(true, true), Op::TeachDialect(0)]);
+    }
     for &[kind, len, era, seed] in bursts.iter().take(64) {
         let rng = &mut Rng::with_seed(u16::from_be_bytes([seed, era]).into());
         let era = usize::from(era);
@@ -155,10 +173,13 @@ pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
             let roll = match kind {
                 ..92 => kind,
                 ..192 if rng.u8(..3) > 0 => rng.u8(..40),
-                _ => rng.u8(..100),
+                _ => rng.u8(..104),
             };
             let (name, deadline) = (rng.usize(..names), deadline(rng, era));
             let most = if rng.u8(..30) == 0 { 98 } else { 2 };
+            if learns && roll < 40 && rng.bool() {
+                ops.push(Op::TeachName(name));
+            }
             ops.push(match roll {
                 ..20 => Op::Set(name, value(rng), deadline),
                 20..40 => Op::SetOwned(name, value(rng), deadline),
@@ -168,6 +189,11 @@ pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
                 92 => Op::Clone,
                 93 => Op::Defrag(rng.u64(..) >> rng.u8(..64)),
                 94 => Op::ThroughRaw,
+                95 => Op::Refill(rng.usize(..1000)),
+                96 => Op::SetAside,
+                97 if learns => Op::Switch(rng.u8(..4) > 0, rng.u8(..4) > 0),
+                98 if learns && rng.u8(..4) == 0 => Op::TeachDialect(rng.u8(..2)),
+                98 if rng.u8(..8) == 0 => Op::Forget,
                 _ => Op::Read(rng.u64(..), era),
             });
         }
@@ -177,7 +203,21 @@ pub fn decode(setup: u8, bursts: &[[u8; 4]]) -> Vec<Op> {
 
 fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: &mut Policy) {
     match op {
-        Op::Configure(new) => *policy = new,
+        Op::Limit(fields, bytes) => {
+            (policy.packed_max_fields, policy.packed_max_bytes) = (fields, bytes)
+        }
+        Op::Switch(..) | Op::TeachName(_) | Op::TeachDialect(_) | Op::Forget | Op::SetAside => {}
+        Op::Refill(again) => {
+            let old = std::mem::take(model);
+            let again = old.iter().nth(again % (2 * old.len() + 1));
+            *hash = Hash::default();
+            hash.fill(*policy, |filler| {
+                for (name, (value, at)) in old.iter().skip(1).chain(again) {
+                    let is_new = model.insert(name.clone(), (value.clone(), *at)).is_none();
+                    assert_eq!(filler.set(name, value, *at), is_new);
+                }
+            });
+        }
         Op::Set(n, value, at) => {
             let is_new = hash.set(&name(n), &value, at, *policy);
             assert_eq!(is_new, model.insert(name(n), (value, at)).is_none());
@@ -215,22 +255,81 @@ fn apply(op: Op, hash: &mut Hash, model: &mut Model, policy: &mut Policy) {
     }
 }
 
+/// All that a client can tell of a hash's form: the order of its fields, and where a scan pauses.
+fn outline(hash: &Hash) -> (&str, Vec<Text<'_>>, u64) {
+    let mut names = Vec::new();
+    hash.for_each(|field| names.push(field.name));
+    (hash.encoding(), names, hash.stored().scan(0, 1, |_| ()))
+}
+
+/// Each shared name and compressed value has exactly one use.
+fn check_uses(learners: &Learners, hashes: [&Hash; 2]) -> [usize; 2] {
+    let (names, mut uses) = (learners.names.borrow(), [0; 2]);
+    for hash in hashes {
+        hash.for_each(|field| {
+            uses[0] += usize::from(names.holds(field.name));
+            uses[1] += usize::from(field.value.compressed().is_some());
+        });
+    }
+    assert_eq!([names.uses(), learners.values.borrow().uses()], uses);
+    uses
+}
+
 pub fn run(ops: Vec<Op>) -> Changes {
-    let (mut hash, mut model, mut policy) = (Hash::default(), Model::new(), POLICY);
-    Changes::from_iter(ops.into_iter().map(|op| {
-        let before = hash.encoding();
-        apply(op, &mut hash, &mut model, &mut policy);
-        hash.pack_if_small(policy);
+    let (learners, mut changes) = (Learners::new(), Changes::new());
+    let [mut learning, mut plain] = [(); 2].map(|()| (Hash::default(), Model::new(), POLICY));
+    let mut aside = (Hash::default(), Model::new());
+    for op in ops {
+        match op {
+            Op::Switch(names, values) => {
+                learning.2.names = names.then_some(&learners.names);
+                learning.2.values = values.then_some(&learners.values);
+            }
+            Op::TeachName(n) => {
+                learners.teach_name(&name(n));
+                continue;
+            }
+            Op::TeachDialect(dialect) => learners.teach_dialect(dialect),
+            Op::Forget => {
+                learners.names.borrow_mut().sweep();
+                learners.values.borrow_mut().forget();
+            }
+            Op::SetAside => {
+                let copy = (learning.0.clone(), learning.1.clone());
+                let (old, model) = std::mem::replace(&mut aside, copy);
+                assert_eq!(contents(old.stored()), model);
+                let freeing = std::thread::spawn(|| drop(old));
+                learners.names.borrow_mut().sweep();
+                learners.values.borrow_mut().sweep();
+                freeing.join().unwrap();
+            }
+            _ => {}
+        }
+        let before = plain.0.encoding();
+        for (hash, model, policy) in [&mut learning, &mut plain] {
+            apply(op.clone(), hash, model, policy);
+            hash.pack_if_small(*policy);
+        }
+        let (hash, model, _) = &learning;
         hash.validate().unwrap();
         let earliest = model.values().filter_map(|field| field.1).min();
         assert_eq!((hash.len(), hash.earliest()), (model.len(), earliest));
-        [before, hash.encoding()]
-    }))
+        assert_eq!(outline(hash), outline(&plain.0));
+        assert!(hash.bytes() <= plain.0.bytes());
+        changes.insert([before, hash.encoding()]);
+        if check_uses(&learners, [hash, &aside.0])
+            .iter()
+            .all(|&uses| uses > 0)
+        {
+            changes.insert(["learnt", hash.encoding()]);
+        }
+    }
+    changes
 }
 
 #[test]
 fn any_operations_agree_with_a_map_in_and_between_both_encodings() {
-    assert_eq!(check_sequences(42, decode, run).len(), 2 * 2);
+    assert_eq!(check_sequences(42, decode, run).len(), 3 * 2);
 }
 
 #[test]
@@ -238,7 +337,10 @@ fn names_whose_hashes_and_deadlines_agree_stay_apart() {
     let mut by_hash = BTreeMap::new();
     let mut twins = (0_u32..).filter_map(|n| {
         let name = format!("n{n}").into_bytes();
-        let other = by_hash.insert(table::hash(Text::from_stored(&name, false)), name.clone());
+        let other = by_hash.insert(
+            table::hash(Name::of(Text::from_stored(&name, false))),
+            name.clone(),
+        );
         Some([other?, name])
     });
     let (mut hash, mut model) = (Hash::default(), Model::new());

@@ -33,20 +33,34 @@ impl HostLock<'_> {
 }
 
 /// A global that the host's lock guards.
-pub struct Locked<T>(RefCell<T>);
+pub struct Guarded<T>(T);
 
 // SAFETY: every access needs a `HostLock`, so no two threads are ever inside at once.
-unsafe impl<T> Sync for Locked<T> {}
+unsafe impl<T> Sync for Guarded<T> {}
+
+impl<T> Guarded<T> {
+    pub const fn new(value: T) -> Self {
+        Self(value)
+    }
+
+    #[inline]
+    pub fn get<'a>(&'a self, _: HostLock<'a>) -> &'a T {
+        &self.0
+    }
+}
+
+/// One that is changed by one borrower at a time.
+pub struct Locked<T>(Guarded<RefCell<T>>);
 
 impl<T> Locked<T> {
     pub const fn new(value: T) -> Self {
-        Self(RefCell::new(value))
+        Self(Guarded::new(RefCell::new(value)))
     }
 
     /// Panics if it is borrowed already.
     #[inline]
-    pub fn borrow<'a>(&'a self, _: HostLock<'a>) -> RefMut<'a, T> {
-        self.0.borrow_mut()
+    pub fn borrow<'a>(&'a self, lock: HostLock<'a>) -> RefMut<'a, T> {
+        self.0.get(lock).borrow_mut()
     }
 }
 

@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::ffi::CStr;
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 
 use libc::{c_int, c_void};
 use redis_module::raw::{
@@ -22,10 +22,12 @@ use crate::mem::Mover;
 /// The alignment that every host's allocator gives.
 pub(super) const HOST_ALIGN: usize = 8;
 
-/// A type's name, of exactly nine characters, and its identity once registered.
+/// A type's name, of exactly nine characters, its identity once registered, and a count of its values.
 pub struct DataType {
     pub name: &'static CStr,
     raw: AtomicPtr<RedisModuleType>,
+    count: AtomicUsize,
+    was_none: AtomicBool,
 }
 
 impl DataType {
@@ -33,7 +35,20 @@ impl DataType {
         Self {
             name,
             raw: AtomicPtr::new(ptr::null_mut()),
+            count: AtomicUsize::new(0),
+            was_none: AtomicBool::new(false),
         }
+    }
+
+    /// How many values the host holds, with those that it has yet to free.
+    pub fn count(&self) -> usize {
+        self.count.load(Ordering::Relaxed)
+    }
+
+    /// Whether the last value has been freed since this last said so.
+    #[inline]
+    pub fn have_all_gone(&self) -> bool {
+        self.was_none.load(Ordering::Relaxed) && self.was_none.swap(false, Ordering::Relaxed)
     }
 
     #[inline]
@@ -44,7 +59,7 @@ impl DataType {
 
 /// What a key can hold. The default value is empty, and a key that is left empty is deleted.
 ///
-/// Values are dropped on any thread, so dropping must touch no shared state.
+/// Values are dropped on any thread, so dropping may touch shared state only through atomics.
 pub trait Value: Default + Clone + Send + 'static {
     /// That of the format which [`Self::save`] writes.
     const VERSION: Version;
@@ -68,7 +83,7 @@ pub trait Value: Default + Clone + Send + 'static {
     fn free_effort(&self) -> usize;
     fn defrag(&mut self, cursor: u64, mover: &mut dyn Mover) -> Option<u64>;
     fn save(&self, rdb: &mut RdbWriter);
-    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt>;
+    fn load(lock: HostLock, rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt>;
     fn rewrite(&self, key: Str, aof: &mut Aof);
     fn digest(&self, digest: &mut Digest);
 
@@ -150,7 +165,7 @@ impl Ctx {
             copy2: None,
             aux_save2: None,
         };
-        let DataType { name, raw } = T::data_type();
+        let DataType { name, raw, .. } = T::data_type();
         // SAFETY: the context is live, and the host copies the name and the methods.
         let created = unsafe {
             api!(RedisModule_CreateDataType)(
@@ -182,6 +197,13 @@ pub(super) fn word<T: Value>(value: T) -> *mut c_void {
     value.into_raw().as_ptr().cast()
 }
 
+/// The word of a value that the host is given, and will free.
+#[inline]
+pub(super) fn hand_over<T: Value>(value: T) -> *mut c_void {
+    T::data_type().count.fetch_add(1, Ordering::Relaxed);
+    word(value)
+}
+
 unsafe extern "C" fn rdb_load<T: Value>(io: *mut RedisModuleIO, version: c_int) -> *mut c_void {
     // SAFETY: `io` and the key's name, if there is one, are live for this call, under the lock.
     let (mut rdb, lock, db, key) = unsafe {
@@ -196,12 +218,12 @@ unsafe extern "C" fn rdb_load<T: Value>(io: *mut RedisModuleIO, version: c_int) 
             (!key.is_null()).then(|| bytes_of(key)),
         )
     };
-    match T::load(&mut rdb, Version(version)) {
+    match T::load(lock, &mut rdb, Version(version)) {
         Ok(mut value) => {
             if let Some((db, key)) = db.zip(key) {
                 value.loaded(lock, db, key);
             }
-            word(value)
+            hand_over(value)
         }
         Err(reason) => {
             let key = key.unwrap_or_default();
@@ -243,6 +265,10 @@ unsafe extern "C" fn digest<T: Value>(digest: *mut RedisModuleDigest, value: *mu
 unsafe extern "C" fn free<T: Value>(value: *mut c_void) {
     // SAFETY: the host passes a `T` that it never uses again.
     ManuallyDrop::into_inner(unsafe { view::<T>(value) }).freed();
+    let data_type = T::data_type();
+    if data_type.count.fetch_sub(1, Ordering::Relaxed) == 1 {
+        data_type.was_none.store(true, Ordering::Relaxed);
+    }
 }
 
 unsafe extern "C" fn free_effort<T: Value>(
@@ -262,7 +288,7 @@ unsafe extern "C" fn copy<T: Value>(
     let (value, lock) = unsafe { (view::<T>(value), HostLock::assume()) };
     let mut copy = T::clone(&value);
     copy.copied(lock);
-    word(copy)
+    hand_over(copy)
 }
 
 unsafe extern "C" fn unlink<T: Value>(key: *mut RedisModuleKeyOptCtx, value: *const c_void) {

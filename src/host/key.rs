@@ -13,7 +13,7 @@ use libc::{c_int, c_void};
 use redis_module::raw::{self, RedisModuleKey};
 use smallvec::SmallVec;
 
-use super::data_type::{view, word};
+use super::data_type::{hand_over, view, word};
 use super::{Ctx, OK, OwnedStr, Str, Value, quirks, wall_clock};
 use crate::keyspace::DbId;
 
@@ -355,7 +355,7 @@ impl<T: Value> WriteKey<'_, T> {
             let (key, data_type) = (self.key.0, T::data_type().raw());
             let status = match self.stored {
                 None if delete && !is_modified => return,
-                None => api!(RedisModule_ModuleTypeSetValue)(key, data_type, word(value)),
+                None => api!(RedisModule_ModuleTypeSetValue)(key, data_type, hand_over(value)),
                 Some(stored) => match word(value) {
                     same if same == stored => OK,
                     moved => api!(RedisModule_ModuleTypeReplaceValue)(

@@ -1,6 +1,7 @@
-//! What the structures share about memory: allocator size classes and defragmentation.
+//! What the structures share about memory: allocator size classes, sharing and defragmentation.
 
 mod relocate;
+mod shelf;
 mod tagged;
 mod thin;
 mod vector;
@@ -10,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 #[cfg(test)]
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_slice, relocate_vec};
+pub use shelf::{Shelf, Shelved};
 pub use tagged::{RawBox, Tagged, mark, unmark};
 pub use thin::Thin;
 pub use vector::vectorized;

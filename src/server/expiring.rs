@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::ops::Range;
 
 use super::Event;
-use crate::host::{Ctx, Str, Value};
+use crate::host::{Ctx, HostLock, Str, Value};
 use crate::keyspace::Kind;
 use crate::time::{Deadline, Now, Ttl};
 
@@ -16,7 +16,8 @@ pub trait Item: Copy {
     fn name(self, ctx: &Ctx) -> Str<'_>;
     fn value(self, ctx: &Ctx) -> Option<Str<'_>>;
     fn deadline(self) -> Option<Deadline>;
-    fn stored_len(self) -> usize;
+    /// Its bytes, whatever has been learnt.
+    fn plain_len(self) -> usize;
 }
 
 /// The events and the commands that tell of a type's changes.
@@ -62,7 +63,7 @@ pub trait Expiring: Value {
     fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Self::Item<'_>));
 
     /// The value without those items, if to make it is well ahead of removing them.
-    fn copy_without(&self, ranks: Range<usize>) -> Option<Self>;
+    fn copy_without(&self, lock: HostLock, ranks: Range<usize>) -> Option<Self>;
 
     /// Emits the commands that build the value at `key`.
     fn rebuild(&self, key: Str, emit: Emit);

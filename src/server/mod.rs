@@ -8,6 +8,7 @@ mod due;
 mod event;
 mod expiring;
 mod expiry;
+mod learning;
 mod settings;
 mod state;
 mod types;
@@ -17,7 +18,8 @@ pub use authority::Time;
 pub use due::unschedule;
 pub use event::Event;
 pub use expiring::{Emit, Expiring};
-pub use settings::{has_expired_stream, policy};
+pub use learning::policy;
+pub use settings::has_expired_stream;
 pub use state::rng;
 pub use write::reclaim::reclaim_all;
 pub use write::{
@@ -36,6 +38,7 @@ use state::{STATE, Way};
 /// can make fail, and a host does not undo every later one.
 pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     settings::register(ctx)?;
+    learning::start(ctx.lock());
     hash::set_hash_key(&host::random_bytes());
     let mut state = STATE.borrow(ctx.lock());
     state.rng.seed(u64::from_ne_bytes(host::random_bytes()));
@@ -61,6 +64,7 @@ impl Listener for Server {
                 keyspace::on_cron(ctx);
                 strays::on_cron(ctx);
                 cycle::on_cron(ctx);
+                learning::on_cron(ctx.lock());
             }
             ServerEvent::BeforeSleep => {
                 strays::on_before_sleep(ctx);
@@ -101,5 +105,6 @@ impl Listener for Server {
         info.field(c"members_reclaimed_by_cron", members[Way::Cron as usize]);
         info.field(c"members_reclaimed_by_timer", members[Way::Timer as usize]);
         info.field(c"members_reclaimed_by_write", members[Way::Write as usize]);
+        learning::on_info(lock, info);
     }
 }

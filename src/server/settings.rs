@@ -28,6 +28,9 @@ static PACKED_MAX_BYTES: NumberSetting = NumberSetting::new(
     0..=Policy::DEFAULT.packed_max_bytes,
 )
 .of_bytes();
+pub static SHARE_NAMES: FlagSetting = FlagSetting::new(c"share-names", true);
+/// Off, since a table outlives the values that it was learnt from.
+pub static COMPRESS_VALUES: FlagSetting = FlagSetting::new(c"compress-values", false);
 pub static STREAM: TextSetting = TextSetting::new(c"expired-stream", check_stream);
 pub static STREAM_PREFIX: TextSetting = TextSetting::new(c"expired-stream-prefix", check_stream);
 pub static STREAM_MAXLEN: NumberSetting =
@@ -44,7 +47,8 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
         &STREAM_MAXLEN,
     ];
     let texts = [&STREAM, &STREAM_PREFIX, &NOTIFY_SUBKEYS];
-    ACTIVE_EXPIRE.register(ctx)?;
+    let flags = [&ACTIVE_EXPIRE, &SHARE_NAMES, &COMPRESS_VALUES];
+    flags.into_iter().try_for_each(|flag| flag.register(ctx))?;
     numbers
         .into_iter()
         .try_for_each(|number| number.register(ctx))?;
@@ -88,11 +92,13 @@ fn check_subkeys(ctx: &Ctx) -> Result<(), &'static str> {
     }
 }
 
+/// For a change that stores no field.
 #[inline]
-pub fn policy() -> Policy {
+pub fn limits() -> Policy<'static> {
     Policy {
         packed_max_fields: PACKED_MAX_FIELDS.get(),
         packed_max_bytes: PACKED_MAX_BYTES.get(),
+        ..Policy::DEFAULT
     }
 }
 

@@ -1,6 +1,6 @@
-//! Strings in fewer bytes, where they spell a number or keep to sixteen characters.
+//! Strings in fewer bytes.
 //!
-//! Such a string is *coded*, and its first byte says how:
+//! One that spells a number or keeps to sixteen characters is *coded*, and its first byte says how:
 //!
 //! ```text
 //! 0nnnnnnn ...     an integer from 0 up, big-endian, in as few bytes as it needs
@@ -13,19 +13,36 @@
 //! The first form that fits is taken, and only the usual spelling of an integer counts as one. So a
 //! string has one stored form, comes back byte for byte, and is hashed and compared as stored.
 //! Whoever stores the bytes keeps their length, and one bit that says whether they are coded.
+//!
+//! That form, coded or as spelled, is the *plain* one. Two more are *learnt* from the data: a name can
+//! be [shared](names), and a value that is not coded can be [compressed]. The bit is set for that too.
 
+mod compressed;
+mod fsst;
+mod lesson;
+mod names;
+mod sketch;
 #[cfg(test)]
 pub mod tests;
+mod training;
+mod values;
 
 use std::fmt;
+
+pub use compressed::{Compressed, LONGEST as MAX_COMPRESSED};
+pub use names::{Dictionary, Mark, Name, Shared};
+pub use values::Compressor;
+
+const _: () = assert!(Dictionary::MOST_BYTES + Compressor::MOST_BYTES < 1_000_000);
 
 /// Enough for a SHA-512 in hex. A longer string is left as it is, so decoding needs no allocation.
 const MAX_SPELLED: usize = 128;
 /// The most bytes that a coded string takes.
 pub const MAX_CODED: usize = 1 + MAX_SPELLED / 2;
 
-/// The most characters that a stored byte stands for.
+/// The most characters that a byte stands for: of the plain form, and of a compressed value.
 pub const MAX_EXPANSION: usize = 3;
+pub const MAX_COMPRESSION: usize = fsst::WORD;
 
 /// Hex in either case, and what decimals, IPv4 addresses, phone numbers and ISO times are made of.
 const ALPHABETS: [&[u8; 16]; 3] = [
@@ -56,31 +73,63 @@ const UUID_GROUPS: [usize; 6] = [0, 8, 12, 16, 20, 32];
 #[derive(Default)]
 pub struct Scratch(Option<[u8; MAX_CODED]>);
 
+/// The same to decode one after another. Only a long compressed value needs an allocation.
+#[derive(Default)]
+pub struct Room {
+    digits: Option<itoa::Buffer>,
+    short: Option<[u8; ROOM]>,
+    long: Option<Box<[u8]>>,
+}
+
+const ROOM: usize = 2 * MAX_SPELLED;
+
 /// A string as it is stored. Two are equal if their spellings are.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct Text<'a> {
-    is_coded: bool,
+    form: Form,
     stored: &'a [u8],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Spelled,
+    Coded,
+    /// Its table lasts as long as its bytes are borrowed.
+    Compressed,
 }
 
 impl<'a> Text<'a> {
     #[inline(always)]
     pub fn new(spelled: &'a [u8], scratch: &'a mut Scratch) -> Self {
         // The first two characters rule out most ordinary words.
-        let may_code = match *spelled {
-            [first, second, ..] => alphabets_of(&[first, second]) != 0,
-            _ => true,
-        };
-        match may_code.then(|| encode(spelled, scratch)).flatten() {
-            Some(coded) => Self::from_stored(coded, true),
-            None => Self::from_stored(spelled, false),
+        if !matches!(*spelled, [first, second, ..] if alphabets_of(&[first, second]) == 0)
+            && let Some(coded) = encode(spelled, scratch)
+        {
+            return Self::from_stored(coded, true);
         }
+        Self::from_stored(spelled, false)
     }
 
-    /// The arguments must be what [`Self::stored`] and [`Self::is_coded`] gave.
+    /// The arguments must be what [`Self::stored`] and [`Self::is_coded`] gave for a plain string.
     #[inline]
     pub fn from_stored(stored: &'a [u8], is_coded: bool) -> Self {
-        Self { is_coded, stored }
+        let form = if is_coded { Form::Coded } else { Form::Spelled };
+        Self { form, stored }
+    }
+
+    /// The same for a value, which may be compressed.
+    ///
+    /// # Safety
+    ///
+    /// If it is, a use of its table must last for `'a`.
+    #[inline(always)]
+    pub unsafe fn from_stored_value(stored: &'a [u8], is_coded: bool) -> Self {
+        let form = match stored {
+            _ if !is_coded => Form::Spelled,
+            [compressed::TAG..=u8::MAX, ..] => Form::Compressed,
+            _ => Form::Coded,
+        };
+        Self { form, stored }
     }
 
     #[inline]
@@ -88,24 +137,58 @@ impl<'a> Text<'a> {
         self.stored
     }
 
+    /// Whether it is stored other than it is spelled.
     #[inline]
     pub fn is_coded(self) -> bool {
-        self.is_coded
+        self.form != Form::Spelled
+    }
+
+    #[inline]
+    fn as_spelled(self) -> Option<&'a [u8]> {
+        (self.form == Form::Spelled).then_some(self.stored)
+    }
+
+    #[inline(always)]
+    pub fn compressed(self) -> Option<Compressed<'a>> {
+        // SAFETY: this form promises the same.
+        (self.form == Form::Compressed).then(|| unsafe { Compressed::from_stored(self.stored) })
+    }
+
+    /// The bytes of its plain form.
+    #[inline]
+    pub fn plain_len(self) -> usize {
+        self.compressed().map_or(self.stored.len(), Compressed::len)
     }
 
     /// Calls `read` with the decoded string.
-    #[inline]
+    #[inline(always)]
     pub fn spell<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
-        let (mut digits, mut characters);
-        read(if !self.is_coded {
-            self.stored
-        } else if let Some(integer) = self.integer() {
-            digits = itoa::Buffer::new();
-            digits.format(integer).as_bytes()
+        read(self.spelled(&mut Room::default()))
+    }
+
+    #[inline(always)]
+    pub fn spelled(self, room: &'a mut Room) -> &'a [u8] {
+        match self.form {
+            Form::Spelled => self.stored,
+            Form::Coded | Form::Compressed => self.decode(room),
+        }
+    }
+
+    #[inline(never)]
+    fn decode(self, room: &'a mut Room) -> &'a [u8] {
+        if let Some(integer) = self.integer() {
+            room.digits
+                .insert(itoa::Buffer::new())
+                .format(integer)
+                .as_bytes()
+        } else if let Some(compressed) = self.compressed() {
+            compressed.decode(|len| match len {
+                ..=ROOM => room.short.get_or_insert([0; ROOM]),
+                _ => room.long.insert(vec![0; len].into()),
+            })
         } else {
-            characters = [0; MAX_SPELLED];
-            decode_characters(self.stored, &mut characters)
-        })
+            decode_characters(self.stored, room.short.get_or_insert([0; ROOM]))
+        }
     }
 
     /// The length of the string as it was given.
@@ -113,7 +196,7 @@ impl<'a> Text<'a> {
     pub fn len(self) -> usize {
         let len = self.stored.len();
         match self.integer() {
-            _ if !self.is_coded => len,
+            _ if self.form != Form::Coded => self.plain_len(),
             Some(integer) => {
                 let digits = 1 + integer.unsigned_abs().checked_ilog10().unwrap_or(0);
                 digits as usize + usize::from(integer < 0)
@@ -126,7 +209,7 @@ impl<'a> Text<'a> {
     /// The integer that the string spells, if it is the usual spelling of one.
     #[inline]
     pub fn integer(self) -> Option<i64> {
-        let (&first, rest) = self.stored.split_first().filter(|_| self.is_coded)?;
+        let (&first, rest) = self.stored.split_first().filter(|_| self.is_coded())?;
         let append = |high: i64, &low: &u8| high << 8 | i64::from(low);
         let magnitude = || rest.iter().fold(i64::from(first & !NEGATIVE), append);
         match first {
@@ -139,6 +222,20 @@ impl<'a> Text<'a> {
     #[cfg(test)]
     pub fn to_vec(self) -> Vec<u8> {
         self.spell(<[u8]>::to_vec)
+    }
+}
+
+impl<'a> From<Compressed<'a>> for Text<'a> {
+    #[inline]
+    fn from(compressed: Compressed<'a>) -> Self {
+        let (form, stored) = (Form::Compressed, compressed.stored());
+        Self { form, stored }
+    }
+}
+
+impl PartialEq for Text<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.spell(|one| other.spell(|other| one == other))
     }
 }
 
@@ -183,7 +280,7 @@ fn encode<'a>(spelled: &[u8], scratch: &'a mut Scratch) -> Option<&'a [u8]> {
     Some(&coded[..=pairs.len()])
 }
 
-fn decode_characters<'a>(coded: &[u8], spelled: &'a mut [u8; MAX_SPELLED]) -> &'a [u8] {
+fn decode_characters<'a>(coded: &[u8], spelled: &'a mut [u8; ROOM]) -> &'a [u8] {
     let (first, pairs) = (coded[0], &coded[1..]);
     let odd = usize::from(first < EVEN);
     let alphabet = ALPHABETS[usize::from(first >> (4 * odd) & 3)];

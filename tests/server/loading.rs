@@ -5,7 +5,7 @@ use std::fs;
 use crate::support::{Client, Host, Setup, each_host, each_of, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
-const SETTINGS: [(&str, &str, &str, &[&str]); 12] = [
+const SETTINGS: [(&str, &str, &str, &[&str]); 14] = [
     ("ebb.route-hashes", "", "session:* limit:*", &[]),
     ("ebb.route-new-keys", "yes", "no", &["maybe"]),
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
@@ -29,6 +29,8 @@ const SETTINGS: [(&str, &str, &str, &[&str]); 12] = [
     ),
     ("ebb.packed-max-fields", "512", "128", &["-1", "513"]),
     ("ebb.packed-max-bytes", "32768", "8192", &["-1", "32769"]),
+    ("ebb.share-names", "yes", "no", &["maybe"]),
+    ("ebb.compress-values", "no", "yes", &["fsst"]),
     ("ebb.expired-stream", "", "expired fields", &[]),
     ("ebb.expired-stream-prefix", "", "job:", &[]),
     ("ebb.expired-stream-maxlen", "1000000", "0", &["-1", "many"]),

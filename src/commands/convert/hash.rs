@@ -23,16 +23,12 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
             return Err(Error::HashFull);
         }
         let names = pairs.iter().map(|[name, _]| name);
-        for ([name, value], found) in pairs.iter().zip(deadlines(ctx, key, Kind::Hash, names)?) {
-            if found.exists() {
-                hash.set(
-                    name.bytes(),
-                    value.bytes(),
-                    found.deadline(),
-                    server::policy(),
-                );
+        let ttls = deadlines(ctx, key, Kind::Hash, names)?;
+        hash.fill(server::policy(ctx.lock()), |filler| {
+            for ([name, value], ttl) in pairs.iter().zip(ttls).filter(|(_, ttl)| ttl.exists()) {
+                filler.set(name.bytes(), value.bytes(), ttl.deadline());
             }
-        }
+        });
         Ok(())
     })?;
     replace_native(ctx, key, hash)

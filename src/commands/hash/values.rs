@@ -8,27 +8,30 @@ use crate::text::Text;
 /// An array of strings and nulls. A few short ones need no allocation.
 #[derive(Default)]
 pub struct Values {
-    /// The stored length of each string, and whether it is coded.
-    shapes: SmallVec<[Option<(usize, bool)>; 4]>,
+    lengths: SmallVec<[Option<usize>; 4]>,
+    /// They are spelled, since the table of a compressed one may go with its field.
     bytes: SmallVec<[u8; 256]>,
 }
 
 impl Values {
     pub fn push(&mut self, value: Option<Text>) {
-        self.shapes.push(value.map(|value| {
-            self.bytes.extend_from_slice(value.stored());
-            (value.stored().len(), value.is_coded())
-        }));
+        let keep = |spelled: &[u8]| {
+            self.bytes.extend_from_slice(spelled);
+            spelled.len()
+        };
+        self.lengths.push(value.map(|value| value.spell(keep)));
     }
 }
 
 impl Answer for Values {
     fn send(self, ctx: &ReplyCtx) {
-        ctx.reply_array(self.shapes.len());
+        ctx.reply_array(self.lengths.len());
         let mut rest = self.bytes.as_slice();
-        let mut next = |(len, is_coded)| Some(Text::from_stored(rest.split_off(..len)?, is_coded));
-        for &shape in &self.shapes {
-            ctx.reply_text_or_null(shape.and_then(&mut next));
+        for len in self.lengths {
+            match len.and_then(|len| rest.split_off(..len)) {
+                Some(value) => ctx.reply_bulk(value),
+                None => ctx.reply_null(),
+            }
         }
     }
 }

@@ -23,6 +23,9 @@ pub fn hset(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let plan = HashWrite::to(ctx, args[1]).touching(pairs.iter().map(|pair| pair[0]));
     plan.verbatim().run(|write| {
         ensure_not_full(write, pairs.len())?;
+        if pairs.len() > 1 && write.value().is_empty() {
+            return Ok(write.fill(pairs, None));
+        }
         let is_new = |&&[name, value]: &&[_; 2]| write.set(Event::Hset, name, value, None);
         Ok(pairs.iter().filter(is_new).count())
     })
@@ -57,8 +60,19 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             if let Some(max_len) = max_len {
                 room::for_deleting(ctx, write.most_named_by_cut(pairs.len(), max_len))?;
             }
-            for &[name, value] in pairs {
-                store(write, Event::Hset, name, value, expiry);
+            let deadline = match expiry {
+                Expiry::At(deadline) => Some(deadline),
+                Expiry::Keep | Expiry::Clear => None,
+            };
+            if pairs.len() > 1
+                && write.value().is_empty()
+                && !deadline.is_some_and(|at| write.is_past(at))
+            {
+                write.fill(pairs, deadline);
+            } else {
+                for &[name, value] in pairs {
+                    store(write, Event::Hset, name, value, expiry);
+                }
             }
             max_len.inspect(|&max_len| write.cut_to(max_len));
             Ok(true)
@@ -67,7 +81,7 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 
 pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let hash = payload(args, |blocks, version| {
-        codec::hash::load(blocks, version, server::policy())
+        codec::hash::load(blocks, version, server::policy(ctx.lock()))
     })?;
     let mut fields = Vec::with_capacity(hash.len());
     hash.for_each(|field| {

@@ -215,14 +215,20 @@ impl Block {
     /// Each field's.
     #[inline]
     pub fn deadlines(&self) -> impl Iterator<Item = Option<Deadline>> {
-        let rows = self.rows();
-        let (dates, mut rank) = (self.dates(rows), 0);
-        self.0.data()[rows.marks()].iter().map(move |mark| {
+        let marks = self.0.data()[self.rows().marks()].iter();
+        marks.copied().map(self.deadline_reader())
+    }
+
+    /// Gives each field's, if it is shown all marks in turn.
+    #[inline(always)]
+    pub(super) fn deadline_reader(&self) -> impl FnMut(u8) -> Option<Deadline> {
+        let (dates, mut rank) = (self.dates(self.rows()), 0);
+        move |mark| {
             (mark & DATED != 0).then(|| {
                 rank += 1;
                 dates.get(rank - 1)
             })
-        })
+        }
     }
 
     #[inline(always)]
@@ -287,7 +293,7 @@ impl Block {
             if gone != come {
                 let width = rows.dating.width();
                 let at = rows.deadlines().start + rank * width;
-                self.reserve(come * width);
+                self.reserve(self.record_bytes(), come * width);
                 let behind = at + gone * width..rows.end();
                 self.0.data_mut().copy_within(behind, at + come * width);
             }
@@ -299,7 +305,10 @@ impl Block {
         } else {
             let (before, behind) = (dates.iter(0..rank), dates.iter(rank + gone..rows.dated));
             let all: SmallVec<[_; 16]> = before.chain(new).chain(behind).collect();
-            self.reserve(new_rows.end().saturating_sub(rows.end()));
+            self.reserve(
+                self.record_bytes(),
+                new_rows.end().saturating_sub(rows.end()),
+            );
             self.set_header(self.header().with_dating(summary.dating));
             let data = self.0.data_mut();
             let marks_and_lengths = rows.marks().start..rows.lengths().end;

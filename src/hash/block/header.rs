@@ -10,6 +10,7 @@ pub const SUMMARY: usize = 2 + Deadline::BYTES;
 const COUNT: u16 = (1 << 10) - 1;
 const DATING_SHIFT: u32 = 10;
 const SPILLS: u16 = 1 << 12;
+const SHORTENED: u16 = 1 << 15;
 
 /// A flag of a packed hash, stored in its one block.
 #[derive(Clone, Copy)]
@@ -60,7 +61,7 @@ impl Dating {
     }
 }
 
-/// The count of fields with the bits above, and the bytes of all records.
+/// The count of fields with the bits above, and the bytes of all records in plain form.
 #[derive(Clone, Copy, Default)]
 pub struct Header(pub [u16; 2]);
 
@@ -91,15 +92,34 @@ impl Header {
         self.with_bits(3 << DATING_SHIFT, (dating as u16) << DATING_SHIFT)
     }
 
-    /// If not, the block is copied and freed without a look at its records.
     #[inline]
     pub fn may_have_spills(self) -> bool {
         self.0[0] & SPILLS != 0
     }
 
+    /// If not, every record is as long as in plain form.
     #[inline]
-    pub fn with_spills(self, may_have: bool) -> Self {
-        self.with_bits(SPILLS, if may_have { SPILLS } else { 0 })
+    pub fn may_be_shortened(self) -> bool {
+        self.0[0] & SHORTENED != 0
+    }
+
+    /// If not, the block is copied and freed without a look at its records.
+    #[inline]
+    pub fn may_own_more(self) -> bool {
+        self.0[0] & (SPILLS | SHORTENED) != 0
+    }
+
+    /// For a block that has been given such records. One that owns a use has spills or is shortened.
+    #[inline(always)]
+    pub fn owning(self, have_spills: bool, are_shortened: bool) -> Self {
+        let spills = u16::from(have_spills) * SPILLS;
+        self.with_bits(0, spills | (u16::from(are_shortened) * SHORTENED))
+    }
+
+    /// For a block whose records have gone elsewhere.
+    #[inline]
+    pub fn owning_nothing(self) -> Self {
+        self.with_bits(SPILLS | SHORTENED, 0)
     }
 
     #[inline]
@@ -113,13 +133,13 @@ impl Header {
     }
 
     #[inline]
-    pub fn record_bytes(self) -> usize {
+    pub fn plain_bytes(self) -> usize {
         usize::from(self.0[1])
     }
 
     /// `bytes` fits 16 bits, because a block is under 64 KB.
     #[inline]
-    pub fn with_record_bytes(self, bytes: usize) -> Self {
+    pub fn with_plain_bytes(self, bytes: usize) -> Self {
         Self([self.0[0], bytes as u16])
     }
 

@@ -2,17 +2,17 @@
 
 use super::dates::Summary;
 use super::header::{Header, Rows};
-use super::{Block, Bytes, DATED, Tally, mark};
+use super::{Block, Bytes, DATED, Tally};
 use crate::hash::record::Record;
 use crate::text::Text;
 use crate::time::Deadline;
 
-/// A field between two blocks. It owns its record, whose spills leak unless it is gathered.
+/// A field between two blocks. It owns its record, and what that owns leaks unless it is gathered.
 pub struct Loose<'a> {
-    /// At first, only as much of the name's hash as a mark holds.
+    /// For whoever sorts the fields.
     pub hash: u32,
     pub(super) deadline: Option<Deadline>,
-    pub(super) record: &'a Record,
+    pub(super) record: Record<'a>,
 }
 
 impl Loose<'_> {
@@ -21,7 +21,7 @@ impl Loose<'_> {
     }
 
     pub fn tally(&self) -> Tally {
-        Tally::of(self.record, self.deadline)
+        Tally::of(self.record, self.record.plain_len(), self.deadline)
     }
 }
 
@@ -30,14 +30,13 @@ impl Block {
     pub fn dissolve<R>(mut blocks: Vec<Self>, regroup: impl FnOnce(Vec<Loose>) -> R) -> R {
         // From here on the blocks are only bytes, and release nothing when they are dropped.
         for block in &mut blocks {
-            block.set_header(block.header().with_spills(false));
+            block.set_header(block.header().owning_nothing());
         }
         let mut fields = Vec::with_capacity(blocks.iter().map(Self::len).sum());
         for block in &blocks {
-            let marks = &block.0.data()[block.rows().marks()];
-            let parts = marks.iter().zip(block.deadlines()).zip(block.records());
-            fields.extend(parts.map(|((&mark, deadline), record)| Loose {
-                hash: mark.into(),
+            let parts = block.deadlines().zip(block.records());
+            fields.extend(parts.map(|(deadline, record)| Loose {
+                hash: 0,
                 deadline,
                 record,
             }));
@@ -55,12 +54,16 @@ impl Block {
             dated: deadlines().count(),
             dating: summary.dating,
         };
-        let record_bytes = records().map(|record| record.as_bytes().len()).sum();
+        let record_bytes: usize = records().map(|record| record.as_bytes().len()).sum();
+        let plain_bytes = records().map(Record::plain_len).sum();
         let header = Header::default()
             .with_count(rows.count)
             .with_dating(rows.dating)
-            .with_spills(records().any(Record::has_spills))
-            .with_record_bytes(record_bytes);
+            .owning(
+                records().any(Record::has_spills),
+                record_bytes < plain_bytes,
+            )
+            .with_plain_bytes(plain_bytes);
         let mut bytes = Bytes::new(header.0, Bytes::snug_len(rows.end() + record_bytes));
         let data = bytes.data_mut();
         summary.write_all(rows, data, deadlines());
@@ -68,7 +71,7 @@ impl Block {
         for (index, field) in fields.iter().enumerate() {
             let record = field.record.as_bytes();
             data[rows.marks().start + index] =
-                mark(field.hash) | field.deadline.map_or(0, |_| DATED);
+                field.record.mark().get() | field.deadline.map_or(0, |_| DATED);
             data[rows.lengths().start + index] = record.len() as u8;
             end -= record.len();
             data[end..][..record.len()].copy_from_slice(record);

@@ -11,27 +11,33 @@
 //! searches the marks and adds up the lengths before the match, both a word at a time, so it
 //! touches one record. The records grow down from the end, so adding a field moves none of them.
 //!
-//! A field costs 3 bytes beyond its name and value. A deadline costs nothing if all in the block are
+//! The header counts the records' bytes in plain form, and a block is judged by that size. So what has
+//! been learnt decides neither a hash's encoding nor the order of its fields.
+//!
+//! A field costs 3 bytes beyond its name and value, and a shared name nothing. A deadline costs nothing if all in the block are
 //! equal, 4 bytes if they lie within 49 days, and else 6. A block's size follows from its fields alone.
 //!
 //! Weak spots: a removal, or a value that changes length, moves the later records, and a block that
 //! crosses a size class of the allocator is copied.
 
+mod builder;
 mod dates;
 mod header;
 mod lapsed;
 mod loose;
 mod search;
 
+use std::cell::RefCell;
 use std::ops::Range;
 
+pub use builder::Builder;
 pub use header::Flag;
 pub use loose::Loose;
 
 use super::Field;
-use super::record::{Draft, Record};
-use crate::mem::{Mover, Thin};
-use crate::text::Text;
+use super::record::{Draft, Record, RecordMut};
+use crate::mem::{Mover, Thin, size_class};
+use crate::text::{Dictionary, Mark, Name, Text};
 use crate::time::{Deadline, Ttl};
 use header::{Header, Rows};
 
@@ -40,13 +46,14 @@ const DATED: u8 = 0x80;
 
 pub type Bytes = Thin<[u16; 2]>;
 
-/// Invariant: the lengths divide the end of the block into records, which it owns. It is as long as
+/// Invariant: the lengths divide the end of the block into records, which it owns with their marks. It is as long as
 /// the size class of what it uses allows.
 pub struct Block(Bytes);
 
 /// Where a field lies, until a record changes. Only this module makes one, and only for its block.
 #[derive(Clone, Copy)]
 struct Place {
+    mark: Mark,
     index: usize,
     /// The bytes of the records before it, which lie after it.
     before: usize,
@@ -68,18 +75,19 @@ pub struct Found<'a> {
 }
 
 /// What a field took up, for a table's accounts.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Tally {
-    pub record_bytes: usize,
+    /// Those of its record in plain form.
+    pub plain_bytes: usize,
     pub spilled_bytes: usize,
     pub deadline: Option<Deadline>,
 }
 
 impl Tally {
     #[inline]
-    fn of(record: &Record, deadline: Option<Deadline>) -> Self {
+    fn of(record: Record, plain_bytes: usize, deadline: Option<Deadline>) -> Self {
         Self {
-            record_bytes: record.as_bytes().len(),
+            plain_bytes,
             spilled_bytes: record.spilled_bytes(),
             deadline,
         }
@@ -115,15 +123,30 @@ impl Block {
         Bytes::OVERHEAD + Rows::widest(len, dated).end() + record_bytes
     }
 
-    /// Whether more than `bytes` are in use.
+    /// The bytes that would be in use if nothing had been learnt.
     #[inline]
-    pub fn is_larger_than(&self, bytes: usize) -> bool {
-        self.bytes() > bytes && Bytes::OVERHEAD + self.used() > bytes
+    pub fn plain_size(&self) -> usize {
+        Bytes::OVERHEAD + self.rows().end() + self.header().plain_bytes()
+    }
+
+    /// What [`Self::bytes`] would be.
+    #[inline]
+    pub fn plain_bytes(&self) -> usize {
+        match self.header().may_be_shortened() {
+            true => size_class(self.plain_size()),
+            false => self.bytes(),
+        }
     }
 
     #[inline]
     pub fn len(&self) -> usize {
         self.header().count()
+    }
+
+    /// Whether it has no field and no flag.
+    #[inline]
+    pub fn is_new(&self) -> bool {
+        self.header().0 == Header::default().0
     }
 
     #[inline]
@@ -144,54 +167,65 @@ impl Block {
 
     #[inline]
     pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
-        let fields = self.records().zip(self.deadlines());
-        fields.map(|(record, deadline)| Field::of(record, deadline))
+        let mut deadline_of = self.deadline_reader();
+        self.marked_records().map(
+            #[inline(always)]
+            move |(mark, record)| Field::of(record, deadline_of(mark)),
+        )
     }
 
-    /// Adds or replaces a field. Returns what it takes up, and what the one that it replaced did.
+    /// Adds or replaces a field. Returns what it takes up, and what the one that it replaced did. Bytes
+    /// that stay as they were may be left out of both.
     #[inline(always)]
-    pub fn set(&mut self, hash: u32, field: Field) -> (Tally, Option<Tally>) {
-        let Some(Found { place, .. }) = self.find(hash, field.name) else {
-            let draft = Draft::new(field.name, field.value);
-            let place = self.add_place(hash, draft.len(), field.deadline);
-            return (self.write(place, draft, field.deadline), None);
+    pub fn set(
+        &mut self,
+        name: Name,
+        value: Text,
+        deadline: Option<Deadline>,
+        names: Option<&RefCell<Dictionary>>,
+    ) -> (Tally, Option<Tally>) {
+        let Some(Found { place, .. }) = self.find(name) else {
+            return (self.add(Draft::new(name, value, names), deadline), None);
         };
         let old = self.deadline(place.index);
-        let was_quick = self.try_redate(place.index, old, field.deadline);
+        let was_quick = self.try_redate(place.index, old, deadline);
         if !was_quick {
-            self.set_deadline_at(place.index, field.deadline);
+            self.set_deadline_at(place.index, deadline);
         }
-        let old = Tally::of(self.record(place), old);
-        let new = if self.record_mut(place).try_overwrite(field.value) {
-            let deadline = field.deadline;
-            Tally { deadline, ..old }
-        } else {
-            self.replace(place, field)
-        };
+        let (mut new, mut replaced) = Default::default();
+        if !self.record_mut(place).try_overwrite(value) {
+            [replaced, new] = self.replace(place, name, value);
+        }
         if !was_quick {
-            self.trim();
+            self.trim(self.record_bytes());
         }
-        (new, Some(old))
+        (
+            Tally { deadline, ..new },
+            Some(Tally {
+                deadline: old,
+                ..replaced
+            }),
+        )
     }
 
     /// For a field whose value has spilled. Returns what it took up, and what it does now.
-    pub fn swap_spilled_value(&mut self, hash: u32, name: Text, value: Box<[u8]>) -> [Tally; 2] {
-        let place = self.find(hash, name).expect("the field is there").place;
-        let old = Tally::of(self.record(place), None);
+    pub fn swap_spilled_value(&mut self, name: Name, value: Box<[u8]>) -> [Tally; 2] {
+        let place = self.find(name).expect("the field is there").place;
+        let old = self.tally(place, None);
         self.record_mut(place).swap_spilled_value(value);
-        [old, Tally::of(self.record(place), None)]
+        [old, self.tally(place, None)]
     }
 
     /// Changes a field's deadline and returns what it had.
     #[inline]
-    pub fn set_deadline(&mut self, hash: u32, name: Text, deadline: Option<Deadline>) -> Ttl {
-        let Some(index) = self.find(hash, name).map(|found| found.place.index) else {
+    pub fn set_deadline(&mut self, name: Name, deadline: Option<Deadline>) -> Ttl {
+        let Some(index) = self.find(name).map(|found| found.place.index) else {
             return Ttl::Missing;
         };
         let old = self.deadline(index);
         if !self.try_redate(index, old, deadline) {
             self.set_deadline_at(index, deadline);
-            self.trim();
+            self.trim(self.record_bytes());
         }
         Ttl::of(old)
     }
@@ -208,18 +242,19 @@ impl Block {
         let place = found.place;
         visit(found.field());
         let deadline = self.set_deadline_at(place.index, None);
-        let tally = Tally::of(self.record(place), deadline);
+        let tally = self.tally(place, deadline);
         // SAFETY: the place goes next.
         unsafe { self.record(place).release() };
-        self.resize_place(place, 0);
+        let record_bytes = self.resize_place(place, 0);
 
         let (rows, data) = (self.rows(), self.0.data_mut());
         let mark_at = rows.marks().start + place.index;
         let length_at = rows.lengths().start + place.index;
         data.copy_within(mark_at + 1..length_at, mark_at);
         data.copy_within(length_at + 1..rows.end(), length_at - 1);
-        self.set_header(self.header().with_count(rows.count - 1));
-        self.trim();
+        let header = self.header().with_count(rows.count - 1);
+        self.set_header(header.with_plain_bytes(header.plain_bytes() - tally.plain_bytes));
+        self.trim(record_bytes);
         Some(tally)
     }
 
@@ -240,9 +275,19 @@ impl Block {
         self.spilled_records().map(Record::spilled_bytes)
     }
 
+    /// What all of that would be if nothing had been learnt.
+    #[inline]
+    pub fn plain_spilled_bytes(&self) -> usize {
+        self.spilled_records()
+            .map(Record::plain_spilled_bytes)
+            .sum()
+    }
+
     pub fn relocate(&mut self, mover: &mut dyn Mover) {
         self.0.relocate(mover);
-        self.for_each_spilled(|record| record.relocate(mover));
+        if self.header().may_have_spills() {
+            self.change_each(|record| record.relocate(mover));
+        }
     }
 
     #[inline]
@@ -275,38 +320,56 @@ impl Block {
     }
 
     #[inline]
-    fn used(&self) -> usize {
-        self.rows().end() + self.header().record_bytes()
+    fn record_bytes(&self) -> usize {
+        match self.header().may_be_shortened() {
+            true => search::add_up(&self.0.data()[self.rows().lengths()]),
+            false => self.header().plain_bytes(),
+        }
     }
 
-    #[inline]
-    fn record(&self, place: Place) -> &Record {
+    #[inline(always)]
+    fn record(&self, place: Place) -> Record<'_> {
         let data = self.0.data();
-        // SAFETY: places come from the lengths, and do not outlive a change to a record.
-        unsafe { Record::from_bytes(&data[place.range(data.len())]) }
+        // SAFETY: places come from the marks and lengths, and do not outlive a change to a record.
+        unsafe { Record::from_parts(place.mark, &data[place.range(data.len())]) }
     }
 
-    #[inline]
-    fn record_mut(&mut self, place: Place) -> &mut Record {
+    #[inline(always)]
+    fn record_mut(&mut self, place: Place) -> RecordMut<'_> {
         let data = self.0.data_mut();
         let range = place.range(data.len());
         // SAFETY: as in `record`.
-        unsafe { Record::from_bytes_mut(&mut data[range]) }
+        unsafe { RecordMut::from_parts(place.mark, &mut data[range]) }
+    }
+
+    #[inline(always)]
+    fn tally(&self, place: Place, deadline: Option<Deadline>) -> Tally {
+        let record = self.record(place);
+        Tally::of(record, record.plain_len(), deadline)
     }
 
     #[inline]
-    fn records(&self) -> impl Iterator<Item = &Record> {
-        let mut rest = self.0.data();
-        rest[self.rows().lengths()].iter().map(move |&len| {
+    fn records(&self) -> impl Iterator<Item = Record<'_>> {
+        self.marked_records().map(|(_, record)| record)
+    }
+
+    /// Each with the whole byte of its mark.
+    #[inline(always)]
+    fn marked_records(&self) -> impl Iterator<Item = (u8, Record<'_>)> {
+        let (rows, mut rest) = (self.rows(), self.0.data());
+        let fields = rest[rows.marks()].iter().zip(&rest[rows.lengths()]);
+        fields.map(move |(&mark, &len)| {
             let bytes;
             (rest, bytes) = rest.split_at(rest.len() - usize::from(len));
             // SAFETY: the lengths divide the end of the block into records.
-            unsafe { Record::from_bytes(bytes) }
+            (mark, unsafe {
+                Record::from_parts(Mark::from_low_bits(mark), bytes)
+            })
         })
     }
 
     #[inline]
-    fn spilled_records(&self) -> impl Iterator<Item = &Record> {
+    fn spilled_records(&self) -> impl Iterator<Item = Record<'_>> {
         let records = self.header().may_have_spills().then(|| self.records());
         records
             .into_iter()
@@ -314,96 +377,106 @@ impl Block {
             .filter(|record| record.has_spills())
     }
 
-    fn for_each_spilled(&mut self, mut visit: impl FnMut(&mut Record)) {
-        if !self.header().may_have_spills() {
-            return;
-        }
+    fn change_each(&mut self, mut change: impl FnMut(RecordMut)) {
         let rows = self.rows();
         let (front, mut rest) = self.0.data_mut().split_at_mut(rows.end());
-        for &len in &front[rows.lengths()] {
+        for (&mark, &len) in front[rows.marks()].iter().zip(&front[rows.lengths()]) {
             let bytes;
             (rest, bytes) = rest.split_at_mut(rest.len() - usize::from(len));
             // SAFETY: the lengths divide the end of the block into records.
-            visit(unsafe { Record::from_bytes_mut(bytes) });
+            change(unsafe { RecordMut::from_parts(Mark::from_low_bits(mark), bytes) });
         }
     }
 
-    fn replace(&mut self, place: Place, field: Field) -> Tally {
-        let draft = Draft::new(field.name, field.value);
-        // SAFETY: the bytes are written afresh next.
-        unsafe { self.record(place).release() };
-        let place = self.resize_place(place, draft.len());
-        let tally = self.write(place, draft, field.deadline);
-        self.trim();
-        tally
-    }
-
-    /// Fills a place that holds no record.
-    #[inline]
-    fn write(&mut self, place: Place, draft: Draft, deadline: Option<Deadline>) -> Tally {
-        let data = self.0.data_mut();
-        let range = place.range(data.len());
-        let tally = Tally::of(draft.write(&mut data[range]), deadline);
-        if tally.spilled_bytes > 0 {
-            self.set_header(self.header().with_spills(true));
-        }
-        tally
-    }
-
-    /// Appends a field, whose record the caller must write.
-    fn add_place(&mut self, hash: u32, len: usize, deadline: Option<Deadline>) -> Place {
-        let (rows, header) = (self.rows(), self.header());
-        self.reserve(2 + len + deadline.map_or(0, |_| rows.least_for_a_deadline()));
-        let data = self.0.data_mut();
+    fn add(&mut self, draft: Draft, deadline: Option<Deadline>) -> Tally {
+        let (rows, before, len) = (self.rows(), self.record_bytes(), draft.len());
+        self.reserve(
+            before,
+            2 + len + deadline.map_or(0, |_| rows.least_for_a_deadline()),
+        );
+        let (mark, index, data) = (draft.mark(), rows.count, self.0.data_mut());
         data.copy_within(rows.deadlines(), rows.deadlines().start + 2);
         data.copy_within(rows.lengths(), rows.lengths().start + 1);
-        data[rows.marks().end] = mark(hash);
+        data[rows.marks().end] = mark.get();
         data[rows.lengths().end + 1] = len as u8;
-        let (index, before) = (rows.count, header.record_bytes());
-        self.set_header(header.with_count(index + 1).with_record_bytes(before + len));
+        self.set_header(self.header().with_count(index + 1));
+        let place = Place {
+            mark,
+            index,
+            before,
+            len,
+        };
+        let tally = self.write(place, 0, draft, deadline);
         if deadline.is_some() {
             self.set_deadline_at(index, deadline);
         }
-        Place { index, before, len }
+        tally
     }
 
-    /// Gives a released record's place another length.
+    /// `place` is where `name` was found. Returns what the old record took up, and what the new one does.
+    #[inline(always)]
+    fn replace(&mut self, place: Place, name: Name, value: Text) -> [Tally; 2] {
+        let old = self.tally(place, None);
+        // SAFETY: the bytes are written afresh next, and the arguments cannot borrow from them.
+        let draft = unsafe { Draft::succeeding(self.record(place), name, value) };
+        let len = draft.len();
+        let record_bytes = (len != place.len).then(|| self.resize_place(place, len));
+        let new = self.write(Place { len, ..place }, old.plain_bytes, draft, None);
+        record_bytes.inspect(|&bytes| self.trim(bytes));
+        [old, new]
+    }
+
+    /// Fills a place that holds no record, but is still counted as `plain_len` bytes.
+    #[inline(always)]
+    fn write(
+        &mut self,
+        place: Place,
+        plain_len: usize,
+        draft: Draft,
+        deadline: Option<Deadline>,
+    ) -> Tally {
+        let (header, new_plain_len, data) = (self.header(), draft.plain_len(), self.0.data_mut());
+        let range = place.range(data.len());
+        let record = draft.write(&mut data[range]);
+        let tally = Tally::of(record, new_plain_len, deadline);
+        let header = header
+            .owning(record.has_spills(), place.len < new_plain_len)
+            .with_plain_bytes(header.plain_bytes() + new_plain_len - plain_len);
+        self.set_header(header);
+        tally
+    }
+
+    /// Gives a released record's place another length. Returns the bytes of all records.
     #[inline]
-    fn resize_place(&mut self, place: Place, len: usize) -> Place {
-        if len != place.len {
-            self.reserve(len.saturating_sub(place.len));
-            let (rows, header, data) = (self.rows(), self.header(), self.0.data_mut());
-            let (old, new) = (
-                header.record_bytes(),
-                header.record_bytes() + len - place.len,
-            );
-            let end = data.len();
-            data.copy_within(end - old..place.range(end).start, end - new);
-            data[rows.lengths().start + place.index] = len as u8;
-            self.set_header(header.with_record_bytes(new));
-        }
-        Place { len, ..place }
+    fn resize_place(&mut self, place: Place, len: usize) -> usize {
+        let old = self.record_bytes();
+        self.reserve(old, len.saturating_sub(place.len));
+        let (rows, data, new) = (self.rows(), self.0.data_mut(), old + len - place.len);
+        let end = data.len();
+        data.copy_within(end - old..place.range(end).start, end - new);
+        data[rows.lengths().start + place.index] = len as u8;
+        new
     }
 
     #[inline]
-    fn reserve(&mut self, more: usize) {
-        let len = self.used() + more;
+    fn reserve(&mut self, record_bytes: usize, more: usize) {
+        let len = self.rows().end() + record_bytes + more;
         if len > self.0.data().len() {
-            self.resize(Bytes::snug_len(len));
+            self.resize(record_bytes, Bytes::snug_len(len));
         }
     }
 
     #[inline]
-    fn trim(&mut self) {
-        let len = Bytes::snug_len(self.used());
+    fn trim(&mut self, record_bytes: usize) {
+        let len = Bytes::snug_len(self.rows().end() + record_bytes);
         if len < self.0.data().len() {
-            self.resize(len);
+            self.resize(record_bytes, len);
         }
     }
 
     /// Keeps the records at the end.
-    fn resize(&mut self, len: usize) {
-        let (old_len, record_bytes) = (self.0.data().len(), self.header().record_bytes());
+    fn resize(&mut self, record_bytes: usize, len: usize) {
+        let old_len = self.0.data().len();
         self.0.resize(len.max(old_len));
         let records = old_len - record_bytes..old_len;
         self.0.data_mut().copy_within(records, len - record_bytes);
@@ -411,18 +484,23 @@ impl Block {
     }
 
     #[cfg(test)]
-    pub fn validate(&self, hash: impl Fn(Text) -> u32) -> Result<(), &'static str> {
+    pub fn validate(&self) -> Result<(), &'static str> {
         use crate::ensure;
 
         let record_bytes: usize = self.records().map(|record| record.as_bytes().len()).sum();
-        let is_snug = self.0.data().len() == Bytes::snug_len(self.used());
-        let adds_up = record_bytes == self.header().record_bytes();
-        ensure(is_snug && adds_up, "a block's size is wrong")?;
+        let is_snug = self.0.data().len() == Bytes::snug_len(self.rows().end() + record_bytes);
+        let plain_bytes: usize = self.records().map(Record::plain_len).sum();
+        let adds_up =
+            (record_bytes, plain_bytes) == (self.record_bytes(), self.header().plain_bytes());
+        ensure(
+            is_snug && adds_up && record_bytes <= plain_bytes,
+            "a block's size is wrong",
+        )?;
         let spilled = self.records().filter(|record| record.has_spills()).count();
         ensure(spilled == self.spilled_records().count(), "a spill is lost")?;
         self.validate_deadlines()?;
         self.fields().enumerate().try_for_each(|(index, field)| {
-            let found = self.find(hash(field.name), field.name);
+            let found = self.find(Name::of(field.name));
             let is_it = |found: Found| found.place.index == index && found.field() == field;
             ensure(found.is_some_and(is_it), "a field is lost")
         })
@@ -432,7 +510,9 @@ impl Block {
 impl Clone for Block {
     fn clone(&self) -> Self {
         let mut copy = Self(self.0.clone());
-        copy.for_each_spilled(Record::unshare);
+        if copy.header().may_own_more() {
+            copy.change_each(|record| record.unshare());
+        }
         copy
     }
 }
@@ -440,12 +520,10 @@ impl Clone for Block {
 impl Drop for Block {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: each record is released once, and the bytes are freed next.
-        self.for_each_spilled(|record| unsafe { record.release() });
+        if self.header().may_own_more() {
+            // SAFETY: each record is released once, and the bytes are freed next.
+            self.records()
+                .for_each(|record| unsafe { record.release() });
+        }
     }
-}
-
-#[inline]
-fn mark(hash: u32) -> u8 {
-    hash as u8 & !DATED
 }

@@ -1,7 +1,7 @@
 //! Finding a field by its mark, and its record by the lengths before it, eight fields at a time.
 
-use super::{Block, DATED, Found, Place, mark};
-use crate::text::Text;
+use super::{Block, DATED, Found, Place};
+use crate::text::{Mark, Name};
 
 const LANES: usize = size_of::<u64>();
 const ONES: u64 = u64::MAX / 0xFF;
@@ -9,19 +9,19 @@ const HIGH: u64 = ONES * DATED as u64;
 
 impl Block {
     #[inline(always)]
-    pub fn find(&self, hash: u32, name: Text) -> Option<Found<'_>> {
+    pub fn find(&self, name: Name) -> Option<Found<'_>> {
         self.find_by(
-            hash,
+            name.mark(),
             #[inline(always)]
-            |found| found.name() == name,
+            |found| found.name().is(name),
         )
     }
 
-    /// The first field that `is_it` accepts, of those whose names may have this hash.
+    /// The first field that `is_it` accepts, of those whose names have this mark.
     #[inline(always)]
     pub fn find_by<'a>(
         &'a self,
-        hash: u32,
+        mark: Mark,
         mut is_it: impl FnMut(Found<'a>) -> bool,
     ) -> Option<Found<'a>> {
         let (header, mut data) = (self.header(), self.0.data());
@@ -36,13 +36,14 @@ impl Block {
             let words = data[at..at + padded].as_chunks().0.iter();
             words.map(|&word| u64::from_le_bytes(word))
         };
-        let (wanted, mut before) = (ONES * u64::from(mark(hash)), 0);
+        let (wanted, mut before) = (ONES * u64::from(mark.get()), 0);
         for (word, (marks, lengths)) in words(marks_at).zip(words(marks_at + count)).enumerate() {
             // A lane that differs in its low seven bits carries into its high one.
             let mut hits = !(((marks ^ wanted) & !HIGH) + !HIGH) & HIGH;
             while hits != 0 {
                 let shift = hits.trailing_zeros() - 7;
                 let place = Place {
+                    mark,
                     index: word * LANES + shift as usize / 8,
                     before: total(before + pair_sums(lengths & !(u64::MAX << shift))),
                     len: usize::from((lengths >> shift) as u8),
@@ -63,13 +64,25 @@ impl Block {
 
     /// `index` must be below the length.
     pub fn at(&self, index: usize) -> Found<'_> {
-        let lengths = &self.0.data()[self.rows().lengths()];
-        // A block is under 64 KB, so the sum fits 16 bits, which vectorise better than 64.
-        let before: u16 = lengths[..index].iter().map(|&len| u16::from(len)).sum();
-        let (before, len) = (usize::from(before), usize::from(lengths[index]));
-        let place = Place { index, before, len };
+        let (rows, data) = (self.rows(), self.0.data());
+        let lengths = &data[rows.lengths()];
+        let place = Place {
+            mark: Mark::from_low_bits(data[rows.marks()][index]),
+            index,
+            before: add_up(&lengths[..index]),
+            len: lengths[index].into(),
+        };
         Found { block: self, place }
     }
+}
+
+#[inline]
+pub fn add_up(lengths: &[u8]) -> usize {
+    let (words, rest) = lengths.as_chunks();
+    let words = words
+        .iter()
+        .map(|&word| pair_sums(u64::from_le_bytes(word)));
+    total(words.sum()) + rest.iter().map(|&len| usize::from(len)).sum::<usize>()
 }
 
 /// A block too short to be read by words has under seven bytes of records, and so as few fields.

@@ -5,7 +5,7 @@ use siphasher::sip::SipHasher13;
 
 use crate::btree::{FULL, ITEM, Page};
 use crate::hash::block::{Block, Loose};
-use crate::text::Text;
+use crate::text::{Mark, Name};
 
 static HASHER: OnceCell<SipHasher13> = OnceCell::new();
 
@@ -14,10 +14,13 @@ pub fn set_hash_key(key: &[u8; 16]) {
     HASHER.get_or_init(|| SipHasher13::new_with_key(key));
 }
 
-/// Its high bits choose the block, and its low bits are the mark there.
+/// Its high bits choose the block. Its low bits are the name's mark, which is not keyed.
 #[inline]
-pub fn hash(name: Text) -> u32 {
-    HASHER.get_or_init(SipHasher13::new).hash(name.stored()) as u32
+pub fn hash(name: Name) -> u32 {
+    let keyed = HASHER
+        .get_or_init(SipHasher13::new)
+        .hash(name.text().stored());
+    keyed as u32 & !u32::from(Mark::BITS) | u32::from(name.mark().get())
 }
 
 impl Page for Block {
@@ -33,7 +36,7 @@ impl Page for Block {
     fn weight(&self) -> usize {
         match self.len() {
             0 => 0,
-            len => self.bytes().max(len * ITEM),
+            len => self.plain_bytes().max(len * ITEM),
         }
     }
 
@@ -65,8 +68,8 @@ impl Page for Block {
 /// Deals the fields out to blocks that have room to grow. Returns those, and the bounds between.
 pub fn deal(mut fields: Vec<Loose>) -> (Vec<Block>, Vec<u32>) {
     sort_by_hash(&mut fields);
-    let record_bytes: usize = fields.iter().map(|field| field.tally().record_bytes).sum();
-    let count = record_bytes.max(fields.len() * ITEM).div_ceil(FULL * 2 / 3);
+    let plain_bytes: usize = fields.iter().map(|field| field.tally().plain_bytes).sum();
+    let count = plain_bytes.max(fields.len() * ITEM).div_ceil(FULL * 2 / 3);
     let (mut blocks, mut bounds) = (Vec::new(), Vec::new());
     for left in (1..count).rev() {
         let at = fields.len() * left / (left + 1);
@@ -83,7 +86,7 @@ pub fn deal(mut fields: Vec<Loose>) -> (Vec<Block>, Vec<u32>) {
 
 fn sort_by_hash(fields: &mut [Loose]) {
     for field in &mut *fields {
-        field.hash = hash(field.name());
+        field.hash = hash(Name::of(field.name()));
     }
     fields.sort_unstable_by_key(|field| field.hash);
 }

@@ -1,5 +1,5 @@
-//! The encoding of large hashes: blocks of up to 64 fields or 4 KB, in a tree by a keyed 32-bit
-//! SipHash of their names, and [`Ebuckets`] of each deadline with that same hash.
+//! The encoding of large hashes: blocks of up to 64 fields or 4 KB, in a tree by a 32-bit hash of
+//! their names, mostly a keyed SipHash, and [`Ebuckets`] of each deadline with that same hash.
 //!
 //! Nothing points at a field, so it moves freely, and costs no slot and no allocation of its own.
 //! Blocks split and join one at a time, so there is never a rehash to finish, and memory returns at
@@ -10,7 +10,7 @@
 
 mod bucket;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
@@ -22,7 +22,7 @@ use super::block::{Block, Found, Loose, Tally};
 use crate::btree::{BTree, Bounded, Column};
 use crate::ebuckets::{Ebuckets, Item};
 use crate::mem::{Mover, size_class};
-use crate::text::Text;
+use crate::text::{Dictionary, Mark, Name, Text};
 use crate::time::{Deadline, Now};
 
 /// Marks a defrag cursor that has passed the blocks.
@@ -32,7 +32,8 @@ const IN_DEADLINES: u64 = 1 << 56;
 pub struct Table {
     blocks: BTree<Block>,
     deadlines: Ebuckets<Column>,
-    record_bytes: usize,
+    /// Those of all records in plain form.
+    plain_bytes: usize,
     spilled_bytes: usize,
     /// Writes left until the hash may be packed again at its limits, not just at half of them.
     pub cooldown: u16,
@@ -48,7 +49,7 @@ impl Table {
     pub fn gather(fields: Vec<Loose>) -> Self {
         let mut table = Self::default();
         for field in &fields {
-            table.account(hash(field.name()), None, Some(field.tally()));
+            table.account(hash(Name::of(field.name())), None, Some(field.tally()));
         }
         let (blocks, bounds) = bucket::deal(fields);
         table.blocks = BTree::from_pages(blocks, bounds);
@@ -72,12 +73,12 @@ impl Table {
 
     /// The most bytes that the fields would take in one block.
     pub fn packed_size(&self) -> usize {
-        Block::size_for(self.len(), self.deadlines.len(), self.record_bytes)
+        Block::size_for(self.len(), self.deadlines.len(), self.plain_bytes)
     }
 
-    /// The bytes of all records, and those that they have spilled.
+    /// The bytes of all records in plain form, and those that they have spilled.
     pub fn text_bytes(&self) -> (usize, usize) {
-        (self.record_bytes, self.spilled_bytes)
+        (self.plain_bytes, self.spilled_bytes)
     }
 
     #[inline]
@@ -86,9 +87,8 @@ impl Table {
     }
 
     #[inline]
-    pub fn get(&self, name: Text) -> Option<Field<'_>> {
-        let hash = hash(name);
-        self.block(hash).find(hash, name).map(Found::field)
+    pub fn get(&self, name: Name) -> Option<Field<'_>> {
+        self.block(hash(name)).find(name).map(Found::field)
     }
 
     pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Field<'a>)) {
@@ -144,24 +144,35 @@ impl Table {
     }
 
     /// Returns whether the field is new.
-    pub fn set(&mut self, field: Field) -> bool {
-        let id = hash(field.name);
-        let (new, old) = self.blocks.edit(reaches(id), |block| block.set(id, field));
+    pub fn set(
+        &mut self,
+        name: Name,
+        value: Text,
+        deadline: Option<Deadline>,
+        names: Option<&RefCell<Dictionary>>,
+    ) -> bool {
+        // The names of so large a hash are ids, which would only push others out of the count.
+        let (id, names) = (
+            hash(name),
+            names.filter(|_| self.len() < Dictionary::CAPACITY),
+        );
+        let change = |block: &mut Block| block.set(name, value, deadline, names);
+        let (new, old) = self.blocks.edit(reaches(id), change);
         self.account(id, old, Some(new));
         old.is_none()
     }
 
     /// For a field whose value has spilled.
-    pub fn swap_spilled_value(&mut self, name: Text, value: Box<[u8]>) {
+    pub fn swap_spilled_value(&mut self, name: Name, value: Box<[u8]>) {
         let id = hash(name);
-        let change = |block: &mut Block| block.swap_spilled_value(id, name, value);
+        let change = |block: &mut Block| block.swap_spilled_value(name, value);
         let [old, new] = self.blocks.edit(reaches(id), change);
         self.count_bytes(Some(old), Some(new));
     }
 
-    pub fn set_deadline(&mut self, name: Text, deadline: Option<Deadline>) {
+    pub fn set_deadline(&mut self, name: Name, deadline: Option<Deadline>) {
         let id = hash(name);
-        let change = |block: &mut Block| block.set_deadline(id, name, deadline);
+        let change = |block: &mut Block| block.set_deadline(name, deadline);
         let old = self.blocks.edit(reaches(id), change);
         if old.exists() {
             self.redate(id, old.deadline(), deadline);
@@ -169,9 +180,9 @@ impl Table {
     }
 
     /// As [`super::Hash::remove`].
-    pub fn remove(&mut self, name: Text, visit: impl FnOnce(Field)) -> bool {
+    pub fn remove(&mut self, name: Name, visit: impl FnOnce(Field)) -> bool {
         let id = hash(name);
-        let change = |block: &mut Block| block.remove(|block| block.find(id, name), visit);
+        let change = |block: &mut Block| block.remove(|block| block.find(name), visit);
         let old = self.blocks.edit(reaches(id), change);
         self.account(id, old, None);
         old.is_some()
@@ -239,11 +250,11 @@ impl Table {
     #[inline]
     fn count_bytes(&mut self, old: Option<Tally>, new: Option<Tally>) {
         if let Some(new) = new {
-            self.record_bytes += new.record_bytes;
+            self.plain_bytes += new.plain_bytes;
             self.spilled_bytes += new.spilled_bytes;
         }
         if let Some(old) = old {
-            self.record_bytes -= old.record_bytes;
+            self.plain_bytes -= old.plain_bytes;
             self.spilled_bytes -= old.spilled_bytes;
         }
         self.cooldown = self.cooldown.saturating_sub(1);
@@ -265,19 +276,20 @@ impl Table {
         use crate::ensure;
 
         self.deadlines.validate()?;
-        let (mut items, mut record_bytes, mut spilled_bytes) = (Vec::new(), 0, 0);
+        let (mut items, mut plain_bytes, mut spilled_bytes) = (Vec::new(), 0, 0);
         self.blocks.validate(|Bounded { page, start, end }| {
-            page.validate(hash)?;
+            page.validate()?;
             spilled_bytes += page.spilled_bytes().sum::<usize>();
             page.fields().try_for_each(|field| {
-                let id = hash(field.name);
+                let (name, value) = (Name::of(field.name), field.value);
+                let id = hash(name);
                 items.extend(field.deadline.map(|deadline| (deadline, id.into())));
-                record_bytes += super::record::Draft::new(field.name, field.value).len();
+                plain_bytes += super::record::Draft::new(name, value, None).plain_len();
                 let within = start.is_none_or(reaches(id)) && !end.is_some_and(reaches(id));
                 ensure(within, "a field is in the wrong block")
             })
         })?;
-        let counted = (record_bytes, spilled_bytes) == (self.record_bytes, self.spilled_bytes);
+        let counted = (plain_bytes, spilled_bytes) == (self.plain_bytes, self.spilled_bytes);
         ensure(counted, "a byte count is wrong")?;
         items.sort_unstable();
         let agree = self.deadlines.iter_from(0).eq(items);
@@ -292,7 +304,9 @@ pub fn scan_block<'a>(
     count: &mut usize,
     mut visit: impl FnMut(Field<'a>),
 ) -> Option<u32> {
-    let hashed = block.fields().map(|field| (hash(field.name), field));
+    let hashed = block
+        .fields()
+        .map(|field| (hash(Name::of(field.name)), field));
     let mut ahead: Vec<_> = hashed.filter(|&(hash, _)| hash >= cursor).collect();
     ahead.sort_unstable_by_key(|&(hash, _)| hash);
     for alike in ahead.chunk_by(|one, other| one.0 == other.0) {
@@ -310,15 +324,16 @@ pub fn scan_block<'a>(
 #[inline]
 fn owner(block: &Block, item: Item, copy: impl FnOnce() -> usize) -> Found<'_> {
     let (deadline, id) = (item.0, item.1 as u32);
+    let mark = Mark::from_low_bits(id as u8);
     let is_likely = |found: Found| found.deadline() == Some(deadline);
     let mut first = None;
-    let second = block.find_by(id, |found| {
+    let second = block.find_by(mark, |found| {
         is_likely(found) && first.replace(found).is_some()
     });
     let found = second.map_or(first, |_| {
         let mut copies = (0..=copy()).rev();
-        block.find_by(id, |found| {
-            is_likely(found) && hash(found.name()) == id && copies.next() == Some(0)
+        block.find_by(mark, |found| {
+            is_likely(found) && hash(Name::of(found.name())) == id && copies.next() == Some(0)
         })
     });
     found.expect("a field for each deadline")

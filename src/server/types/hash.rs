@@ -10,7 +10,7 @@ use crate::keyspace::{DbId, Kind};
 use crate::server::expiring::{Dialect, Expiring, Item};
 use crate::server::expiry::keyspace;
 use crate::server::write::rebuild::{emit_fields, for_each_batch, rebuild_hash};
-use crate::server::{Emit, Event, due, settings};
+use crate::server::{Emit, Event, due, policy, settings};
 use crate::time::{Deadline, Now, Ttl};
 
 impl Value for Hash {
@@ -23,8 +23,8 @@ impl Value for Hash {
         codec::hash::save(self, rdb);
     }
 
-    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
-        codec::hash::load(rdb, version, settings::policy())
+    fn load(lock: HostLock, rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
+        codec::hash::load(rdb, version, policy(lock))
     }
 
     fn rewrite(&self, key: Str, aof: &mut Aof) {
@@ -57,8 +57,8 @@ impl Item for Field<'_> {
     }
 
     #[inline]
-    fn stored_len(self) -> usize {
-        Field::stored_len(&self)
+    fn plain_len(self) -> usize {
+        Field::plain_len(&self)
     }
 }
 
@@ -98,7 +98,7 @@ impl Expiring for Hash {
 
     #[inline]
     fn redate(&mut self, name: &[u8], deadline: Option<Deadline>) {
-        self.set_deadline(name, deadline, settings::policy());
+        self.set_deadline(name, deadline, settings::limits());
     }
 
     #[inline]
@@ -119,8 +119,8 @@ impl Expiring for Hash {
         all.for_each_deadline(&(0..=u64::MAX), ranks.start, ranks.len(), visit);
     }
 
-    fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
-        self.copy_without(ranks, settings::policy())
+    fn copy_without(&self, lock: HostLock, ranks: Range<usize>) -> Option<Self> {
+        self.copy_without(ranks, policy(lock))
     }
 
     fn rebuild(&self, key: Str, emit: Emit) {
@@ -129,7 +129,7 @@ impl Expiring for Hash {
 
     #[inline]
     fn settle(&mut self) {
-        self.pack_if_small(settings::policy());
+        self.pack_if_small(settings::limits());
     }
 
     #[inline]

@@ -27,7 +27,7 @@ impl Value for Set {
         codec::set::save(self, rdb);
     }
 
-    fn load(rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
+    fn load(_: HostLock, rdb: &mut RdbReader, version: Version) -> Result<Self, Corrupt> {
         codec::set::load(rdb, version)
     }
 
@@ -69,7 +69,7 @@ impl Item for Member {
         self.1
     }
 
-    fn stored_len(self) -> usize {
+    fn plain_len(self) -> usize {
         size_of::<i64>()
     }
 }
@@ -135,7 +135,7 @@ impl Expiring for Set {
         dated.for_each(|(member, at)| visit((member, Some(at))));
     }
 
-    fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
+    fn copy_without(&self, _: HostLock, ranks: Range<usize>) -> Option<Self> {
         self.copy_without(ranks)
     }
 

@@ -49,7 +49,11 @@ impl<T: Expiring> Write<'_, T> {
                 .iter()
                 .all(|name| self.ctx.has_command(name.to_bytes()))
         };
-        let Some(rest) = self.value().copy_without(ranks).filter(|_| can_replicate()) else {
+        let Some(rest) = self
+            .value()
+            .copy_without(self.ctx.lock(), ranks)
+            .filter(|_| can_replicate())
+        else {
             return false;
         };
         let expiry = self.key.expiry();

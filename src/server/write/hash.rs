@@ -4,7 +4,7 @@ use super::Write;
 use super::journal::Change;
 use crate::hash::{Hash, Live};
 use crate::host::Str;
-use crate::server::{Event, settings};
+use crate::server::{Event, policy};
 use crate::time::Deadline;
 
 pub type HashWrite<'a> = Write<'a, Hash>;
@@ -26,6 +26,21 @@ impl<'a> HashWrite<'a> {
     ) -> bool {
         self.record(Change::Set(deadline), [name, value]);
         self.put(event, name, &value, deadline)
+    }
+
+    /// Sets the fields of an empty hash, all with one deadline that is not past. Returns how many they are.
+    pub fn fill(&mut self, pairs: &[[Str<'a>; 2]], deadline: Option<Deadline>) -> usize {
+        for &[name, value] in pairs {
+            self.record(Change::Set(deadline), [name, value]);
+            self.changed_item(Event::Hset, name);
+            if deadline.is_some() {
+                self.note_expiring(name);
+            }
+        }
+        self.key.fill(policy(self.ctx.lock()), |filler| {
+            let is_new = |[name, value]: &&[Str; 2]| filler.set(name, value, deadline);
+            pairs.iter().filter(is_new).count()
+        })
     }
 
     /// As [`Self::set`], for a value that the host has no string of.
@@ -53,7 +68,9 @@ impl<'a> HashWrite<'a> {
     ) -> bool {
         self.changed_item(event, name);
         let was_hidden = self.is_hidden(name);
-        self.key.set(&name, value, deadline, settings::policy()) || was_hidden
+        self.key
+            .set(&name, value, deadline, policy(self.ctx.lock()))
+            || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.
@@ -72,9 +89,14 @@ impl<'a> HashWrite<'a> {
             self.changed_item(Event::Hdel, name);
         } else {
             self.set(event, name, value, Some(deadline));
-            self.changed_item(Event::Hexpire, name);
-            self.deadlines_set += 1;
+            self.note_expiring(name);
         }
+    }
+
+    #[inline(always)]
+    fn note_expiring(&mut self, name: Str<'a>) {
+        self.changed_item(Event::Hexpire, name);
+        self.deadlines_set += 1;
     }
 
     /// As [`Self::set`], for a field whose loss of its deadline is news.

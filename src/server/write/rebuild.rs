@@ -42,11 +42,11 @@ pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
     };
     hash.for_each(|field| {
         // A long value goes as it is, and so makes no argument longer than one that was accepted.
-        if field.stored_len() >= PAYLOAD {
+        if field.plain_len() >= PAYLOAD {
             return emit_fields(key, &[field], &mut *emit);
         }
         part.push(field);
-        bytes += size_of::<u64>() + field.stored_len();
+        bytes += size_of::<u64>() + field.plain_len();
         if bytes >= PAYLOAD {
             flush(&mut part, emit);
             bytes = 0;
@@ -84,7 +84,7 @@ pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
             bytes = 0;
         }
         batch.push(field);
-        bytes += field.stored_len();
+        bytes += field.plain_len();
     });
     if !batch.is_empty() {
         visit(&batch);

@@ -79,7 +79,7 @@ fn reclaim<'a, T: Expiring>(
                 note(item);
                 names.push(item.name(ctx));
                 others.items += 1;
-                others.bytes += item.stored_len();
+                others.bytes += item.plain_len();
                 !others.fills(extra)
             });
         }

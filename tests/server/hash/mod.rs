@@ -11,6 +11,7 @@ mod footprint;
 mod import_mode;
 mod increx;
 mod lapsed;
+mod learning;
 mod maxlen;
 mod propagation;
 mod scan;

@@ -2,7 +2,7 @@
 
 use super::payload::{Payload, varint};
 use super::{dump, restore, sadd};
-use crate::support::{Client, FAR, Host, Setup, each_of, wait_until};
+use crate::support::{Client, FAR, Host, Setup, each_of, prose, record, wait_until};
 
 const HOSTS: [Host; 2] = [Host::Redis82, Host::Redis810];
 
@@ -76,6 +76,21 @@ fn small_hashes_are_moved_with_their_long_values() {
             c.run(format!("EBB.HSET model long {}", "v".repeat(600)));
         };
         defragment(host, 50, OF_HASH, |c| thin_out(c, make), |_| {});
+    });
+}
+
+#[test]
+fn records_are_moved_with_their_shared_names_and_compressed_values() {
+    each_of(HOSTS, |host| {
+        let make = |c: &mut Client| {
+            c.teach();
+            c.run("RENAME record:0:599 model");
+            c.run(format!("EBB.HSET model long {}", prose(0, 1, 4000)));
+            assert!(c.about("model", "bytes").int() < 2000);
+        };
+        let mut numbers = 0..;
+        let meanwhile = |c: &mut Client| drop(c.run(record(1, numbers.next().unwrap())));
+        defragment(host, 50, OF_HASH, |c| thin_out(c, make), meanwhile);
     });
 }
 

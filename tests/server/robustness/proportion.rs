@@ -114,6 +114,41 @@ fn a_hash_whose_text_is_larger_than_maxmemory_is_neither_listed_nor_exported() {
 }
 
 #[test]
+fn what_has_been_learnt_hides_no_reply_or_export_that_is_larger_than_maxmemory() {
+    each_host(|setup| {
+        let server = setup.config("ebb.compress-values yes").start();
+        let mut c = server.client();
+        // Eight bytes to a code, and a name of 64 in none, is the most that can be saved.
+        let text = |len: usize| "abcdefgh".repeat(len / 8);
+        let name = "n".repeat(64);
+        c.run_all((0..2000).map(|n| format!("EBB.HSET model{n} {name} {}", text(240))));
+        c.run_all((0..30_000).map(|n| format!("EBB.HSET short {n} {}", text(240))));
+        c.run_all((0..120).map(|n| format!("EBB.HSET long {n} {}", text(60_000))));
+        c.run(format!("EBB.HSET name {name} 1"));
+        assert_eq!(c.about("name", "bytes").int(), 16);
+        c = server.client();
+        wait_until("the buffers have gone", || c.used_memory() < 5_000_000);
+        c.run("CONFIG SET maxmemory 6000000");
+        for key in ["short", "long"] {
+            for command in [
+                "HGETALL _",
+                "HSCAN _ 0 COUNT 50000",
+                "HRANDFIELD _ 50000 WITHVALUES",
+                "EXPORT _",
+            ] {
+                c.refuses(format!("EBB.{}", command.replace('_', key)), "OOM the");
+            }
+        }
+        c.refuses(format!("EBB.HMGET long{}", " 7".repeat(120)), "OOM the");
+        c.refuses(
+            format!("EBB.HGETEX long FIELDS 120{}", " 7".repeat(120)),
+            "OOM the",
+        );
+        c.refuses("EBB.HRANDFIELD name -110000", "OOM the");
+    });
+}
+
+#[test]
 fn without_maxmemory_what_the_process_cannot_hold_is_refused() {
     each_host(|setup| {
         let server = setup.under(&["prlimit", "--as=1073741824"]).start();

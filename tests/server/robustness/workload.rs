@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::damage::{damaged, sound_payloads};
 use super::samples::{self, IDLE_WRITES, reset};
 use super::{dump, neighbour, restore, sadd, scattered};
-use crate::support::{Client, FAR, Host, Server, Setup, each_host, wait_until};
+use crate::support::{Client, FAR, Host, Server, Setup, each_host, prose, wait_until};
 
 /// Hashes and sets of every encoding, under names short and long.
 fn populate(c: &mut Client, rng: &mut Rng) -> Vec<String> {
@@ -21,7 +21,7 @@ fn populate(c: &mut Client, rng: &mut Rng) -> Vec<String> {
                 1 => format!("PX {}", rng.u8(1..50)),
                 _ => format!("PXAT {}", FAR + rng.i64(0..100)),
             };
-            let value = "v".repeat([1, 30, 300][rng.usize(..3)]);
+            let value = prose(0, n, [1, 30, 300][rng.usize(..3)]);
             format!("EBB.HSETEX {hash} {expiry} FIELDS 1 f{n} {value}")
         }));
         c.run(format!("EBB.HSET {hash} stays v"));
@@ -92,6 +92,7 @@ fn run(server: &Server) {
         c.pipeline((0..50).map(|_| restore("a 0 REPLACE", &damaged(&sound, &mut rng).bytes())));
     }
     c.run("CONFIG SET ebb.expired-stream expired ebb.notify-subkeys STIV");
+    c.teach();
     let keys = populate(&mut c, &mut rng);
     keys.iter().for_each(|key| exercise(&mut c, key));
     c.run("CONFIG SET ebb.expired-stream '' ebb.notify-subkeys ''");
@@ -112,6 +113,7 @@ fn run(server: &Server) {
         c.info("memory").int("lazyfree_pending_objects") == 0
     });
     assert_eq!(c.scheduled(), 0);
+    c.wait_until_all_is_forgotten();
 }
 
 #[test]

@@ -81,6 +81,7 @@ fn setup(host: Host) -> Setup {
         // At that pace, a rewrite that a flood set off would take minutes.
         .config("auto-aof-rewrite-percentage 0")
         // These take memory bit by bit, as a leak does.
+        .config("ebb.compress-values yes")
         .config("latency-tracking no")
         .config("slowlog-max-len 0");
     if host.is_valkey() {

@@ -1,6 +1,10 @@
+mod learning;
+
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+
+pub use learning::{Learners, prose};
 
 use super::*;
 

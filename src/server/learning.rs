@@ -1,0 +1,68 @@
+//! What the server has learnt from its hashes, and when it forgets.
+//!
+//! Forgetting is never a matter of safety: what a record needs lasts as long as the record does.
+
+use std::cell::{OnceCell, RefCell};
+
+use super::settings::{self, COMPRESS_VALUES, SHARE_NAMES};
+use crate::hash::{Hash, Policy};
+use crate::host::{Guarded, HostLock, Info, Value};
+use crate::text::{Compressor, Dictionary};
+
+#[derive(Default)]
+struct Learnt {
+    names: RefCell<Dictionary>,
+    values: RefCell<Compressor>,
+}
+
+static LEARNT: Guarded<OnceCell<Learnt>> = Guarded::new(OnceCell::new());
+
+#[inline]
+fn learnt(lock: HostLock<'_>) -> &Learnt {
+    LEARNT.get(lock).get_or_init(Learnt::default)
+}
+
+/// Takes the memory that it always needs.
+pub fn start(lock: HostLock) {
+    learnt(lock);
+}
+
+/// For a write that may store fields.
+#[inline]
+pub fn policy(lock: HostLock<'_>) -> Policy<'_> {
+    let Learnt { names, values } = learnt(lock);
+    let values = COMPRESS_VALUES.get().then_some(values);
+    // A flush and the writes after it can come between two runs of cron.
+    if let Some(values) = values.filter(|_| Hash::data_type().have_all_gone()) {
+        values.borrow_mut().forget();
+    }
+    Policy {
+        names: SHARE_NAMES.get().then_some(names),
+        values,
+        ..settings::limits()
+    }
+}
+
+pub fn on_cron(lock: HostLock) {
+    let Learnt { names, values } = learnt(lock);
+    let (mut names, mut values) = (names.borrow_mut(), values.borrow_mut());
+    let are_all_gone = Hash::data_type().have_all_gone() || Hash::data_type().count() == 0;
+    names.sweep();
+    if are_all_gone || !SHARE_NAMES.get() {
+        names.forget_counts();
+    }
+    if are_all_gone || !COMPRESS_VALUES.get() {
+        values.forget();
+    } else {
+        values.step();
+        values.sweep();
+    }
+}
+
+pub fn on_info(lock: HostLock, info: &mut Info) {
+    let Learnt { names, values } = learnt(lock);
+    let (names, values) = (names.borrow(), values.borrow());
+    info.field(c"shared_names", names.len() as u64);
+    info.field(c"value_tables", values.tables() as u64);
+    info.field(c"learnt_bytes", (names.bytes() + values.bytes()) as u64);
+}
