@@ -168,20 +168,20 @@ impl<'a> Text<'a> {
 
     #[inline(always)]
     pub fn spelled(self, room: &'a mut Room) -> &'a [u8] {
-        match self.form {
-            Form::Spelled => self.stored,
-            Form::Coded | Form::Compressed => self.decode(room),
+        match self.integer() {
+            _ if !self.is_coded() => self.stored,
+            Some(integer) => room
+                .digits
+                .insert(itoa::Buffer::new())
+                .format(integer)
+                .as_bytes(),
+            None => self.decode(room),
         }
     }
 
     #[inline(never)]
     fn decode(self, room: &'a mut Room) -> &'a [u8] {
-        if let Some(integer) = self.integer() {
-            room.digits
-                .insert(itoa::Buffer::new())
-                .format(integer)
-                .as_bytes()
-        } else if let Some(compressed) = self.compressed() {
+        if let Some(compressed) = self.compressed() {
             compressed.decode(|len| match len {
                 ..=ROOM => room.short.get_or_insert([0; ROOM]),
                 _ => room.long.insert(vec![0; len].into()),
