@@ -51,7 +51,7 @@ bench: build hosts ## Measure ebb beside Redis 8.10 and Valkey 9 (DATA=, ONLY=, 
 	EBB_BENCH_ROUNDS="$(ROUNDS)" EBB_BENCH_QUICK="$(QUICK)" \
 	cargo bench --locked --bench compare
 
-# TARGET  one of hash, set, arguments, hash-ops and set-ops; all by default
+# TARGET  one of hash, set, arguments, hash-ops, set-ops and text-ops; all by default
 # INPUT   with TARGET, a saved input to run again
 fuzz: ## Fuzz the decoders, the argument parser and the structures (SECONDS= for each, TARGET=, INPUT=)
 	@scripts/fuzz "$(or $(SECONDS),60)" "$(TARGET)" "$(INPUT)"

@@ -1,4 +1,4 @@
-//! ebb: hashes whose fields expire one by one, and integer sets that narrow again and whose members
+//! ebb: hashes whose fields expire one by one, and compact sets that narrow again and whose members
 //! expire too.
 //!
 //! Imports point down this list only. Below `host`, nothing knows of the server, and time is an

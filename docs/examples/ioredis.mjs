@@ -1,4 +1,4 @@
-// ebb from ioredis, on a server with `ebb.route-hashes *`.
+// ebb from ioredis, on a server with `ebb.route-hashes *` and `ebb.route-sets *`.
 
 import { randomUUID } from "node:crypto";
 import Redis from "ioredis";
@@ -26,9 +26,10 @@ if (await client.hsetex("leases", "FNX", "EX", 30, "FIELDS", 1, "report", holder
   console.log("lease:", released ? "released" : "lost");
 }
 
-// The ids that two sets share. They come as strings, which keeps 64-bit ids exact.
-await client.call("EBB.SADD", "{likes}:tea", 42, 7, 19);
-await client.call("EBB.SADD", "{likes}:coffee", 19, 42, 500);
-console.log("both:", ...(await client.call("EBB.SINTER", "{likes}:tea", "{likes}:coffee")));
+// Which friends are online. Each stays so for a minute.
+await client.sadd("{users}:friends", "alice", "bob");
+await client.call("SADDEX", "{users}:online", "EX", 60, "MEMBERS", 1, "alice");
+const online = await client.sinter("{users}:friends", "{users}:online");
+console.log("online:", ...online, "of", await client.scard("{users}:friends"));
 
 await client.quit();

@@ -1,4 +1,4 @@
-// ebb from node-redis, on a server with `ebb.route-hashes *`.
+// ebb from node-redis, on a server with `ebb.route-hashes *` and `ebb.route-sets *`.
 
 import { randomUUID } from "node:crypto";
 import { createClient, createCluster } from "redis";
@@ -32,9 +32,10 @@ if (await client.hSetEx("leases", { report: holder }, { mode: "FNX", expiration:
   console.log("lease:", released ? "released" : "lost");
 }
 
-// The ids that two sets share. They come as strings, which keeps 64-bit ids exact.
-await call("EBB.SADD", "{likes}:tea", 42, 7, 19);
-await call("EBB.SADD", "{likes}:coffee", 19, 42, 500);
-console.log("both:", ...(await call("EBB.SINTER", "{likes}:tea", "{likes}:coffee")));
+// Which friends are online. Each stays so for a minute.
+await client.sAdd("{users}:friends", ["alice", "bob"]);
+await call("SADDEX", "{users}:online", "EX", 60, "MEMBERS", 1, "alice");
+const online = await client.sInter(["{users}:friends", "{users}:online"]);
+console.log("online:", ...online, "of", await client.sCard("{users}:friends"));
 
 await client.close();

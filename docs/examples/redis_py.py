@@ -1,4 +1,4 @@
-"""ebb from redis-py, on a server with `ebb.route-hashes *`."""
+"""ebb from redis-py, on a server with `ebb.route-hashes *` and `ebb.route-sets *`."""
 
 import os
 import uuid
@@ -31,7 +31,8 @@ if client.hsetex("leases", "report", holder, ex=30, data_persist_option=HashData
     released = call("EBB.HCAD", "leases", "report", holder) == 1
     print("lease:", "released" if released else "lost")
 
-# The ids that two sets share.
-call("EBB.SADD", "{likes}:tea", 42, 7, 19)
-call("EBB.SADD", "{likes}:coffee", 19, 42, 500)
-print("both:", *sorted(map(int, call("EBB.SINTER", "{likes}:tea", "{likes}:coffee"))))
+# Which friends are online. Each stays so for a minute.
+client.sadd("{users}:friends", "alice", "bob")
+call("SADDEX", "{users}:online", "EX", 60, "MEMBERS", 1, "alice")
+friends = set(client.sscan_iter("{users}:friends"))
+print("online:", *client.sinter("{users}:friends", "{users}:online"), "of", len(friends))

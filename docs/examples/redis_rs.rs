@@ -1,10 +1,10 @@
-//! ebb from the `redis` crate, on a server with `ebb.route-hashes *`.
+//! ebb from the `redis` crate, on a server with `ebb.route-hashes *` and `ebb.route-sets *`.
 
 use std::env;
 
 use redis::cluster::ClusterClient;
 use redis::{
-    Client, Commands, ExpireOption, Expiry, FieldExistenceCheck, HashFieldExpirationOptions,
+    Client, Cmd, Commands, ExpireOption, Expiry, FieldExistenceCheck, HashFieldExpirationOptions,
     RedisResult, SetExpiry, cmd,
 };
 
@@ -46,14 +46,14 @@ fn run(db: &mut impl Commands) -> RedisResult<()> {
         println!("lease: {}", if outcome == 1 { "released" } else { "lost" });
     }
 
-    // The ids that two sets share.
-    cmd("EBB.SADD").arg(("{likes}:tea", 42, 7, 19)).exec(db)?;
-    cmd("EBB.SADD")
-        .arg(("{likes}:coffee", 19, 42, 500))
+    // Which friends are online. Each stays so for a minute.
+    let (friends, online) = ("{users}:friends", "{users}:online");
+    Cmd::sadd(friends, &["alice", "bob"]).exec(db)?;
+    cmd("SADDEX")
+        .arg((online, "EX", 60, "MEMBERS", 1, "alice"))
         .exec(db)?;
-    let both: Vec<String> = cmd("EBB.SINTER")
-        .arg(("{likes}:tea", "{likes}:coffee"))
-        .query(db)?;
-    println!("both: {}", both.join(" "));
+    let both: Vec<String> = Cmd::sinter(&[friends, online]).query(db)?;
+    let count: usize = Cmd::scard(friends).query(db)?;
+    println!("online: {} of {count}", both.join(" "));
     Ok(())
 }

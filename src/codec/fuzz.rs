@@ -11,7 +11,8 @@ use super::{hash, set};
 use crate::hash::{Hash, Policy};
 use crate::intset;
 use crate::set::Set;
-use crate::set::tests::{random_model, set_of};
+use crate::set::tests::contents;
+use crate::set::{self as sets, integers};
 use crate::text::tests::{Learners, nearly_coded};
 use crate::time::Deadline;
 
@@ -31,6 +32,7 @@ pub fn check_hash(input: &[u8]) -> bool {
         return false;
     };
     let learners = Learners::new();
+    learners.teach_runs();
     let policy = Policy {
         packed_max_fields: packed_max_fields.into(),
         names: Some(&learners.names),
@@ -41,7 +43,10 @@ pub fn check_hash(input: &[u8]) -> bool {
         .step_by(16)
         .for_each(|name| learners.teach_name(&[name]));
     let Ok(loaded) = hash::load(&mut blocks(size, stream), hash::VERSION, policy) else {
-        assert_eq!(learners.names.borrow().uses(), 0);
+        assert_eq!(
+            learners.names.borrow().uses() + learners.values.borrow().uses(),
+            0
+        );
         return false;
     };
     assert_eq!(loaded.validate(), Ok(()));
@@ -69,7 +74,16 @@ pub fn check_set(input: &[u8]) -> bool {
     let again = saved(&loaded, set::save);
     let twin = set::load(&mut blocks(0, &again), set::VERSION).unwrap();
     assert_eq!(twin.len(), loaded.len());
-    assert!(saved(&twin, set::save) == again);
+    // Large text has no order of its own, and integers can be too many to list.
+    let parts = |set: &Set| {
+        let text = Set::of_parts(Default::default(), set.text().cloned());
+        let integers = Some(set.integers().clone()).filter(|it| !it.is_empty());
+        (
+            contents(text.stored()),
+            integers.map(|it| saved(&Set::of_parts(it, None), set::save)),
+        )
+    };
+    assert!(parts(&twin) == parts(&loaded));
     true
 }
 
@@ -94,7 +108,11 @@ pub fn sound_set(rng: &mut Rng) -> Vec<u8> {
     let is_plain = rng.bool();
     let set = match is_plain {
         true => Set::from(intset::tests::set_of(&intset::tests::random_model(rng))),
-        false => set_of(&random_model(rng)),
+        false if rng.bool() => sets::tests::set_of(&sets::tests::random_model(rng)),
+        false => Set::of_parts(
+            integers::tests::set_of(&integers::tests::random_model(rng)),
+            None,
+        ),
     };
     let mut input = input(rng, saved(&set, set::save));
     input[1] |= u8::from(!is_plain);

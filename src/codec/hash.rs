@@ -69,13 +69,7 @@ fn load_field(
     policy: Policy,
 ) -> Result<bool, Corrupt> {
     let (head, value_len) = (reader.varint()?, reader.varint()?);
-    let deadline = if head & 1 == 1 {
-        let bytes = reader.bytes(Deadline::BYTES)?.first_chunk();
-        let deadline = bytes.copied().and_then(Deadline::from_bytes);
-        Some(deadline.ok_or(Corrupt::Invalid("a deadline is out of range"))?)
-    } else {
-        None
-    };
+    let deadline = load_deadline(reader, head)?;
     let len = (head >> 1)
         .checked_add(value_len)
         .and_then(|len| usize::try_from(len).ok());
@@ -88,6 +82,22 @@ fn load_field(
     }
     let (name, value) = reader.bytes(len)?.split_at(name_len);
     Ok(filler.set(name, value, deadline))
+}
+
+/// The deadline that follows, if the low bit of `head` says that one does.
+#[inline(always)]
+pub(super) fn load_deadline(
+    reader: &mut Reader<impl Source>,
+    head: u64,
+) -> Result<Option<Deadline>, Corrupt> {
+    if head & 1 == 0 {
+        return Ok(None);
+    }
+    let bytes = reader.bytes(Deadline::BYTES)?.first_chunk();
+    let deadline = bytes.copied().and_then(Deadline::from_bytes);
+    deadline
+        .map(Some)
+        .ok_or(Corrupt::Invalid("a deadline is out of range"))
 }
 
 #[cfg(test)]

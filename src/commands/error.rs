@@ -113,12 +113,18 @@ pub enum Error {
     #[error("ERR ENX flag requires an expiration")]
     EnxWithoutTime,
 
-    #[error("ERR member '{0}' is not an integer or out of range")]
+    #[error(
+        "ERR member '{0}' is not an integer or out of range: only a key that matches ebb.route-sets takes text"
+    )]
     MemberNotInteger(Quoted),
-    #[error("ERR the set would have more than 2^36 members")]
+    #[error("ERR the set would have more than 2^36 members, or 500,000,000 of text")]
     SetFull,
     #[error("ERR the set would have more than 500,000,000 members with deadlines")]
     SetFullOfDeadlines,
+    #[error(
+        "ERR the destination cannot keep the deadlines of members unless it matches ebb.route-sets"
+    )]
+    DestinationWouldLoseDeadlines,
     #[error("ERR value is out of range, must be positive")]
     CountNegative,
     #[error("ERR numkeys should be greater than 0")]
@@ -136,6 +142,10 @@ pub enum Error {
     #[error("ERR NOVALUES option can only be used in HSCAN")]
     NoValuesInSet,
 
+    #[error("ERR at least 1 input key is needed for '{0}' command")]
+    NoSources(Quoted),
+    #[error("ERR weight value is not a float")]
+    WeightNotFloat,
     #[error("ERR One or more scores can't be converted into double")]
     WeightNotNumber,
     #[error("ERR {0} option of SORT denied due to insufficient ACL permissions.")]
@@ -176,9 +186,11 @@ pub enum Error {
     /// Clients tell by the host's words that they must do without a command.
     #[error(
         "ERR unknown command '{sent}', with args beginning with: {args}\
-        (this server has '{name}' only for keys that match ebb.route-hashes)"
+        (this server has '{name}' only for keys that match {})",
+        .noun.either("ebb.route-hashes", "ebb.route-sets")
     )]
     NotRouted {
+        noun: Noun,
         sent: Quoted,
         args: String,
         name: Quoted,
@@ -191,7 +203,7 @@ pub enum Error {
 
 impl Error {
     #[cold]
-    pub fn not_routed(command: impl AsRef<[u8]>, args: &[impl AsRef<[u8]>]) -> Self {
+    pub fn not_routed(kind: Kind, command: impl AsRef<[u8]>, args: &[impl AsRef<[u8]>]) -> Self {
         let mut shown = String::new();
         for arg in args {
             if shown.len() < Quoted::MAX_LEN {
@@ -199,6 +211,7 @@ impl Error {
             }
         }
         Self::NotRouted {
+            noun: Noun(kind),
             sent: Quoted::new(&command),
             args: shown,
             name: Quoted::command(command),

@@ -39,8 +39,9 @@ fn reply_hash(ctx: &ReplyCtx, hash: &Hash) {
 
 fn reply_set(ctx: &ReplyCtx, set: &Set) {
     let live = set.live(Time::for_reading(ctx, set.earliest()).now());
-    let leaves = set.bulk().map(IntSet::leaf_counts).unwrap_or_default();
-    let all = live.all();
+    let integers = set.integers();
+    let leaves = integers.bulk().map(IntSet::leaf_counts).unwrap_or_default();
+    let all = live.integers().all();
     let ends: IntSet = all.first().into_iter().chain(all.last()).collect();
     let mut numbers = vec![
         ("width", ends.width() as i64),
@@ -50,15 +51,17 @@ fn reply_set(ctx: &ReplyCtx, set: &Set) {
         ("run-leaves", leaves.runs as i64),
         ("bitmap-leaves", leaves.bitmaps as i64),
     ];
-    if set.as_plain().is_none() {
-        let dated = live.deadline_ranks(&(0..=u64::MAX));
-        let next = live.by_deadline(dated.clone()).next();
+    if set.text().is_some() {
+        numbers.push(("text-members", live.text().len() as i64));
+    }
+    if set.earliest().is_some() {
+        let (dated, mut next) = (live.deadline_ranks(&(0..=u64::MAX)), None);
+        live.for_each_by_deadline(dated.start..dated.end.min(dated.start + 1), |(_, at)| {
+            next = at
+        });
         numbers.extend([
             ("members-with-deadline", dated.len() as i64),
-            (
-                "next-deadline",
-                next.map_or(-1, |(_, at)| at.millis() as i64),
-            ),
+            ("next-deadline", next.map_or(-1, |at| at.millis() as i64)),
         ]);
     }
     reply(ctx, set.encoding(), &numbers);

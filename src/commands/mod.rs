@@ -6,11 +6,15 @@ pub mod error;
 pub mod glob;
 pub mod hash;
 mod info;
+pub mod native;
 pub mod parse;
 pub mod pass;
+pub mod patterns;
 mod random;
 pub mod room;
-mod set;
+pub mod routed;
+pub mod set;
+pub mod stand_in;
 pub mod table;
 
 use std::ffi::CStr;

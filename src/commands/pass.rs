@@ -7,14 +7,16 @@ use super::parse::time::Expiry;
 use super::{Error, Result};
 use crate::host::{Ctx, Reply, Str};
 
-/// How the reply of a native command, if it is no error, tells that the command has changed the hash.
+/// How the reply of a native command, if it is no error, tells that the command has changed its key.
 #[derive(Clone, Copy)]
 pub enum Changed {
     Never,
     Always,
     /// It is a number above 0, or has one.
     IfPositive,
-    /// It has a value.
+    /// It is 1, and the command has two keys.
+    IfMoved,
+    /// It is a value, or has one.
     IfFound,
     /// It has a value, and the command gives a time. With PERSIST nothing tells.
     IfFoundAndDated,
@@ -36,11 +38,14 @@ pub fn write<'a>(
     changed: Changed,
 ) -> Result<Reply<'a>> {
     let reply = call(ctx, command, args)?;
-    let is_found = || reply.elements().any(|value| !value.is_null());
+    let is_found = || {
+        reply.is_string() || reply.is_filled_set() || reply.elements().any(|value| !value.is_null())
+    };
     let has_changed = match changed {
         Changed::Never => false,
         Changed::Always => !reply.is_error(),
         Changed::IfPositive => reply.integer() > 0 || reply.elements().any(|it| it.integer() > 0),
+        Changed::IfMoved => reply.integer() > 0 && *args[0] != *args[1],
         Changed::IfFound => is_found(),
         Changed::IfFoundAndDated => {
             let whole = [&[ctx.string(command.to_bytes())], args].concat();
@@ -48,7 +53,8 @@ pub fn write<'a>(
         }
     };
     if has_changed {
-        ctx.signal_modified(args[0]);
+        let keys = &args[..1 + usize::from(matches!(changed, Changed::IfMoved))];
+        keys.iter().for_each(|&key| ctx.signal_modified(key));
     }
     Ok(reply)
 }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Encoding, Field, Hash, Policy, record, table};
-use crate::text::{MAX_COMPRESSION, MAX_EXPANSION};
+use crate::text::{MAX_COMPRESSION, MAX_EXPANSION, Name, Text};
 use crate::time::{Deadline, Now};
 
 /// The bytes of long values that a packed hash may have and still be scanned in one page.
@@ -34,6 +34,13 @@ impl<'a> Live<'a> {
             .filter(|field| !field.has_lapsed(self.now))
     }
 
+    /// As [`Self::get`], for a name that was read from a hash.
+    pub fn get_stored(self, name: Text) -> Option<Field<'a>> {
+        let field = self.hash?.find(Name::of(name));
+        field.filter(|field| !field.has_lapsed(self.now))
+    }
+
+    #[inline]
     pub fn len(self) -> usize {
         self.hash
             .map_or(0, |hash| hash.len() - self.count_before(self.now))

@@ -24,7 +24,7 @@ pub use table::set_hash_key;
 
 use crate::mem::{Mover, RawBox, Tagged};
 use crate::text::{Compressor, Dictionary, MAX_COMPRESSED, Name, Scratch, Text};
-use crate::time::{Deadline, Now};
+use crate::time::{Deadline, Now, Ttl};
 use block::{Block, Flag, Found};
 use record::Record;
 use table::Table;
@@ -151,8 +151,11 @@ impl Hash {
     /// A field, lapsed or not.
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
-        let scratch = &mut Scratch::default();
-        let name = Name::new(name, scratch);
+        self.find(Name::new(name, &mut Scratch::default()))
+    }
+
+    #[inline(always)]
+    fn find(&self, name: Name) -> Option<Field<'_>> {
         match &self.0 {
             Encoding::Packed(block) => block.find(name).map(Found::field),
             Encoding::Table(table) => table.get(name),
@@ -218,6 +221,25 @@ impl Hash {
         );
         self.unpack_if_large(policy);
         is_new
+    }
+
+    /// For a hash whose values are all empty. Gives a field the deadline that `date` makes of what it had,
+    /// and adds it if it was missing. Returns what it had.
+    #[inline]
+    pub fn put_name(
+        &mut self,
+        name: &[u8],
+        date: impl FnOnce(Ttl) -> Option<Deadline>,
+        policy: Policy,
+    ) -> Ttl {
+        let scratch = &mut Scratch::default();
+        let name = Name::new(name, scratch);
+        let old = match &mut self.0 {
+            Encoding::Packed(block) => block.put_name(name, date).1,
+            Encoding::Table(table) => table.put_name(name, date),
+        };
+        self.unpack_if_large(policy);
+        old
     }
 
     /// As [`Self::set`], without a copy of a value that is too long to compress.
@@ -365,6 +387,14 @@ impl Hash {
         match &mut self.0 {
             Encoding::Packed(block) => block.set_flag(Flag::Stray, is_stray),
             Encoding::Table(table) => table.is_stray = is_stray,
+        }
+    }
+
+    /// The same for two hashes only if they are one.
+    pub fn address(&self) -> usize {
+        match &self.0 {
+            Encoding::Packed(block) => block.address(),
+            Encoding::Table(table) => (&raw const **table).addr(),
         }
     }
 

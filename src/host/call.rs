@@ -194,6 +194,17 @@ impl Reply<'_> {
         self.is(raw::REDISMODULE_REPLY_ERROR)
     }
 
+    pub fn is_string(&self) -> bool {
+        self.is(raw::REDISMODULE_REPLY_STRING)
+    }
+
+    /// Whether it is a set of RESP3 that is not empty.
+    pub fn is_filled_set(&self) -> bool {
+        // SAFETY: the reply is live.
+        self.is(raw::REDISMODULE_REPLY_SET)
+            && unsafe { api!(RedisModule_CallReplyLength)(self.raw.as_ptr()) } > 0
+    }
+
     pub fn is_null(&self) -> bool {
         self.is(raw::REDISMODULE_REPLY_NULL)
     }

@@ -35,6 +35,7 @@ pub struct Declaration {
 pub enum Family {
     Hash,
     Set,
+    SortedSet,
     Keyspace,
     /// Lists, sets and sorted sets.
     Sortable,
@@ -59,7 +60,7 @@ pub struct KeySpec(pub Keys, pub KeyUse);
 
 impl KeySpec {
     pub const fn are_counted(specs: &[Self]) -> bool {
-        matches!(specs, [Self(Keys::Counted, _)])
+        matches!(specs, [Self(Keys::Counted(1), _)])
     }
 
     pub const fn overwrites(&self) -> bool {
@@ -81,8 +82,9 @@ pub enum Keys {
     At(i32),
     /// From this argument to the last.
     From(i32),
-    /// The first argument counts the keys that follow it. Read them with [`Ctx::read_counted`].
-    Counted,
+    /// This argument counts the keys that follow it. The host may route by the first key alone, so
+    /// read them with [`Ctx::read_counted`], or after [`Ctx::check_keys`].
+    Counted(i32),
 }
 
 /// What a command does with a key, which decides the ACL permissions that it needs.
@@ -135,6 +137,7 @@ impl Declaration {
         let family = match self.family {
             Family::Hash => "hash",
             Family::Set => "set",
+            Family::SortedSet => "sortedset",
             Family::Keyspace => "keyspace",
             Family::Sortable => "set sortedset list",
         };
@@ -235,8 +238,8 @@ fn key_spec(&KeySpec(keys, usage): &KeySpec) -> RedisModuleCommandKeySpec {
             spec.fk.range.lastkey = if matches!(keys, Keys::At(_)) { 0 } else { -1 };
             spec.fk.range.keystep = 1;
         }
-        Keys::Counted => {
-            spec.bs.index.pos = 1;
+        Keys::Counted(position) => {
+            spec.bs.index.pos = position;
             spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_KEYNUM;
             spec.fk.keynum.firstkey = 1;
             spec.fk.keynum.keystep = 1;

@@ -14,7 +14,7 @@ use redis_module::raw::{self, RedisModuleKey};
 use smallvec::SmallVec;
 
 use super::data_type::{hand_over, view, word};
-use super::{Ctx, OK, OwnedStr, Str, Value, quirks, wall_clock};
+use super::{Ctx, OK, Str, Value, quirks, wall_clock};
 use crate::keyspace::DbId;
 
 pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
@@ -34,6 +34,7 @@ pub enum KeyKind {
     Missing,
     NativeHash,
     NativeSet,
+    SortedSet,
     Stream,
     Other,
 }
@@ -91,6 +92,7 @@ impl<'a> Key<'a> {
             raw::REDISMODULE_KEYTYPE_EMPTY => KeyKind::Missing,
             raw::REDISMODULE_KEYTYPE_HASH => KeyKind::NativeHash,
             raw::REDISMODULE_KEYTYPE_SET => KeyKind::NativeSet,
+            raw::REDISMODULE_KEYTYPE_ZSET => KeyKind::SortedSet,
             raw::REDISMODULE_KEYTYPE_STREAM => KeyKind::Stream,
             _ => KeyKind::Other,
         }
@@ -209,26 +211,6 @@ impl<'a> Key<'a> {
                 }
             }
         }
-    }
-
-    /// The value of a field of a native hash.
-    pub fn native_field(&self, name: Str) -> Option<OwnedStr> {
-        assert!(self.kind() == KeyKind::NativeHash);
-        let (mut value, end) = (ptr::null_mut(), ptr::null::<c_void>());
-        // SAFETY: the handle is open, and the list of names ends in null. The value is ours to free.
-        unsafe {
-            api!(RedisModule_HashGet)(self.0, 0, name.raw(), &raw mut value, end);
-            OwnedStr::from_raw(value)
-        }
-    }
-
-    /// Appends to a native list, making it if need be. The key must be open for writing.
-    pub fn list_append(&mut self, element: Str) {
-        assert!(!self.0.is_null());
-        let tail = raw::REDISMODULE_LIST_TAIL as c_int;
-        // SAFETY: the handle is open, and the host copies the live string.
-        let status = unsafe { api!(RedisModule_ListPush)(self.0, tail, element.raw()) };
-        assert!(status == OK, "the key is missing or a list");
     }
 
     /// Appends an entry, making the stream if need be, and returns its id as text. `None` if the

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::data_type::view;
 use super::key::{AGAIN, READ};
-use super::{Ctx, Str, Value, WrongType, quirks};
+use super::{Ctx, Key, Str, Value, WrongType, quirks};
 use crate::keyspace::Slot;
 
 /// For a key whose look-up has been counted and announced, but has not counted as a use.
@@ -25,6 +25,17 @@ pub enum Unreadable {
     Unchecked,
 }
 
+/// Keys that have been checked, which may have counted as their look-up.
+#[derive(Clone, Copy)]
+pub struct Checked(c_int);
+
+impl Checked {
+    /// As [`Ctx::open`], but so that a command has one hit or miss for the key.
+    pub fn open<'a>(self, ctx: &'a Ctx, key: Str<'a>) -> Key<'a> {
+        ctx.open_as(key, self.0)
+    }
+}
+
 impl Ctx {
     /// Runs `work` on the values at `keys`. A missing key is an empty value. `work` must not touch
     /// any key.
@@ -36,7 +47,16 @@ impl Ctx {
         self.read_all_as(keys, READ, work)
     }
 
-    /// As [`Self::read_all`], for a command with [`super::Keys::Counted`].
+    /// As [`Self::read_all`], for keys that the command has already looked up and used.
+    pub fn read_all_again<T: Value, R>(
+        &self,
+        keys: &[Str],
+        work: impl FnOnce(&[&T]) -> R,
+    ) -> Result<R, WrongType> {
+        self.read_all_as(keys, AGAIN, work)
+    }
+
+    /// As [`Self::read_all`], for a command with [`super::Keys::Counted`] only.
     ///
     /// The host may have routed and tracked only the first of those. Calling one of its own commands
     /// on them all makes up for that.
@@ -45,19 +65,41 @@ impl Ctx {
         keys: &[Str],
         work: impl FnOnce(&[&T]) -> R,
     ) -> Result<R, Unreadable> {
-        let mode = match keys {
-            [first, rest @ ..] if !rest.is_empty() && quirks::asks_for_keys_on_io_threads() => {
-                let slot = self.flags().is_cluster().then(|| Slot::of(first));
-                if slot.is_some_and(|slot| rest.iter().any(|key| Slot::of(key) != slot)) {
-                    return Err(Unreadable::CrossSlot);
-                }
-                self.look_up(keys)?;
-                TOUCH
-            }
-            _ => READ,
-        };
-        self.read_all_as(keys, mode, work)
+        self.read_all_as(keys, self.check_counted(keys)?.0, work)
             .map_err(|WrongType| Unreadable::WrongType)
+    }
+
+    /// What [`Self::read_counted`] does first.
+    #[inline]
+    pub fn check_counted(&self, keys: &[Str]) -> Result<Checked, Unreadable> {
+        self.check_if(
+            keys.len() > 1 && quirks::asks_for_keys_on_io_threads(),
+            keys,
+        )
+    }
+
+    /// In a cluster, checks that all `keys` are here, for a command that the host may have routed by one.
+    pub fn check_keys(&self, keys: &[Str]) -> Result<Checked, Unreadable> {
+        self.check_if(keys.len() > 1 && self.flags().is_cluster(), keys)
+    }
+
+    #[inline]
+    fn check_if(&self, is_needed: bool, keys: &[Str]) -> Result<Checked, Unreadable> {
+        if !is_needed {
+            return Ok(Checked(READ));
+        }
+        self.check_slots(keys)?;
+        self.look_up(keys).map(|()| Checked(TOUCH))
+    }
+
+    /// Until this has passed, only the first of such keys may be opened.
+    #[inline]
+    pub fn check_slots(&self, keys: &[Str]) -> Result<(), Unreadable> {
+        let slot = self.flags().is_cluster().then(|| Slot::of(&keys[0]));
+        match slot.is_some_and(|slot| keys[1..].iter().any(|key| Slot::of(key) != slot)) {
+            true => Err(Unreadable::CrossSlot),
+            false => Ok(()),
+        }
     }
 
     fn look_up(&self, keys: &[Str]) -> Result<(), Unreadable> {

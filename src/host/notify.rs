@@ -16,6 +16,7 @@ pub enum EventClass {
     List = raw::REDISMODULE_NOTIFY_LIST,
     Hash = raw::REDISMODULE_NOTIFY_HASH,
     Set = raw::REDISMODULE_NOTIFY_SET,
+    SortedSet = raw::REDISMODULE_NOTIFY_ZSET,
     Stream = raw::REDISMODULE_NOTIFY_STREAM,
 }
 

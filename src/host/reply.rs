@@ -15,6 +15,9 @@ use smallvec::SmallVec;
 use super::{Ctx, Str};
 use crate::text::Text;
 
+/// A millisecond or two of replying, beside which asking whether the client is still there costs nothing.
+const BETWEEN_LOOKS: usize = 1 << 15;
+
 /// The context of a command that may reply.
 pub struct ReplyCtx(pub(super) Ctx);
 
@@ -100,6 +103,7 @@ impl ReplyCtx {
     replies! {
         reply_null() = RedisModule_ReplyWithNull;
         reply_int(number: i64 => number) = RedisModule_ReplyWithLongLong;
+        reply_double(number: f64 => number) = RedisModule_ReplyWithDouble;
         reply_bool(yes: bool => yes.into()) = RedisModule_ReplyWithLongLong;
         reply_count(count: usize => count as i64) = RedisModule_ReplyWithLongLong;
         reply_array(len: usize => len as c_long) = RedisModule_ReplyWithArray;
@@ -148,13 +152,24 @@ impl ReplyCtx {
     /// Runs `reply` for each item, unless the client is cut off meanwhile and would get no more.
     #[inline]
     pub fn reply_each<T>(&self, items: impl Iterator<Item = T>, mut reply: impl FnMut(T)) {
-        /// A millisecond or two of replying, beside which asking costs nothing.
-        const BETWEEN_LOOKS: usize = 1 << 15;
         for (count, item) in (1..).zip(items) {
             if count % BETWEEN_LOOKS == 0 && self.is_caller_cut_off() {
                 return;
             }
             reply(item);
+        }
+    }
+
+    /// As [`Self::reply_each`], for items that are visited.
+    #[inline]
+    pub fn unless_cut_off<T>(&self, mut reply: impl FnMut(T)) -> impl FnMut(T) {
+        let (mut count, mut is_cut_off) = (0, false);
+        move |item| {
+            count += 1;
+            is_cut_off = is_cut_off || count % BETWEEN_LOOKS == 0 && self.is_caller_cut_off();
+            if !is_cut_off {
+                reply(item);
+            }
         }
     }
 

@@ -23,6 +23,14 @@ impl<'a> Str<'a> {
         self.0.as_ptr()
     }
 
+    /// As the host reads a score.
+    pub fn to_double(self) -> Option<f64> {
+        let mut number = 0.0;
+        // SAFETY: the string is live.
+        let status = unsafe { api!(RedisModule_StringToDouble)(self.raw(), &raw mut number) };
+        (status == super::OK).then_some(number)
+    }
+
     #[inline]
     pub fn bytes(self) -> &'a [u8] {
         // SAFETY: the string lives for `'a`.

@@ -79,10 +79,11 @@ fn sequence(words: &mut SyntaxWords) -> Vec<Arg> {
 fn bracket(words: &mut SyntaxWords, before: &mut Vec<Arg>) -> Arg {
     let first = sequence(words);
     let arg = if words.next_if_eq(&"...").is_some() {
-        before.truncate(before.len() - first.len());
+        // What comes first may have a token that its repetitions lack.
+        let repeated = before.split_off(before.len() - first.len());
         Arg {
             multiple: true,
-            ..Arg::group(Kind::Block, first)
+            ..Arg::group(Kind::Block, repeated)
         }
     } else {
         let mut choices = vec![Arg::group(Kind::Block, first)];
@@ -102,10 +103,10 @@ fn kind_of(name: &str) -> Kind {
     match name {
         "key" | "source" | "destination" => Kind::Key,
         "pattern" => Kind::Pattern,
-        "float" => Kind::Double,
+        "float" | "weight" => Kind::Double,
         "unix-time-seconds" | "unix-time-milliseconds" => Kind::UnixTime,
-        "count" | "cursor" | "integer" | "limit" | "maxlen" | "member" | "milliseconds"
-        | "numfields" | "nummembers" | "numkeys" | "offset" | "seconds" => Kind::Integer,
+        "count" | "cursor" | "integer" | "limit" | "maxlen" | "milliseconds" | "numfields"
+        | "nummembers" | "numkeys" | "offset" | "seconds" => Kind::Integer,
         _ => Kind::String,
     }
 }

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub use relocate::MoveEverything;
 pub use relocate::{Mover, relocate_slice, relocate_vec};
 pub use shelf::{Shelf, Shelved};
-pub use tagged::{RawBox, Tagged, mark, unmark};
+pub use tagged::{Mark, RawBox, Tagged, mark, unmark};
 pub use thin::Thin;
 pub use vector::vectorized;
 

@@ -9,21 +9,26 @@ use bytemuck::Pod;
 
 use super::{Mover, Thin};
 
-/// Both kinds of address are multiples of this, which leaves two bits of a word free.
-pub(super) const TAG_ALIGN: usize = 4;
-const MARK: usize = 2;
+/// Both kinds of address are multiples of this, which leaves three bits of a word free.
+pub(super) const TAG_ALIGN: usize = 8;
 
-/// Marks the word of a [`Tagged`], for an owner that has two kinds of them.
-#[inline]
-pub fn mark(word: NonNull<u8>) -> NonNull<u8> {
-    word.map_addr(|address| address | MARK)
+/// A bit in the word of a [`Tagged`], for an owner that has two kinds of them, and one for its own owner.
+#[derive(Clone, Copy)]
+pub enum Mark {
+    Inner = 2,
+    Outer = 4,
 }
 
-/// The word that was given to [`mark`], or `None` if it is not marked.
 #[inline]
-pub fn unmark(word: NonNull<u8>) -> Option<NonNull<u8>> {
-    let is_marked = word.addr().get() & MARK != 0;
-    NonNull::new(word.as_ptr().wrapping_sub(MARK)).filter(|_| is_marked)
+pub fn mark(word: NonNull<u8>, mark: Mark) -> NonNull<u8> {
+    word.map_addr(|address| address | mark as usize)
+}
+
+/// The word that was given to [`mark`], or `None` if it is not marked so.
+#[inline]
+pub fn unmark(word: NonNull<u8>, mark: Mark) -> Option<NonNull<u8>> {
+    let is_marked = word.addr().get() & mark as usize != 0;
+    NonNull::new(word.as_ptr().wrapping_sub(mark as usize)).filter(|_| is_marked)
 }
 
 /// A `Box` that does not claim to be the only pointer to its contents.
@@ -34,6 +39,8 @@ pub struct RawBox<T>(NonNull<T>);
 
 // SAFETY: it owns its contents, as a `Box` does.
 unsafe impl<T: Send> Send for RawBox<T> {}
+// SAFETY: a shared one gives only shared access.
+unsafe impl<T: Sync> Sync for RawBox<T> {}
 
 impl<T> RawBox<T> {
     pub fn new(value: T) -> Self {
@@ -128,22 +135,27 @@ mod tests {
     fn a_word_remembers_which_form_it_holds() {
         let words = [
             Tagged::Thin(Thin::new(5_u16, 0)),
-            Tagged::Boxed(RawBox::new(6_u32)),
+            Tagged::Boxed(RawBox::new(6_u64)),
         ];
         let raws = words.map(Tagged::into_raw);
-        assert_eq!(raws.map(unmark), [None; 2]);
-        assert_eq!(raws.map(mark).map(unmark), raws.map(Some));
+        for raw in raws {
+            let marked = mark(raw, Mark::Outer);
+            assert_eq!(
+                [Mark::Inner, Mark::Outer].map(|it| unmark(marked, it)),
+                [None, Some(raw)]
+            );
+        }
         // SAFETY: each word comes straight from `into_raw`.
-        let back = raws.map(|raw| unsafe { Tagged::<u16, u32>::from_raw(raw) });
+        let back = raws.map(|raw| unsafe { Tagged::<u16, u64>::from_raw(raw) });
         assert!(matches!(&back[0], Tagged::Thin(thin) if *thin.header() == 5));
         assert!(matches!(&back[1], Tagged::Boxed(boxed) if **boxed == 6));
     }
 
     #[test]
     fn a_word_may_be_read_twice_at_once_and_then_owned_again() {
-        let raw = Tagged::<u16, u32>::Boxed(RawBox::new(6)).into_raw();
+        let raw = Tagged::<u16, u64>::Boxed(RawBox::new(6)).into_raw();
         // SAFETY: the views are only read, and the owner is made after their last use.
-        let make = || unsafe { Tagged::<u16, u32>::from_raw(raw) };
+        let make = || unsafe { Tagged::<u16, u64>::from_raw(raw) };
         let views = [make(), make()].map(ManuallyDrop::new);
         for view in &views {
             assert!(matches!(&**view, Tagged::Boxed(boxed) if **boxed == 6));

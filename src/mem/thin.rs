@@ -26,6 +26,8 @@ pub struct Thin<H: Pod>(NonNull<Prefix<H>>);
 
 // SAFETY: it owns its allocation, as a `Box` does, and that holds plain data.
 unsafe impl<H: Pod> Send for Thin<H> {}
+// SAFETY: a shared one gives only shared access.
+unsafe impl<H: Pod> Sync for Thin<H> {}
 
 impl<H: Pod> Thin<H> {
     pub const OVERHEAD: usize = size_of::<Prefix<H>>();

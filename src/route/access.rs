@@ -3,14 +3,16 @@
 //! The host checks only the name that a command runs under, which is ebb's. The data of a routed key
 //! was guarded by the host's own names, so those are checked here, whichever name was sent.
 
-use super::state::{self, Presence, Route};
+use super::state::{Presence, Route};
 use crate::commands::error::Quoted;
 use crate::commands::parse::{self, Word};
-use crate::commands::table::role::{Basic, HDEL};
-use crate::commands::{Error, Result};
+use crate::commands::table::Command;
+use crate::commands::table::role::{Basic, HDEL, HSET, SADD, SREM, SUNIONSTORE};
+use crate::commands::{Error, Result, routed};
 use crate::host::{Caller, Ctx, KeySpec, Str, quirks};
+use crate::keyspace::Kind;
 
-/// No hash command needs more arguments than this, and the ACL looks only at the key.
+/// No command of one key needs more arguments than this, and the ACL looks only at the key.
 const MOST_ARGS: usize = 6;
 
 /// For a command on a routed key. Returns whether it is from a user, and not the server's own.
@@ -27,8 +29,25 @@ pub fn check(ctx: &Ctx, args: &[Str], route: &Route) -> Result<bool> {
         for &(name, least) in &route.like {
             require(ctx, &caller, name, key, least)?;
         }
-    } else if route.rule.can_cut && cuts(ctx, args) {
-        require_basic(ctx, &caller, HDEL, key)?;
+    } else if route.rule.can_cut && cuts(ctx, route.kind, args) {
+        require_basic(ctx, &caller, [HDEL, SREM][route.kind as usize], key)?;
+    }
+    Ok(true)
+}
+
+/// As [`check`], for a command of several `keys`. One selector must allow them all, routed or not.
+pub fn check_several(ctx: &Ctx, args: &[Str], keys: &[Str], route: &Route) -> Result<bool> {
+    let caller = ctx.caller();
+    if caller.is_server() {
+        return Ok(false);
+    }
+    if route.presence != Presence::Unknown {
+        require_whole(ctx, &caller, &[&[route.name], &args[1..]].concat())?;
+    }
+    if route.presence != Presence::Native {
+        for &(name, _) in &route.like {
+            require_whole(ctx, &caller, &[&[name], keys].concat())?;
+        }
     }
     Ok(true)
 }
@@ -38,23 +57,40 @@ pub fn is_servers(ctx: &Ctx) -> bool {
     ctx.caller().is_server() || ctx.flags().is_replay()
 }
 
-/// Whether an HSETEX has MAXLEN. Few have that word at all, and so few are parsed twice.
+/// Whether an HSETEX or SADDEX has MAXLEN. Few have that word at all, and so few are parsed twice.
 #[inline]
-fn cuts(ctx: &Ctx, args: &[Str]) -> bool {
-    args.iter().any(|word| word.is("MAXLEN"))
-        && parse::hash::setex(args, ctx.now()).is_ok_and(|setex| setex.max_len.is_some())
+fn cuts(ctx: &Ctx, kind: Kind, args: &[Str]) -> bool {
+    let max_len = || match kind {
+        Kind::Hash => parse::hash::setex(args, ctx.now()).ok()?.max_len,
+        Kind::Set => parse::set::addex(args, ctx.now()).ok()?.max_len,
+    };
+    args.iter().any(|word| word.is("MAXLEN")) && max_len().is_some()
 }
 
-/// For a write that is no hash command. Where `-@write` does not cover it, it must not be a way to
-/// replace or convert a routed hash.
+/// For a command on keys that are not routed for its own type. Where `-@write` does not cover it, it must
+/// not be a way to replace, convert or make a routed key.
 #[inline]
-pub fn check_write(ctx: &Ctx, args: &[Str], keys: &[KeySpec], like: Basic) -> Result {
+pub fn check_write(ctx: &Ctx, args: &[Str], command: &Command) -> Result {
     if quirks::has_acl_categories() {
         return Ok(());
     }
-    let written = keys.iter().filter_map(KeySpec::written).map(|at| args[at]);
-    let mut routed = written.filter(|key| state::matches(ctx.lock(), key));
-    routed.try_for_each(|key| require_basic(ctx, &ctx.caller(), like, key))
+    let keys = command.declared.keys;
+    let like = match command.kind() {
+        _ if keys[0].overwrites() => [SUNIONSTORE; 2],
+        Some(Kind::Hash) => [HSET; 2],
+        Some(Kind::Set) => [SADD; 2],
+        None => [HSET, SADD],
+    };
+    let mut written = keys.iter().filter_map(KeySpec::written);
+    written.try_for_each(|at| check_each_kind(ctx, args[at], like))
+}
+
+/// Checks a command for each type for which `key` is routed.
+pub fn check_each_kind(ctx: &Ctx, key: Str, like: [Basic; 2]) -> Result {
+    let mut routed = Kind::ALL
+        .into_iter()
+        .filter(|&kind| routed::matches(ctx.lock(), kind, &key));
+    routed.try_for_each(|kind| require_basic(ctx, &ctx.caller(), like[kind as usize], key))
 }
 
 pub fn require_basic(ctx: &Ctx, caller: &Caller, Basic(name, least): Basic, key: Str) -> Result {

@@ -1,4 +1,5 @@
-//! Serving Redis's own names of the hash commands, on the keys that `ebb.route-hashes` matches.
+//! Serving Redis's own names of the hash and set commands, on the keys that `ebb.route-hashes` and
+//! `ebb.route-sets` match.
 //!
 //! `filter` only turns `HSET` into `ebb.hset`. [`serve`] decides, because only a handler sees the
 //! database, the key's type and the sender:
@@ -6,21 +7,22 @@
 //! | The command is | It goes to |
 //! |---|---|
 //! | from a primary, or from another module | the host: a bare name there means a native key |
-//! | for a native hash | the host, or to a stand-in if the host lacks it |
+//! | for a native key | the host, or to a stand-in if the host lacks it |
 //! | about to make a key, and new keys are not ebb's | the same |
 //! | anything else | ebb's own handler |
 //!
 //! So ebb's keys are replicated under ebb's names and native keys under native ones, and copies agree
-//! whatever their settings.
+//! whatever their settings. Commands over several sets are decided in `several`.
 
 mod access;
 mod filter;
 mod keyspace;
 mod names;
 mod pass;
-mod patterns;
 mod setup;
+mod several;
 mod sort;
+mod sorted_sets;
 mod state;
 mod table;
 
@@ -28,13 +30,14 @@ use std::fmt::Display;
 
 pub use setup::{register_settings, start};
 
-use crate::commands::hash::native::Outcome;
+use crate::commands::stand_in::Outcome;
 use crate::commands::table::role::Role;
 use crate::commands::table::{Command, Handler};
-use crate::commands::{Error, Result, convert, keeping_history};
+use crate::commands::{Error, Result, convert, keeping_history, routed};
 use crate::host::{
     self, Access, Ctx, EntryPoint, Flags, KeyKind, KeySpec, LoadError, ReplyCtx, Str,
 };
+use crate::keyspace::Kind;
 use pass::pass_on;
 use state::{Presence, Route};
 
@@ -43,7 +46,7 @@ pub fn register_commands(ctx: &Ctx) -> Result<(), LoadError> {
         ($($tens:literal)*) => { [$(by_tens!($tens; 0 1 2 3 4 5 6 7 8 9)),*] };
         ($tens:literal; $($ones:literal)*) => { [$(host::entry_point::<Row<$tens, $ones>>()),*] };
     }
-    const ENTRIES: &[EntryPoint] = by_tens!(0 1 2 3 4 5 6 7).as_flattened();
+    const ENTRIES: &[EntryPoint] = by_tens!(0 1 2 3 4 5 6 7 8).as_flattened();
     const {
         assert!(
             table::row(ENTRIES.len()).is_none(),
@@ -72,16 +75,19 @@ impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
         let Command { role, handler, .. } = Self::COMMAND;
         match *role {
             _ if !state::was_used() => {}
-            Role::Hash(_) => return serve(ctx, args, Self::AT, *handler),
-            Role::Replacement { only_for_users, .. } => {
+            Role::One(_) => return serve(ctx, args, Self::AT, *handler),
+            Role::Several(_) => return several::serve(ctx, args, Self::AT, *handler),
+            Role::Replacement { is_for_host, .. } => {
                 let (route, is_bare) = state::route(ctx.lock(), Self::AT, args[0]);
                 // Whoever sent it under that name has had the host's result, or may replicate it so.
-                if is_bare && only_for_users && access::is_servers(ctx) {
+                if let (true, Some(is_for_host)) = (is_bare, is_for_host)
+                    && (access::is_servers(ctx) || is_for_host(ctx, args)?)
+                {
                     return pass_on(ctx, args, route);
                 }
             }
-            Role::Write(like) => access::check_write(ctx, args, Self::KEYS, like)?,
-            Role::Nothing => {}
+            Role::Look(like) => access::check_each_kind(ctx, args[1], like)?,
+            Role::Conversion => access::check_write(ctx, args, Self::COMMAND)?,
         }
         handler(ctx, args)
     }
@@ -93,8 +99,10 @@ fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, handler: Handler) -> Result {
     if is_bare {
         return serve_bare(ctx, args, route, handler).map_err(Error::without_prefix);
     }
-    if state::matches(ctx.lock(), &args[1]) {
+    if routed::matches(ctx.lock(), route.kind, &args[1]) {
         access::check(ctx, args, route)?;
+    } else {
+        access::check_write(ctx, args, route.command)?;
     }
     handler(ctx, args)
 }
@@ -102,8 +110,8 @@ fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, handler: Handler) -> Result {
 #[inline]
 fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> Result {
     let (key, access) = (args[1], route.command.declared.access);
-    if route.presence != Presence::Native && !state::matches(ctx.lock(), &key) {
-        return Err(Error::not_routed(route.name, &args[1..]));
+    if route.presence != Presence::Native && !routed::matches(ctx.lock(), route.kind, &key) {
+        return Err(Error::not_routed(route.kind, route.name, &args[1..]));
     }
     let flags = (access != Access::Read).then(|| ctx.flags());
     // The link of a slot import can have a user. Another module has none, and may replicate its own
@@ -111,9 +119,8 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
     if flags.is_some_and(Flags::is_replay) || !access::check(ctx, args, route)? {
         return pass_on(ctx, args, route);
     }
-    // A key of a writable replica's own must be of the kind that its primary may write to.
     if access == Access::Grow
-        && !(state::NEW_KEYS.get() && flags.is_some_and(Flags::is_primary))
+        && !flags.is_some_and(routed::makes_keys)
         && ctx.open_quietly(key).kind() == KeyKind::Missing
     {
         return match serve_natively(ctx, args, route, handler) {
@@ -127,7 +134,7 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
         return Ok(());
     };
     let open = ctx.peek(key);
-    if open.kind() != KeyKind::NativeHash {
+    if open.kind() != native_kind(route.kind) {
         return Err(error);
     }
     // To find the wrong type was this command's one use of the key.
@@ -136,6 +143,13 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
     keeping_history(ctx, key, history, || {
         serve_natively(ctx, args, route, handler)
     })
+}
+
+fn native_kind(kind: Kind) -> KeyKind {
+    match kind {
+        Kind::Hash => KeyKind::NativeHash,
+        Kind::Set => KeyKind::NativeSet,
+    }
 }
 
 /// For a key that is native, or is to become so.
@@ -150,6 +164,7 @@ fn serve_natively(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler)
     };
     match stand_in(ctx, args)? {
         Outcome::Answered => Ok(()),
+        Outcome::ForHost => pass_on(ctx, args, route),
         Outcome::NeedsEbb => {
             convert::import_routed(ctx, args[1])?;
             handler(ctx, args)

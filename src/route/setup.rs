@@ -5,98 +5,126 @@ use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::filter::Renamer;
-use super::patterns::Patterns;
-use super::state::{NEW_KEYS, Presence, ROUTING, Route, WAS_USED, was_used, without_prefix};
+use super::names::Names;
+use super::state::{Presence, ROUTING, Route, WAS_USED, was_used, without_prefix};
 use super::table;
-use crate::commands::Error;
-use crate::commands::table::Command;
+use crate::commands::patterns::Patterns;
 use crate::commands::table::role::{Basic, DATE};
+use crate::commands::table::{Command, READ_COUNTED};
+use crate::commands::{Error, routed};
 use crate::host::{
     self, Alias, Ctx, Declaration, Installed, KeySpec, LoadError, Locked, OwnedStr, ReplyCtx, Str,
     TextSetting, quirks,
 };
+use crate::keyspace::Kind;
 
-static PATTERNS: TextSetting = TextSetting::new(c"route-hashes", |ctx| {
-    apply(ctx);
-    Ok(())
-});
+/// For each [`Kind`].
+static PATTERNS: [TextSetting; 2] = [
+    TextSetting::new(c"route-hashes", apply),
+    TextSetting::new(c"route-sets", apply),
+];
 
 /// The host has a filter only while there are patterns.
 static FILTER: Locked<Option<Installed>> = Locked::new(None);
 
 pub fn register_settings(ctx: &Ctx) -> Result<(), LoadError> {
-    PATTERNS.register(ctx)?;
-    NEW_KEYS.register(ctx)
+    PATTERNS
+        .iter()
+        .try_for_each(|setting| setting.register(ctx))?;
+    routed::NEW_KEYS.register(ctx)
+}
+
+fn patterns(ctx: &Ctx) -> [Patterns; 2] {
+    PATTERNS
+        .each_ref()
+        .map(|setting| Patterns::parse(&setting.get(ctx)))
 }
 
 /// A command can be declared only while the module loads.
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
-    if Patterns::parse(&PATTERNS.get(ctx)).is_empty() {
+    let lacking = patterns(ctx).map(|it| {
+        if it.is_empty() {
+            Presence::Unknown
+        } else {
+            Presence::Declared
+        }
+    });
+    if !lacking.contains(&Presence::Declared) {
         return Ok(());
     }
-    let routes = survey(ctx, Presence::Declared).iter();
+    let routes = survey(ctx, lacking).iter();
     for route in routes.filter(|route| route.presence == Presence::Declared) {
         let (name, declared) = (route.bare_name(), route.command.declared);
-        ctx.register_command(
-            &Declaration { name, ..declared },
-            host::entry_point::<Unrouted>(),
-        )?;
+        let entry = match (route.kind, KeySpec::are_counted(declared.keys)) {
+            (Kind::Hash, _) => host::entry_point::<Unrouted<false, false>>(),
+            (Kind::Set, false) => host::entry_point::<Unrouted<true, false>>(),
+            (Kind::Set, true) => host::entry_point::<Unrouted<true, true>>(),
+        };
+        routed::DECLARES_MEMBER_EXPIRY.fetch_or(name == c"spexpiretime", Relaxed);
+        ctx.register_command(&Declaration { name, ..declared }, entry)?;
     }
-    apply(ctx);
-    Ok(())
+    apply(ctx).map_err(|reason| LoadError(reason.into()))
 }
 
 /// A command that is declared for cluster clients. The filter takes the calls on keys that match.
-struct Unrouted;
+struct Unrouted<const OF_SETS: bool, const COUNTS_KEYS: bool>;
 
-impl host::Handler for Unrouted {
-    const KEYS: &[KeySpec] = &[];
+impl<const OF_SETS: bool, const COUNTS_KEYS: bool> host::Handler
+    for Unrouted<OF_SETS, COUNTS_KEYS>
+{
+    const KEYS: &[KeySpec] = if COUNTS_KEYS { READ_COUNTED } else { &[] };
 
     fn run(_: &ReplyCtx, args: &[Str]) -> Result<(), impl Display> {
-        Err(Error::not_routed(args[0], &args[1..]))
+        let kind = if OF_SETS { Kind::Set } else { Kind::Hash };
+        Err(Error::not_routed(kind, args[0], &args[1..]))
     }
 }
 
-fn apply(ctx: &Ctx) {
-    let (patterns, mut filter) = (
-        Patterns::parse(&PATTERNS.get(ctx)),
-        FILTER.borrow(ctx.lock()),
-    );
-    if patterns.is_empty() {
+/// Any patterns are good ones.
+fn apply(ctx: &Ctx) -> Result<(), &'static str> {
+    let (patterns, mut filter) = (patterns(ctx), FILTER.borrow(ctx.lock()));
+    if patterns.iter().all(Patterns::is_empty) {
         filter
             .take()
             .into_iter()
             .for_each(|filter| ctx.remove_filter(filter));
     } else if filter.is_none() {
         if !was_used() {
-            survey(ctx, Presence::Unknown);
+            survey(ctx, [Presence::Unknown; 2]);
         }
         *filter = Some(ctx.install_filter::<Renamer>());
     }
-    ROUTING.borrow(ctx.lock()).patterns = patterns;
-}
-
-/// Finds out, once, which commands the host has. Those that it never had are `lacking`.
-fn survey(ctx: &Ctx, lacking: Presence) -> &'static [Route] {
-    let routes = Vec::from_iter(table::all().map(|row| route(ctx, row, lacking))).leak();
     let mut routing = ROUTING.borrow(ctx.lock());
-    for route in &*routes {
-        if route.rule.has_bare_name && route.presence != Presence::Renamed {
+    routing.by_bare_name = Names::NONE;
+    for route in routing.routes {
+        let is_off = route
+            .command
+            .kind()
+            .is_some_and(|kind| patterns[kind as usize].is_empty());
+        if route.rule.has_bare_name && route.presence != Presence::Renamed && !is_off {
             routing.by_bare_name.insert(&route.name, route);
         }
     }
-    routing.routes = routes;
+    routed::set_patterns(ctx.lock(), patterns);
+    Ok(())
+}
+
+/// Finds out, once, which commands the host has. Those that it never had are `lacking`, for each kind.
+fn survey(ctx: &Ctx, lacking: [Presence; 2]) -> &'static [Route] {
+    let routes = Vec::from_iter(table::all().map(|row| route(ctx, row, lacking))).leak();
+    ROUTING.borrow(ctx.lock()).routes = routes;
     WAS_USED.store(true, Relaxed);
     routes
 }
 
-fn route(ctx: &Ctx, command: &'static Command, lacking: Presence) -> Route {
+fn route(ctx: &Ctx, command: &'static Command, lacking: [Presence; 2]) -> Route {
+    let kind = command.kind().unwrap_or(Kind::Set);
     let (name, rule) = (without_prefix(command.declared.name), command.role.rule());
     let presence = match () {
         () if !rule.has_bare_name => Presence::Unknown,
         () if ctx.has_command(name.to_bytes()) => Presence::Native,
         () if ctx.had_command(name) => Presence::Renamed,
-        () => lacking,
+        () => lacking[kind as usize],
     };
     let string = |name: &CStr| OwnedStr::new(name.to_bytes()).leak();
     let like = rule
@@ -105,6 +133,7 @@ fn route(ctx: &Ctx, command: &'static Command, lacking: Presence) -> Route {
         .filter(|&&like| like != DATE || quirks::has_field_expiry());
     Route {
         command,
+        kind,
         rule,
         name: string(name),
         presence,

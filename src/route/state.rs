@@ -1,29 +1,25 @@
-//! What routing remembers: the patterns, and each command as it stands on this host.
+//! What routing remembers: each command as it stands on this host.
 
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::names::Names;
-use super::patterns::Patterns;
 use crate::commands::table::Command;
 use crate::commands::table::role::Rule;
-use crate::host::{Alias, FlagSetting, HostLock, Locked, Str};
-
-pub static NEW_KEYS: FlagSetting = FlagSetting::new(c"route-new-keys", true);
+use crate::host::{Alias, HostLock, Locked, Str};
+use crate::keyspace::Kind;
 
 /// It stays set, because a transaction can hold a renamed command for any time.
 pub static WAS_USED: AtomicBool = AtomicBool::new(false);
 
 /// Borrow it for a few statements at most.
 pub static ROUTING: Locked<Routing> = Locked::new(Routing {
-    patterns: Patterns::NONE,
     routes: &[],
     by_bare_name: Names::NONE,
 });
 
 pub struct Routing {
-    pub patterns: Patterns,
-    /// One for each row of the table, once the setting has been used.
+    /// One for each row of the table, once a setting has been used.
     pub routes: &'static [Route],
     /// Those that the filter may rename.
     pub by_bare_name: Names<&'static Route>,
@@ -31,6 +27,8 @@ pub struct Routing {
 
 pub struct Route {
     pub command: &'static Command,
+    /// Whose patterns decide for it, if it is of one type.
+    pub kind: Kind,
     pub rule: Rule,
     /// Without the prefix.
     pub name: Str<'static>,
@@ -66,11 +64,6 @@ pub fn without_prefix(name: &CStr) -> &CStr {
 #[inline]
 pub fn was_used() -> bool {
     WAS_USED.load(Relaxed)
-}
-
-#[inline]
-pub fn matches(lock: HostLock, key: &[u8]) -> bool {
-    ROUTING.borrow(lock).patterns.matches(key)
 }
 
 /// The route of a row, and whether the running command, which has `name`, was sent bare.

@@ -24,6 +24,9 @@ pub enum Event {
     Sinterstore,
     Sunionstore,
     Sdiffstore,
+    Zinterstore,
+    Zunionstore,
+    Zdiffstore,
     Sortstore,
     Xadd,
     Xtrim,
@@ -34,7 +37,7 @@ pub enum Event {
 impl Event {
     #[inline]
     pub const fn describe(self) -> (EventClass, &'static CStr) {
-        use EventClass::{Generic, Hash, List, Set, Stream};
+        use EventClass::{Generic, Hash, List, Set, SortedSet, Stream};
         match self {
             Self::Del => (Generic, c"del"),
             Self::Hset => (Hash, c"hset"),
@@ -53,6 +56,9 @@ impl Event {
             Self::Sinterstore => (Set, c"sinterstore"),
             Self::Sunionstore => (Set, c"sunionstore"),
             Self::Sdiffstore => (Set, c"sdiffstore"),
+            Self::Zinterstore => (SortedSet, c"zinterstore"),
+            Self::Zunionstore => (SortedSet, c"zunionstore"),
+            Self::Zdiffstore => (SortedSet, c"zdiffstore"),
             Self::Sortstore => (List, c"sortstore"),
             Self::Xadd => (Stream, c"xadd"),
             Self::Xtrim => (Stream, c"xtrim"),

@@ -7,7 +7,7 @@ use std::cell::{OnceCell, RefCell};
 use super::settings::{self, COMPRESS_VALUES, SHARE_NAMES};
 use crate::hash::{Hash, Policy};
 use crate::host::{Guarded, HostLock, Info, Value};
-use crate::text::{Compressor, Dictionary};
+use crate::text::{Compressor, Dictionary, Pace};
 
 #[derive(Default)]
 struct Learnt {
@@ -27,20 +27,42 @@ pub fn start(lock: HostLock) {
     learnt(lock);
 }
 
-/// For a write that may store fields.
+/// For the first field that a command stores. Unless the server is loading, it may take one step of a lesson.
 #[inline]
 pub fn policy(lock: HostLock<'_>) -> Policy<'_> {
-    let Learnt { names, values } = learnt(lock);
-    let values = COMPRESS_VALUES.get().then_some(values);
-    // A flush and the writes after it can come between two runs of cron.
-    if let Some(values) = values.filter(|_| Hash::data_type().have_all_gone()) {
-        values.borrow_mut().forget();
+    let policy = policy_again(lock);
+    if let Some(values) = policy.values {
+        let mut values = values.borrow_mut();
+        // The last hash can go, and another come, between two runs of cron.
+        if Hash::data_type().have_all_gone() {
+            values.forget();
+        }
+        values.set_pace(|| {
+            lock.ask_for_flushes_and_swaps();
+            if lock.server_flags().is_loading() {
+                Pace::Any
+            } else {
+                Pace::One
+            }
+        });
     }
+    policy
+}
+
+/// For its further fields.
+#[inline]
+pub fn policy_again(lock: HostLock<'_>) -> Policy<'_> {
+    let Learnt { names, values } = learnt(lock);
     Policy {
         names: SHARE_NAMES.get().then_some(names),
-        values,
+        values: COMPRESS_VALUES.get().then_some(values),
         ..settings::limits()
     }
+}
+
+/// A lazy flush frees its hashes so late that others may have come.
+pub fn on_flush(lock: HostLock) {
+    learnt(lock).values.borrow_mut().forget();
 }
 
 pub fn on_cron(lock: HostLock) {

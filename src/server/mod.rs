@@ -19,7 +19,7 @@ pub use due::unschedule;
 pub use event::Event;
 pub use expiring::{Emit, Expiring};
 pub use learning::policy;
-pub use settings::has_expired_stream;
+pub use settings::{has_expired_stream, limits};
 pub use state::rng;
 pub use write::reclaim::reclaim_all;
 pub use write::{
@@ -70,7 +70,10 @@ impl Listener for Server {
                 strays::on_before_sleep(ctx);
                 cycle::on_before_sleep(ctx);
             }
-            ServerEvent::Flush { db, in_background } => keyspace::on_flush(ctx, db, in_background),
+            ServerEvent::Flush { db, in_background } => {
+                learning::on_flush(ctx.lock());
+                keyspace::on_flush(ctx, db, in_background);
+            }
             ServerEvent::SwapDb(one, other) => keyspace::on_swap(ctx, one, other),
             ServerEvent::SideLoadStarted => keyspace::on_side_load_started(ctx),
             ServerEvent::SideLoadEnded { swapped_in } => {

@@ -1,19 +1,26 @@
 //! A set as readers see it: without its lapsed members, however many wait to be reclaimed.
+//!
+//! Wherever there is an order, the integers come before the text.
 
-use std::borrow::Cow;
 use std::ops::{Range, RangeInclusive};
 
 use fastrand::Rng;
 
-use super::{Dated, Form, Set, Span};
-use crate::intset::{Builder, IntSet, ScanCursor, member_of};
-use crate::sampling::{STEPS_PER_SEARCH, draw_distinct};
-use crate::time::{Now, Ttl};
+use super::{Item, Member, Set, Span, integers, item_of, item_of_dated};
+use crate::hash;
+use crate::intset::{IntSet, ScanCursor};
+use crate::sampling::draw_distinct;
+use crate::text::Text;
+use crate::time::{Deadline, Now, Ttl};
+
+/// The cursors of a scan among text, which are the last that a double holds. No scan of integers gives them.
+const TEXT_CURSORS: Range<u64> = (1 << 53) - (1 << 32)..1 << 53;
+const EVER: RangeInclusive<u64> = 0..=u64::MAX;
 
 #[derive(Clone, Copy)]
 pub struct Live<'a> {
-    pub(super) set: &'a Set,
-    pub(super) now: Now,
+    set: &'a Set,
+    now: Now,
 }
 
 impl<'a> Live<'a> {
@@ -23,18 +30,28 @@ impl<'a> Live<'a> {
     }
 
     #[inline(always)]
-    pub fn get(self, member: i64) -> Ttl {
+    pub fn integers(self) -> integers::Live<'a> {
+        self.set.integers().live(self.now)
+    }
+
+    #[inline(always)]
+    pub fn text(self) -> hash::Live<'a> {
+        hash::Live::new(self.set.text(), self.now)
+    }
+
+    #[inline(always)]
+    pub fn get(self, member: Member<&[u8]>) -> Ttl {
         self.set.get(member).at(self.now)
     }
 
-    #[inline]
-    pub fn contains(self, member: i64) -> bool {
+    #[inline(always)]
+    pub fn contains(self, member: Member<&[u8]>) -> bool {
         self.get(member).exists()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(self) -> u64 {
-        self.set.len() - self.lapsed_len() as u64
+        self.set.len() - self.set.count_before(self.now) as u64
     }
 
     #[inline]
@@ -42,113 +59,78 @@ impl<'a> Live<'a> {
         self.len() == 0
     }
 
-    #[inline]
-    pub fn all(self) -> Span<'a> {
-        Span::all(self)
-    }
-
-    #[inline]
-    pub fn within(self, range: RangeInclusive<i64>) -> Span<'a> {
-        Span::new(self, range)
-    }
-
-    /// The members, without their deadlines.
-    pub fn to_intset(self) -> Cow<'a, IntSet> {
-        let mut parts = self.parts(usize::MAX);
-        match (parts.next(), parts.next()) {
-            (Some(one), Some(other)) => Cow::Owned(IntSet::union(&[&one, &other])),
-            (only, _) => only.unwrap_or_default(),
-        }
-    }
-
-    /// The members, in parts that share none and are made only when asked for: the set's bulk, then
-    /// `len` of the others, and then ever more of them.
-    pub(super) fn parts(self, mut len: usize) -> impl Iterator<Item = Cow<'a, IntSet>> {
-        /// Sorting a member costs as much as scanning this many rows.
-        const ROWS_PER_SORTED: usize = 8;
-        let (rows, lapsed) = (self.set.rows(), self.lapsed_len());
-        let is_mostly_lapsed = (rows.len() - lapsed) * ROWS_PER_SORTED < lapsed;
-        let mut few = match &self.set.0 {
-            Form::Table(table) if is_mostly_lapsed => Some(table.by_deadline(lapsed..usize::MAX)),
-            _ => None,
-        };
-        let alive = (rows.iter(0..usize::MAX)).filter(move |row| row.1 >= self.now.millis());
-        let mut points = alive.map(|(point, _)| point);
-        let others = std::iter::from_fn(move || {
-            let part = match &mut few {
-                Some(dated) => dated.take(len).map(|(member, _)| member).collect(),
-                None => Builder::from_iter(points.by_ref().take(len)).finish(),
-            };
-            len = len.saturating_mul(8);
-            (!part.is_empty()).then_some(Cow::Owned(part))
-        });
-        let bulk = self.set.bulk().filter(|bulk| !bulk.is_empty());
-        bulk.map(Cow::Borrowed).into_iter().chain(others)
+    pub fn for_each(self, mut visit: impl FnMut(Member<Text<'a>>)) {
+        let integers = self.integers().all().iter();
+        integers.for_each(|integer| visit(Member::Integer(integer)));
+        self.text()
+            .for_each(|field| visit(Member::Text(field.name)));
     }
 
     /// The member at `rank`, in an order that holds until the set changes.
-    #[inline]
-    pub fn nth(self, rank: u64) -> Option<i64> {
-        match &self.set.0 {
-            Form::Plain(members) => members.select(rank),
-            _ => self.nth_in_dated_form(rank),
-        }
-    }
-
-    fn nth_in_dated_form(self, rank: u64) -> Option<i64> {
-        let Form::Table(table) = &self.set.0 else {
-            return (rank < self.len()).then(|| self.all().slice(rank..rank + 1).iter().next())?;
+    #[inline(always)]
+    pub fn nth(self, rank: u64) -> Option<Member<Text<'a>>> {
+        let text = || {
+            let field = self
+                .text()
+                .nth(rank.checked_sub(self.integers().len())? as usize)?;
+            Some(Member::Text(field.name))
         };
-        let Some(rank) = rank.checked_sub(table.undated.len()) else {
-            return table.undated.select(rank);
-        };
-        let rank = self.lapsed_len().saturating_add(rank as usize);
-        let dated = table.by_deadline(rank..usize::MAX).next();
-        dated.map(|(member, _)| member)
+        self.integers().nth(rank).map(Member::Integer).or_else(text)
     }
 
     /// Each member is as likely as any other.
     #[inline]
-    pub fn pick(self, rng: &mut Rng) -> Option<i64> {
+    pub fn pick(self, rng: &mut Rng) -> Option<Member<Text<'a>>> {
         self.nth(rng.u64(..self.len().max(1)))
     }
 
-    /// `count` different members, or all if there are no more.
-    pub fn sample(self, count: u64, rng: &mut Rng) -> IntSet {
-        if let Some(members) = self.set.as_plain() {
-            return members.sample(count, rng);
+    /// `count` different members without their deadlines, or all if there are no more.
+    pub fn sample(self, count: u64, rng: &mut Rng) -> Set {
+        let (len, text) = (self.len(), self.text());
+        let (count, text_len) = (count.min(len), text.len() as u64);
+        // Picking some and counting the text among them is as picking the text and counting those picked.
+        let (draws, mut hits_left) = (count.min(text_len), count.max(text_len));
+        for left in (len - draws..len).rev() {
+            hits_left -= u64::from(rng.u64(..=left) < hits_left);
         }
-        let (len, mut ranks) = (self.len(), IntSet::default());
-        if count > 1 && count >= len / STEPS_PER_SEARCH {
-            return self.to_intset().sample(count, rng);
+        let of_text = count.max(text_len) - hits_left;
+        let mut sample = Set::from(self.integers().sample(count - of_text, rng));
+        if of_text > 0 {
+            let mut ranks = IntSet::default();
+            draw_distinct(rng, text_len, of_text, |rank| ranks.insert(rank as i64));
+            let fields = ranks.iter().filter_map(|rank| text.nth(rank as usize));
+            fields.for_each(|field| sample.put_item((Member::Text(field.name), None)));
         }
-        draw_distinct(rng, len, count.min(len), |rank| ranks.insert(rank as i64));
-        let members = ranks.iter().filter_map(|rank| self.nth(rank as u64));
-        members.collect()
+        sample
     }
 
-    /// Looks at about `count` more members, lapsed or not. Returns those that are alive, and the cursor
-    /// after them. A small set comes whole.
-    pub fn scan(self, cursor: ScanCursor, count: u64) -> (Span<'a>, ScanCursor) {
-        let stored = self.set.stored();
-        let rest = stored.within(cursor.stop()..=i64::MAX);
-        let is_small = match &self.set.0 {
-            Form::Plain(members) => members.is_array(),
-            Form::Packed(_) => true,
-            Form::Table(_) => false,
-        };
-        let len = if is_small { u64::MAX } else { count.max(1) };
-        let (mut page, mut after) = rest.split_at(len);
-        // A page runs on to the next stop, unless its end is one.
-        if let Some(next) = after.first() {
-            let stop = ScanCursor::before(next).stop();
-            if stop < next && page.last().is_some_and(|last| last >= stop) {
-                let more = after.within(next..=ScanCursor::last_after(stop)).len();
-                (page, after) = rest.split_at(len + more);
+    /// Looks at about `count` more members, lapsed or not. Returns the integers among them that are alive,
+    /// and the cursor after them, and shows `visit` the text. A small part comes whole.
+    pub fn scan(
+        self,
+        cursor: u64,
+        count: u64,
+        mut visit: impl FnMut(Text<'a>),
+    ) -> (Option<Span<'a>>, u64) {
+        let (integers, within_text) = if TEXT_CURSORS.contains(&cursor) {
+            (None, cursor - TEXT_CURSORS.start)
+        } else {
+            match self.integers().scan(ScanCursor(cursor), count) {
+                (page, ScanCursor(0)) => (Some(page), 0),
+                (page, ScanCursor(next)) => return (Some(page), next),
             }
-        }
-        let next = after.first().map_or(ScanCursor(0), ScanCursor::before);
-        (page.seen_at(self.now), next)
+        };
+        let next = self
+            .text()
+            .scan(within_text, count as usize, |field| visit(field.name));
+        (
+            integers,
+            if next == 0 {
+                0
+            } else {
+                TEXT_CURSORS.start + next
+            },
+        )
     }
 
     /// The ranks by deadline of the members that have one within `millis`.
@@ -158,57 +140,61 @@ impl<'a> Live<'a> {
         self.set.count_before(start)..self.set.count_before(end)
     }
 
-    /// The members that have these of [`Self::deadline_ranks`], soonest first.
-    pub fn by_deadline(self, ranks: Range<usize>) -> impl Iterator<Item = Dated> {
-        let (few, many) = match &self.set.0 {
-            Form::Plain(_) => (Vec::new(), None),
-            Form::Packed(packed) => (packed.by_deadline(ranks), None),
-            Form::Table(table) => (Vec::new(), Some(table.by_deadline(ranks))),
-        };
-        few.into_iter().chain(many.into_iter().flatten())
+    /// Visits the members that have these of [`Self::deadline_ranks`], soonest first.
+    pub fn for_each_by_deadline(self, ranks: Range<usize>, mut visit: impl FnMut(Item<'a>)) {
+        let [of_integers, of_text] = self.split_ranks(ranks);
+        let mut integers = self.integers().by_deadline(of_integers).peekable();
+        let text = self.set.stored().text();
+        text.for_each_deadline(&EVER, of_text.start, of_text.len(), |field| {
+            while let Some(sooner) = integers.next_if(|&(_, at)| Some(at) <= field.deadline) {
+                visit(item_of_dated(sooner));
+            }
+            visit(item_of(field));
+        });
+        integers.map(item_of_dated).for_each(visit);
     }
 
-    /// The members in `range` that have lapsed, in ascending order.
-    pub fn lapsed_within(self, range: RangeInclusive<i64>) -> impl Iterator<Item = i64> {
-        let dated = self.set.dated(range);
-        dated.filter_map(move |(member, at)| at.has_lapsed(self.now).then_some(member))
+    /// The same members by their ranks in each part.
+    fn split_ranks(self, ranks: Range<usize>) -> [Range<usize>; 2] {
+        let [start, end] = [ranks.start, ranks.end].map(|rank| self.integers_among_first(rank));
+        [start..end, ranks.start - start..ranks.end - end]
+    }
+
+    /// Of so many members by deadline.
+    fn integers_among_first(self, count: usize) -> usize {
+        let (set, integers) = (self.set, self.set.integers());
+        if set.text().and_then(hash::Hash::earliest).is_none() {
+            return count;
+        } else if integers.earliest().is_none() {
+            return 0;
+        }
+        // No more than `count` lapse before `low`, and more before `high` unless that is the end of time.
+        let (mut low, mut high) = (0, Deadline::MAX.millis() + 1);
+        while high - low > 1 {
+            let middle = low.midpoint(high);
+            match set.count_before(Now::from_millis(middle)) <= count {
+                true => low = middle,
+                false => high = middle,
+            }
+        }
+        let [low, high] = [low, high].map(Now::from_millis);
+        let text_before = set.stored().text().count_before(low);
+        integers.count_before(high).min(count - text_before)
     }
 
     /// Those of `members` that are here and have lapsed.
-    pub fn lapsed_among(self, members: &IntSet) -> IntSet {
-        let range = members.range().filter(|_| self.lapsed_len() > 0);
-        let lapsed = range.into_iter().flat_map(|it| self.lapsed_within(it));
-        lapsed.filter(|&member| members.contains(member)).collect()
-    }
-
-    #[inline]
-    pub(super) fn lapsed_len(self) -> usize {
-        self.set.count_before(self.now)
-    }
-
-    /// How many of the rows with these ranks have lapsed. It reads the fewest of three kinds of member:
-    /// those rows, all that have lapsed, or all that have yet to.
-    pub(super) fn count_lapsed(self, ranks: Range<usize>) -> usize {
-        if ranks.is_empty() || !self.set.has_lapsed_members(self.now) {
-            return 0;
-        }
-        let rows = self.set.rows();
-        if let Form::Table(table) = &self.set.0 {
-            let (lapsed, all) = (self.lapsed_len(), rows.len());
-            let count_among = |others: Range<usize>| {
-                let [first, last] = [ranks.start, ranks.end - 1].map(|at| member_of(rows.at(at).0));
-                let is_within = |(member, _): &Dated| (first..=last).contains(member);
-                table.by_deadline(others).filter(is_within).count()
-            };
-            if ranks.len() == all {
-                return lapsed;
-            } else if lapsed < ranks.len().min(all - lapsed) {
-                return count_among(0..lapsed);
-            } else if all - lapsed < ranks.len() {
-                return ranks.len() - count_among(lapsed..all);
+    pub fn lapsed_among(self, members: &Set) -> Set {
+        let integers = members.stored().integers().to_intset();
+        let mut lapsed = Set::from(self.integers().lapsed_among(&integers));
+        members.stored().text().for_each(|field| {
+            if field
+                .name
+                .spell(|text| self.set.get(Member::Text(text)))
+                .has_lapsed(self.now)
+            {
+                lapsed.put_item((Member::Text(field.name), None));
             }
-        }
-        let has_lapsed = |&(_, millis): &_| millis < self.now.millis();
-        rows.iter(ranks).filter(has_lapsed).count()
+        });
+        lapsed
     }
 }

@@ -1,79 +1,126 @@
-//! Integers, any of which may have a deadline, in three forms behind one interface.
+//! Members of any bytes, any of which may have a deadline, in two parts.
 //!
-//! | Form | Holds | When |
-//! |---|---|---|
-//! | plain | an [`IntSet`], and nothing beside it | no member has a deadline |
-//! | [`Packed`] | each member with its deadline, in one allocation | up to 256 members |
-//! | [`Table`] | an [`IntSet`] of those without, and the others by member and by deadline | beyond that, and back down to 193 |
-//!
-//! A set is plain again at the end of the write that takes its last deadline. Two bits of the key's
-//! pointer tell the forms apart, so a plain set pays no memory for the others.
+//! Those that spell an integer as Redis does are [`Integers`]. The rest are *text*, and are the names
+//! in a [`Hash`] with empty values. A set has only the parts that it needs, and the key's pointer leads
+//! straight to a lone one. So integers cost the same with text beside them, and a set that loses its
+//! last text is the set of integers that it would have been.
 //!
 //! A [`Set`] holds what was written, lapsed or not, and never looks at a clock. Readers go through
 //! [`Live`], which hides what has lapsed by a given time.
+//!
+//! Weak spot: text has a byte more around it than in a listpack, so small sets of words that no
+//! alphabet packs are larger than the host's.
 
 mod algebra;
-mod form;
+pub mod integers;
 mod live;
-mod packed;
-mod span;
-mod table;
+mod parts;
 #[cfg(test)]
 pub mod tests;
 
-use std::borrow::Cow;
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
-pub use algebra::Operands;
+pub use algebra::{Operands, Operation};
+pub use integers::{Integers, Span};
 pub use live::Live;
-pub use span::Span;
 
-use crate::btree::{Page, Pair, Rows, Sorted};
-use crate::intset::{Builder, IntSet, member_of};
-use crate::mem::RawBox;
+use crate::hash::{Field, Hash, Policy};
+use crate::intset::IntSet;
+use crate::text::{Text, strict_integer};
 use crate::time::{Deadline, Now, Ttl};
-use form::Form;
-use packed::Packed;
-use table::Table;
+use parts::Parts;
 
-/// In a row of a member and its deadline, the milliseconds of one that has none.
-const NEVER: u64 = u64::MAX;
+/// How text is kept. Its members are ids, which would crowd the names of fields out, so none is shared.
+pub const TEXT_POLICY: Policy = Policy::DEFAULT;
 
-/// A member that has a deadline.
-pub type Dated = (i64, Deadline);
+/// A member: as a client spells it, or as `Member<Text>` as a set holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Member<T> {
+    Integer(i64),
+    Text(T),
+}
 
-#[inline]
-fn deadline_in(millis: u64) -> Option<Deadline> {
-    (millis != NEVER).then(|| Deadline::from_stored(millis))
+/// With its deadline.
+pub type Item<'a> = (Member<Text<'a>>, Option<Deadline>);
+
+impl<'a> Member<&'a [u8]> {
+    #[inline(always)]
+    pub fn of(spelled: &'a [u8]) -> Self {
+        strict_integer(spelled).map_or(Self::Text(spelled), Self::Integer)
+    }
+}
+
+impl<T> Member<T> {
+    #[inline(always)]
+    pub fn integer(self) -> Option<i64> {
+        match self {
+            Self::Integer(integer) => Some(integer),
+            Self::Text(_) => None,
+        }
+    }
+}
+
+impl Member<Text<'_>> {
+    #[inline(always)]
+    pub fn spell<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
+        match self {
+            Self::Integer(integer) => read(itoa::Buffer::new().format(integer).as_bytes()),
+            Self::Text(text) => text.spell(read),
+        }
+    }
+
+    /// The length of its spelling.
+    pub fn len(self) -> usize {
+        match self {
+            Self::Integer(_) => self.spell(<[u8]>::len),
+            Self::Text(text) => text.len(),
+        }
+    }
 }
 
 #[inline]
-fn dated_in((point, millis): Pair) -> Option<Dated> {
-    Some((member_of(point), deadline_in(millis)?))
+fn item_of(field: Field<'_>) -> Item<'_> {
+    (Member::Text(field.name), field.deadline)
+}
+
+#[inline]
+fn item_of_dated<'a>((integer, deadline): integers::Dated) -> Item<'a> {
+    (Member::Integer(integer), Some(deadline))
 }
 
 #[derive(Default)]
-pub struct Set(Form);
+pub struct Set(Parts);
 
 impl From<IntSet> for Set {
+    #[inline]
     fn from(members: IntSet) -> Self {
-        Self(Form::Plain(members))
+        Self(Parts::Integers(members.into()))
     }
 }
 
 impl Set {
-    /// The most members with a deadline. Callers check before they add.
-    pub const MAX_DATED: usize = 500_000_000;
-    pub const EVERY: RangeInclusive<i64> = i64::MIN..=i64::MAX;
-
     /// The number of members, lapsed ones included.
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> u64 {
         match &self.0 {
-            Form::Plain(members) => members.len(),
-            Form::Packed(packed) => packed.0.count() as u64,
-            Form::Table(table) => table.len(),
+            Parts::Integers(integers) => integers.len(),
+            _ => self.len_with_text(),
         }
+    }
+
+    fn len_with_text(&self) -> u64 {
+        self.own_integers().map_or(0, Integers::len) + self.text_len() as u64
+    }
+
+    #[inline]
+    pub fn text_len(&self) -> usize {
+        self.text().map_or(0, Hash::len)
+    }
+
+    /// Whether so many more members of text would fit. Callers check before they add.
+    #[inline]
+    pub fn can_take_text(&self, count: usize) -> bool {
+        self.text_len() + count <= Hash::MAX_LEN
     }
 
     #[inline]
@@ -92,222 +139,139 @@ impl Set {
         self.live(Now::EPOCH)
     }
 
-    /// All the members, if the set is in its plain form.
-    #[inline]
-    pub fn as_plain(&self) -> Option<&IntSet> {
-        match &self.0 {
-            Form::Plain(members) => Some(members),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub fn as_plain_mut(&mut self) -> Option<&mut IntSet> {
-        match &mut self.0 {
-            Form::Plain(members) => Some(members),
-            _ => None,
-        }
-    }
-
-    /// The members that have no deadline.
-    pub fn undated(&self) -> Cow<'_, IntSet> {
-        match &self.0 {
-            Form::Plain(members) => Cow::Borrowed(members),
-            Form::Table(table) => Cow::Borrowed(&table.undated),
-            Form::Packed(packed) => {
-                let undated = packed.rows().iter().filter(|&(_, millis)| millis == NEVER);
-                Cow::Owned(Builder::from_iter(undated.map(|(point, _)| point)).finish())
-            }
-        }
-    }
-
-    /// The members in `range` that have a deadline, lapsed or not, in ascending order.
-    pub fn dated(&self, range: RangeInclusive<i64>) -> impl Iterator<Item = Dated> {
-        let rows = self.rows();
-        rows.iter(span::ranks_of(rows, &range)).filter_map(dated_in)
-    }
-
-    /// How many members have a deadline, lapsed or not.
-    pub fn dated_len(&self) -> usize {
-        self.count_before(Now::END)
-    }
-
-    /// Whether it stays within [`IntSet::MAX_LEN`] if it gains those of `more` that it lacks.
-    pub fn can_absorb(&self, more: &IntSet) -> bool {
-        let dated = more.range().into_iter().flat_map(|range| self.dated(range));
-        let shared = dated.filter(|&(member, _)| more.contains(member)).count() as u64;
-        self.len() + more.difference_len(&[&self.undated()], u64::MAX) - shared <= IntSet::MAX_LEN
-    }
-
-    /// Whether it stays within [`Self::MAX_DATED`] if so many more members get deadlines.
-    #[inline]
-    pub fn can_take_deadlines(&self, members: usize) -> bool {
-        let dated = match &self.0 {
-            Form::Table(table) => table.rows().len(),
-            // The other forms hold no more than this, so there is no need to count.
-            _ => Packed::MAX_LEN,
-        };
-        dated + members <= Self::MAX_DATED
-    }
-
     /// Whether it has lapsed or not.
     #[inline(always)]
-    pub fn get(&self, member: i64) -> Ttl {
-        match &self.0 {
-            Form::Plain(members) => Ttl::forever_if(members.contains(member)),
-            Form::Packed(packed) => packed.get(member),
-            Form::Table(table) => table.get(member),
+    pub fn get(&self, member: Member<&[u8]>) -> Ttl {
+        match member {
+            Member::Integer(integer) => self.integers().get(integer),
+            Member::Text(text) => self.get_text(text),
         }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn get_text(&self, text: &[u8]) -> Ttl {
+        let field = self.text().and_then(|hash| hash.get(text));
+        field.map_or(Ttl::Missing, |field| Ttl::of(field.deadline))
+    }
+
+    #[inline(always)]
     pub fn earliest(&self) -> Option<Deadline> {
         match &self.0 {
-            Form::Plain(_) => None,
-            Form::Packed(packed) => packed.earliest(),
-            Form::Table(table) => table.earliest(),
-        }
-    }
-
-    #[inline]
-    pub fn has_lapsed_members(&self, now: Now) -> bool {
-        self.earliest()
-            .is_some_and(|earliest| earliest.has_lapsed(now))
-    }
-
-    /// Adds a member or replaces its deadline. Returns what it had.
-    #[inline(always)]
-    pub fn put(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
-        match (&mut self.0, deadline) {
-            (Form::Plain(members), None) => Ttl::forever_if(!members.insert(member)),
-            _ => self.put_in_dated_form(member, deadline),
-        }
-    }
-
-    fn put_in_dated_form(&mut self, member: i64, deadline: Option<Deadline>) -> Ttl {
-        match &mut self.0 {
-            Form::Table(table) => table.put(member, deadline),
-            Form::Packed(packed)
-                if packed.0.count() < Packed::MAX_LEN || packed.get(member).exists() =>
-            {
-                packed.put(member, deadline)
-            }
-            _ => {
-                self.grow();
-                self.put_in_dated_form(member, deadline)
-            }
-        }
-    }
-
-    /// Adds a member with no deadline, unless it is there. Returns whether it is new.
-    #[inline]
-    pub fn insert(&mut self, member: i64) -> bool {
-        match &mut self.0 {
-            Form::Plain(members) => members.insert(member),
-            _ => !self.get(member).exists() && !self.put_in_dated_form(member, None).exists(),
-        }
-    }
-
-    /// As [`Self::insert`] for each of `more`.
-    pub fn absorb(&mut self, more: IntSet) {
-        match &mut self.0 {
-            Form::Plain(members) => members.absorb(more),
-            Form::Packed(_) if more.len() <= Packed::MAX_LEN as u64 => {
-                more.iter().for_each(|member| _ = self.insert(member));
-            }
-            Form::Packed(_) => {
-                self.grow();
-                self.absorb(more);
-            }
-            Form::Table(table) => table.absorb(more),
-        }
-    }
-
-    /// Returns what the member had.
-    #[inline(always)]
-    pub fn remove(&mut self, member: i64) -> Ttl {
-        match &mut self.0 {
-            Form::Plain(members) => Ttl::forever_if(members.remove(member)),
-            Form::Packed(packed) => packed.remove(member),
-            Form::Table(table) => table.remove(member),
-        }
-    }
-
-    /// Removes the members in `range`, lapsed or not, and returns how many they were.
-    pub fn remove_range(&mut self, range: RangeInclusive<i64>) -> u64 {
-        let ranks = span::ranks_of(self.rows(), &range);
-        let rows = ranks.len() as u64;
-        match &mut self.0 {
-            Form::Plain(members) => members.remove_range(range),
-            Form::Packed(packed) => {
-                packed.remove_rows(ranks);
-                rows
-            }
-            Form::Table(table) => {
-                table.remove_rows(ranks);
-                rows + table.undated.remove_range(range)
-            }
-        }
-    }
-
-    /// Removes lapsed members, soonest first, passing each to `visit`. Stops after it returns false.
-    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Dated) -> bool) {
-        match &mut self.0 {
-            Form::Plain(_) => {}
-            Form::Packed(packed) => packed.pop_lapsed(now, visit),
-            Form::Table(table) => table.pop_lapsed(now, visit),
-        }
-    }
-
-    /// A copy without the members that have these ranks by deadline, or `None` if removing them in
-    /// place is about as cheap.
-    pub fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
-        /// Removing this many members takes about half a millisecond. No packed set has as many.
-        const FEW: usize = 1024;
-        /// Removing and replicating a member costs as much as copying and replicating so many bytes.
-        const BYTES_PER_REMOVAL: usize = 16;
-        let Form::Table(table) = &self.0 else {
-            return None;
-        };
-        let kept = self.rows().len() - ranks.len();
-        (ranks.len() >= FEW + 2 * kept + table.undated.bytes() / BYTES_PER_REMOVAL).then(|| {
-            let mut rest = Table::new(table.undated.clone());
-            let kept = table.by_deadline(0..ranks.start);
-            for (member, deadline) in kept.chain(table.by_deadline(ranks.end..usize::MAX)) {
-                rest.put(member, Some(deadline));
-            }
-            rest.is_stray = table.is_stray;
-            Self(Form::Table(RawBox::new(rest)))
-        })
-    }
-
-    /// The [`IntSet`] in a plain set or a table. None of its members has a deadline.
-    #[inline]
-    pub fn bulk(&self) -> Option<&IntSet> {
-        match &self.0 {
-            Form::Plain(members) => Some(members),
-            Form::Packed(_) => None,
-            Form::Table(table) => Some(&table.undated),
-        }
-    }
-
-    /// The members outside [`Self::bulk`], as pairs of a point and a deadline in milliseconds.
-    #[inline]
-    fn rows(&self) -> Sorted<'_> {
-        match &self.0 {
-            Form::Plain(_) => Sorted::List(Rows::EMPTY),
-            Form::Packed(packed) => Sorted::List(packed.rows()),
-            Form::Table(table) => table.rows(),
+            Parts::Integers(integers) => integers.earliest(),
+            Parts::Text(text) => text.earliest(),
+            Parts::Both(both) => both.0.earliest().into_iter().chain(both.1.earliest()).min(),
         }
     }
 
     /// How many members have a deadline before `time`.
     #[inline(always)]
     pub fn count_before(&self, time: Now) -> usize {
-        match &self.0 {
-            Form::Packed(packed) if self.has_lapsed_members(time) => packed.count_before(time),
-            Form::Table(table) if self.has_lapsed_members(time) => table.count_before(time),
-            _ => 0,
+        let text = self
+            .text()
+            .map_or(0, |text| text.stored().count_before(time));
+        self.integers().count_before(time) + text
+    }
+
+    /// Adds a member or replaces its deadline. Returns what it had.
+    #[inline(always)]
+    pub fn put(&mut self, member: Member<&[u8]>, deadline: Option<Deadline>) -> Ttl {
+        match member {
+            Member::Integer(integer) => self.integers_mut().put(integer, deadline),
+            Member::Text(text) => self.text_mut().put_name(text, |_| deadline, TEXT_POLICY),
         }
+    }
+
+    /// Adds a member with no deadline, unless it is there. Returns whether it is new.
+    #[inline(always)]
+    pub fn insert(&mut self, member: Member<&[u8]>) -> bool {
+        match member {
+            Member::Integer(integer) => self.integers_mut().insert(integer),
+            Member::Text(text) => !self
+                .text_mut()
+                .put_name(text, Ttl::deadline, TEXT_POLICY)
+                .exists(),
+        }
+    }
+
+    /// As [`Self::put`], for a member of another set.
+    pub fn put_item(&mut self, (member, deadline): Item) {
+        match member {
+            Member::Integer(integer) => self.put(Member::Integer(integer), deadline),
+            Member::Text(text) => text.spell(|text| self.put(Member::Text(text), deadline)),
+        };
+    }
+
+    /// Passes the member to `visit` and removes it. Returns whether it was there.
+    #[inline(always)]
+    pub fn remove(&mut self, member: Member<&[u8]>, visit: &mut dyn FnMut(Item)) -> bool {
+        match (member, self.parts_mut()) {
+            (Member::Integer(integer), (Some(integers), _)) => {
+                let old = integers.remove(integer);
+                old.exists()
+                    .then(|| visit((Member::Integer(integer), old.deadline())))
+                    .is_some()
+            }
+            (Member::Text(text), (_, Some(hash))) => {
+                hash.remove(text, &mut |field| visit(item_of(field)))
+            }
+            _ => false,
+        }
+    }
+
+    /// Removes lapsed members, soonest first, passing each to `visit`. Stops after it returns false.
+    pub fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Item) -> bool) {
+        let mut goes_on = true;
+        while goes_on && self.earliest().is_some_and(|at| at.has_lapsed(now)) {
+            let firsts = [
+                self.integers().earliest(),
+                self.text().and_then(Hash::earliest),
+            ];
+            let [integer, text] =
+                firsts.map(|first| first.map_or(Now::END.millis(), Deadline::millis));
+            // The part that is due first gives up what is due no later than the other's first.
+            let until = now.min(Now::from_millis(integer.max(text).saturating_add(1)));
+            let mut visit = |item: Item| {
+                goes_on = visit(item);
+                goes_on
+            };
+            match self.parts_mut() {
+                (Some(part), _) if integer <= text => {
+                    part.pop_lapsed(until, &mut |it| visit(item_of_dated(it)))
+                }
+                (_, part) => part
+                    .expect("text is due")
+                    .pop_lapsed(until, &mut |it| visit(item_of(it))),
+            }
+        }
+    }
+
+    /// A copy without the members that have these ranks by deadline, or `None` if removing them in
+    /// place is about as cheap.
+    pub fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
+        /// As for each part alone.
+        const FEW: usize = 1024;
+        const BYTES_PER_REMOVAL: usize = 16;
+        let both = match &self.0 {
+            Parts::Integers(integers) => {
+                return Some(Self(Parts::Integers(integers.copy_without(ranks)?)));
+            }
+            Parts::Text(text) => {
+                return Some(Self(Parts::Text(text.copy_without(ranks, TEXT_POLICY)?)));
+            }
+            Parts::Both(both) => both,
+        };
+        let (all, dated, undated) = (self.stored(), self.count_before(Now::END), both.0.undated());
+        let kept = dated - ranks.len() + both.1.live(Now::END).len();
+        if ranks.len() < FEW + 2 * kept + undated.bytes() / BYTES_PER_REMOVAL {
+            return None;
+        }
+        let mut rest = Self::from(undated.into_owned());
+        all.for_each_by_deadline(0..ranks.start, |item| rest.put_item(item));
+        all.for_each_by_deadline(ranks.end..dated, |item| rest.put_item(item));
+        both.1
+            .live(Now::END)
+            .for_each(|field| rest.put_item(item_of(field)));
+        rest.set_stray(self.is_stray() && rest.earliest().is_some());
+        Some(rest)
     }
 }

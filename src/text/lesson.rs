@@ -65,10 +65,8 @@ pub struct Lesson {
     character: Character,
     rng: Rng,
     training: Training,
-    /// The tables that have yet to be tried.
-    old: Vec<Shelved<Table>>,
-    /// What a new table may leave of the best old one's bytes, in hundredths.
-    bar: usize,
+    /// How many old tables have been tried, from the newest.
+    tried: usize,
     /// The best of those tried, which is none if none has gained, and the bytes that it left.
     best: Option<(Shelved<Table>, usize)>,
 }
@@ -84,17 +82,14 @@ impl Lesson {
     /// A sample's vectors can be twice as large as it is, and its pieces as short as three bytes.
     pub const MOST_BYTES: usize = 2 * (SAMPLE + SAMPLE / 2) * 2;
 
-    /// `old` has all tables that are in use. Each of them asks more of a new one, so that small
-    /// gains never use up the room that a real change will need.
-    pub fn new(old: Vec<Shelved<Table>>) -> Self {
+    pub fn new() -> Self {
         Self {
             to_train: Sample::default(),
             to_try: Sample::default(),
             character: Character::default(),
             rng: Rng::with_seed(0),
             training: Training::default(),
-            bar: 95 - old.len() / 2,
-            old,
+            tried: 0,
             best: None,
         }
     }
@@ -107,7 +102,7 @@ impl Lesson {
     /// How many tables it holds a use of.
     #[cfg(test)]
     pub fn tables(&self) -> usize {
-        self.old.len() + usize::from(self.best.is_some())
+        usize::from(self.best.is_some())
     }
 
     #[inline]
@@ -129,7 +124,8 @@ impl Lesson {
         (0..8).for_each(|_| self.character.note_kind(value));
     }
 
-    pub fn step(&mut self) -> Option<Outcome> {
+    /// `old` has all tables that are in use. A lesson can wait long for its sample, and so holds none of them.
+    pub fn step(&mut self, old: &[Shelved<Table>]) -> Option<Outcome> {
         if self.is_sampling() {
             return None;
         }
@@ -137,19 +133,22 @@ impl Lesson {
             self.training.run_round(&self.to_train);
             return None;
         }
-        for table in self.old.split_off(self.old.len().saturating_sub(TRIALS)) {
-            let size = self.try_out(&Encoder::new(Table::clone(&table)));
+        for table in old.iter().rev().skip(self.tried).take(TRIALS) {
+            let size = self.try_out(&Encoder::new(Table::clone(table)));
             if size < self.size_to_beat() {
-                self.best = Some((table, size));
+                self.best = Some((table.clone(), size));
             }
         }
-        self.old.is_empty().then(|| self.finish())
+        self.tried += TRIALS;
+        // Each asks more of a new one, so that small gains never use up the room that a real change will need.
+        (self.tried >= old.len()).then(|| self.finish(95 - old.len() / 2))
     }
 
-    fn finish(&mut self) -> Outcome {
+    /// A new table may leave `bar` hundredths of the bytes that the best old one does.
+    fn finish(&mut self, bar: usize) -> Outcome {
         let new = self.training.encoder();
         let size = self.try_out(&new);
-        if size * 100 < self.size_to_beat() * self.bar
+        if size * 100 < self.size_to_beat() * bar
             && let Some(table) = shelve(new.table().clone())
         {
             self.best = Some((table, size));

@@ -31,7 +31,7 @@ use std::fmt;
 
 pub use compressed::{Compressed, LONGEST as MAX_COMPRESSED};
 pub use names::{Dictionary, Mark, Name, Shared};
-pub use values::Compressor;
+pub use values::{Compressor, Pace};
 
 const _: () = assert!(Dictionary::MOST_BYTES + Compressor::MOST_BYTES < 1_000_000);
 

@@ -5,10 +5,11 @@
 //! of the name, which goes when the last has.
 //!
 //! A name gets in once a [`Sketch`] has counted it in eight new fields. The second half of a row asks
-//! for more with each place, and takes no number, hex or UUID. So ids that recur leave room for names
-//! that recur more.
+//! for more with each place and takes no number, hex or UUID, and its last quarter takes no name with a
+//! digit. So ids that recur, however often, leave room for words.
 //!
-//! Weak spots: a field that came before its name got in keeps its own copy. Rows fill unevenly, so from about a thousand names some find theirs full.
+//! Weak spots: a field that came before its name got in keeps its own copy. Rows fill unevenly, so from
+//! about a thousand names some find theirs full.
 
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
@@ -221,7 +222,12 @@ impl Dictionary {
         let row = &mut self.rows[mark];
         sweep(row);
         let crowding = (row.len() + 1).saturating_sub(ROW / 2);
-        if *count < RECURS_AT << crowding || crowding > 0 && name.text.is_coded() {
+        let may_be_id = match crowding {
+            0 => false,
+            _ if name.text.is_coded() => true,
+            _ => crowding > ROW / 4 && name.text.stored().iter().any(u8::is_ascii_digit),
+        };
+        if *count < RECURS_AT << crowding || may_be_id {
             return None;
         }
         let entry = SHELF.put(mark * ROW..(mark + 1) * ROW, Entry::of(name.text))?;

@@ -43,6 +43,15 @@ impl Watch {
     }
 }
 
+/// How many steps of a lesson the values to come may take.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Pace {
+    #[default]
+    Any,
+    One,
+    None,
+}
+
 #[derive(Default)]
 pub struct Compressor {
     /// All that may be in use.
@@ -53,6 +62,7 @@ pub struct Compressor {
     watch: Option<Watch>,
     /// Since the last step or window.
     work: usize,
+    pace: Pace,
 }
 
 impl Compressor {
@@ -92,15 +102,28 @@ impl Compressor {
     fn study(&mut self, value: &[u8]) {
         match &mut self.lesson {
             Some(lesson) if lesson.is_sampling() => lesson.sample(value),
-            Some(_) if self.work >= STEP => self.step(),
+            Some(_) if self.work >= STEP && self.pace != Pace::None => {
+                if self.pace == Pace::One {
+                    self.pace = Pace::None;
+                }
+                self.step();
+            }
             Some(_) => {}
             None => {
                 self.work = 0;
                 if self.watch.as_mut().is_none_or(Watch::end_window) {
                     self.sweep();
-                    self.lesson = Some(Box::new(Lesson::new(self.tables.clone())));
+                    self.lesson = Some(Box::new(Lesson::new()));
                 }
             }
+        }
+    }
+
+    /// `pace` is asked only while that may matter.
+    #[inline]
+    pub fn set_pace(&mut self, pace: impl FnOnce() -> Pace) {
+        if self.lesson.is_some() || self.pace != Pace::One {
+            self.pace = pace();
         }
     }
 
@@ -110,7 +133,7 @@ impl Compressor {
             return;
         };
         self.work = 0;
-        let Some(Outcome { table, character }) = lesson.step() else {
+        let Some(Outcome { table, character }) = lesson.step(&self.tables) else {
             return;
         };
         self.lesson = None;
@@ -135,6 +158,14 @@ impl Compressor {
         (self.encoder, self.lesson, self.watch) = (None, None, None);
         self.sweep();
         self.tables.shrink_to_fit();
+    }
+
+    /// Compresses with this table from now on.
+    #[cfg(test)]
+    pub fn adopt(&mut self, table: Table) {
+        let table = super::compressed::shelve(table).unwrap();
+        self.tables.push(table.clone());
+        (self.encoder, self.watch) = (Some(Encoder::new(table)), Some(Watch::default()));
     }
 
     /// How many records have a compressed value.

@@ -45,8 +45,11 @@ static TARGET: LazyLock<fn(&[u8]) -> bool> =
         Ok("set") => codec::fuzz::check_set,
         Ok("arguments") => commands::parse::fuzz::check,
         Ok("hash-ops") => |input| check_ops(input, hash::tests::decode, hash::tests::run),
-        Ok("set-ops") => |input| check_ops(input, set::tests::decode, set::tests::run),
-        _ => panic!("EBB_FUZZ must be hash, set, arguments, hash-ops or set-ops"),
+        Ok("set-ops") => |input| {
+            check_ops(input, set::integers::tests::decode, set::integers::tests::run)
+        },
+        Ok("text-ops") => |input| check_ops(input, set::tests::decode, set::tests::run),
+        _ => panic!("EBB_FUZZ must be hash, set, arguments, hash-ops, set-ops or text-ops"),
     });
 
 fn check_ops<T, R>(input: &[u8], decode: fn(u8, &[[u8; 4]]) -> T, run: fn(T) -> R) -> bool {

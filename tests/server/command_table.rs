@@ -9,7 +9,8 @@ const MIRRORED: &str = "hset hmset hsetnx hget hmget hdel hlen hexists hstrlen h
     hincrby hincrbyfloat hrandfield hscan hexpire hpexpire hexpireat hpexpireat httl hpttl \
     hexpiretime hpexpiretime hpersist hsetex hgetex hgetdel \
     sadd srem sismember smismember scard smembers spop srandmember smove sscan sinter sunion sdiff \
-    sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard type scan";
+    sinterstore sunionstore sdiffstore sintercard sunioncard sdiffcard type scan \
+    zunion zunionstore zinter zinterstore zdiff zdiffstore zintercard";
 
 /// The commands of Redis 8.12, which no host here has, each with its like for hashes.
 const ON_MEMBERS: [(&str, &str); 10] = [
@@ -151,7 +152,8 @@ fn every_command_says_where_its_keys_are_and_whether_it_writes() {
     compare(
         &[&namesakes(), &OWN[..]].concat(),
         |host, name, ours, theirs| {
-            if name.ends_with("card") && name != "scard" && host.version() >= (8, 0) {
+            let counts_all_keys = theirs.key_range()[0] == Reply::Int(0) && name != "scan";
+            if counts_all_keys && host.version() >= (8, 0) {
                 assert_eq!(ours.key_range(), [2, 2, 1].map(Reply::Int), "{name}");
             } else {
                 assert_eq!(ours.key_range(), theirs.key_range(), "{name}");
@@ -162,8 +164,8 @@ fn every_command_says_where_its_keys_are_and_whether_it_writes() {
             let mut flags = vec!["write", "readonly", "movablekeys"];
             if host.has_acl_categories() {
                 flags.extend(["@read", "@write"]);
-                if name.starts_with(['h', 's']) && name != "scan" {
-                    flags.extend(["@hash", "@set"]);
+                if name.starts_with(['h', 's', 'z']) && name != "scan" {
+                    flags.extend(["@hash", "@set", "@sortedset"]);
                 }
             }
             assert_eq!(

@@ -14,7 +14,7 @@ request: allowed
 request: allowed
 request: refused
 lease: released
-both: 19 42
+online: alice of 2
 ";
 
 fn example(name: &str) -> PathBuf {
@@ -35,11 +35,12 @@ fn check_example(program: &str, prepare: impl Fn(&mut Command) -> &mut Command +
         assert_eq!(output_of(prepare(command.envs(more.to_vec()))), OUTPUT);
     };
     each_host(|setup| {
-        let server = setup.routing("*").start();
+        let server = setup.routing("*").routing_sets("*").start();
         run(&server, &[]);
         assert!(server.client().deadline("login:7", "phone") > 0);
+        assert_eq!(server.client().kind("{users}:friends"), "ebbintset");
     });
-    let cluster = Cluster::start(&Setup::new(Host::Redis70).routing("*"));
+    let cluster = Cluster::start(&Setup::new(Host::Redis70).routing("*").routing_sets("*"));
     run(&cluster.primaries[0], &[("REDIS_CLUSTER", "1")]);
     let length = "EBB.HLEN login:7".to_cmd().query(&mut cluster.client());
     assert_eq!(length, Ok(1));

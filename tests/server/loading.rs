@@ -5,8 +5,9 @@ use std::fs;
 use crate::support::{Client, Host, Setup, each_host, each_of, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
-const SETTINGS: [(&str, &str, &str, &[&str]); 14] = [
+const SETTINGS: [(&str, &str, &str, &[&str]); 15] = [
     ("ebb.route-hashes", "", "session:* limit:*", &[]),
+    ("ebb.route-sets", "", "tag:* online", &[]),
     ("ebb.route-new-keys", "yes", "no", &["maybe"]),
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
     (

@@ -77,7 +77,7 @@ impl Items {
                 server.load(hashes.fields, &lapsing.fill())
             }
             Self::Members(sizes) => server.load(sizes.fields, &|script: &mut Script, index| {
-                let member = Shuffle::below(10 * sizes.fields, 1).at(index) as i64;
+                let member = Arg::Int(Shuffle::below(10 * sizes.fields, 1).at(index) as i64);
                 let (place, later) = ((index % sizes.keys(), member), rng(2, index).i64(0..span));
                 set_deadlines::put(script, place, set_deadlines::PXAT, [first, later], true);
             }),

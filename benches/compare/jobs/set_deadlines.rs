@@ -10,7 +10,7 @@ use crate::lab::Lab;
 use crate::random::rng;
 use crate::report::Section;
 use crate::row::{Row, Unit};
-use crate::script::Arg::{Int, Text};
+use crate::script::Arg::{self, Int, Text};
 use crate::script::{Reply, Script};
 use crate::side::{Figures, Side};
 
@@ -74,12 +74,12 @@ pub fn key(set: u64) -> String {
 /// as a client must for a sorted set.
 pub fn put(
     script: &mut Script,
-    (set, member): (u64, i64),
+    (set, member): (u64, Arg),
     time: &str,
     [now, later]: [i64; 2],
     is_new: bool,
 ) {
-    let (key, member) = (&key(set), Int(member));
+    let key = &key(set);
     if script.side == Side::Ebb {
         let millis = Int(if time == PX { later } else { now + later });
         let args = [
@@ -106,7 +106,8 @@ fn measure(
     let (fleet, count, now) = (lab.fleet()?, members.len() as u64, now_ms() as i64);
     let fill = |script: &mut Script, index: u64| {
         let later = HOUR + rng(DEADLINES, index).i64(0..span);
-        put(script, members[index as usize], time, [now, later], true);
+        let (set, member) = members[index as usize];
+        put(script, (set, Int(member)), time, [now, later], true);
     };
     let mut adding = Figures::default();
     let growth = fleet.memory_growth(|| {
@@ -139,8 +140,14 @@ fn measure(
     }
     // As with a fixed time to live, each deadline is later than all before it.
     let renew = |script: &mut Script, index: u64| {
-        let member = members[rng(RENEWALS, index).usize(..members.len())];
-        put(script, member, PX, [now, HOUR + span + index as i64], false);
+        let (set, member) = members[rng(RENEWALS, index).usize(..members.len())];
+        put(
+            script,
+            (set, Int(member)),
+            PX,
+            [now, HOUR + span + index as i64],
+            false,
+        );
     };
     let renewing = lab.cpu(&fleet, lab.round_commands(), &renew)?;
     Ok(vec![

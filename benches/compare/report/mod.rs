@@ -32,6 +32,7 @@ pub enum Section {
     Expiry,
     LongWork,
     Sets,
+    TextSets,
     SetDeadlines,
     HashLife,
     SetShapes,
@@ -54,6 +55,7 @@ impl Section {
             Self::Expiry => "Expiry and latency",
             Self::LongWork => "Short commands with much to do",
             Self::Sets => "Integer sets",
+            Self::TextSets => "Sets of text",
             Self::SetDeadlines => "Sets with deadlines",
             Self::HashLife => "Filling and emptying hashes",
             Self::SetShapes => "Other shapes of sets",
@@ -107,6 +109,10 @@ impl Section {
             Self::LongWork => "Times are on the clock, unless the row says CPU.",
             Self::Sets => {
                 "Memory is measured after adding one member to a command, with no optimise step."
+            }
+            Self::TextSets => {
+                "Bytes a member, with its share of the key, unless the row says instructions. ebb’s \
+                 commands are routed, and there are three patterns where instructions are counted."
             }
             Self::SetDeadlines => {
                 "ebb gets SADDEX, and the peers ZADD to a sorted set that is scored by deadline. Each \

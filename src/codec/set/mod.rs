@@ -1,102 +1,115 @@
 //! The stored form of a set.
 //!
 //! ```text
-//! set = members                                      if none has a deadline
-//!     | 0, members, count, `count` pairs (gap, step)    from version 2 on
+//! set = integers                                        if it has no text
+//!     | 0, 0, 0, 3, count, `count` words, 0             from version 3 on
+//!     | 0, 0, 0, 3, count, `count` words, 1, integers
 //! ```
 //!
-//! `members` are those that have no deadline. A step is the zigzag of a deadline less the one before.
+//! The host stores one version for all values of a type, and a module that knows only version 2 must
+//! still read the sets that have no text. So that stays 2, and a set with text names its own version,
+//! after three bytes that such a module refuses.
 
+mod integers;
 mod members;
 #[cfg(test)]
 mod tests;
 
-use super::stream::{Reader, Writer};
-use super::{Corrupt, Sink, Source, Version};
-use crate::intset::{IntSet, Run, member_of, point_of, unzigzag, zigzag};
-use crate::set::{Dated, Set};
-use crate::time::Deadline;
-use members::Gaps;
+pub use integers::for_each_dated_payload;
 pub use members::for_each_payload as for_each_undated_payload;
 
-pub const VERSION: Version = Version(2);
+use super::stream::{Reader, Writer};
+use super::{Corrupt, Sink, Source, Version, hash};
+use crate::hash::{Field, Hash};
+use crate::set::{Integers, Set, TEXT_POLICY};
+use crate::text::{Room, strict_integer};
+
 /// The version that has no deadlines.
 pub const UNDATED: Version = Version(1);
-
-/// So many members and their deadlines take about half a block, and never more than one.
-const DATED_IN_PAYLOAD: usize = 3800;
+/// The version that has no text.
+pub const DATED: Version = Version(2);
+pub const VERSION: Version = Version(3);
 
 /// Lapsed members are saved too. `set` must not be empty.
 pub fn save(set: &Set, sink: &mut impl Sink) {
-    let dated = (set.dated_len(), set.dated(Set::EVERY));
-    save_parts(&set.undated(), dated, sink);
+    let (mut writer, integers) = (Writer::new(sink), set.integers());
+    if let Some(text) = set.text() {
+        let mut room = Room::default();
+        open_text(&mut writer, text.len());
+        text.for_each(|field| write_word(&mut writer, field, &mut room));
+        writer.varint((!integers.is_empty()).into());
+    }
+    if !integers.is_empty() {
+        writer = integers::save(integers, writer);
+    }
+    writer.finish();
 }
 
-/// Cuts the members that have deadlines into ascending parts, and shows `visit` the stream of each.
-pub fn for_each_dated_payload(set: &Set, mut visit: impl FnMut(&[u8])) {
-    let (mut left, mut dated) = (set.dated_len(), set.dated(Set::EVERY));
-    while left > 0 {
-        let len = left.min(DATED_IN_PAYLOAD);
-        let part = (len, dated.by_ref().take(len));
-        visit(&save_parts(&IntSet::default(), part, Vec::<u8>::new()));
-        left -= len;
-    }
-}
-
-fn save_parts<S: Sink>(
-    undated: &IntSet,
-    (len, dated): (usize, impl Iterator<Item = Dated>),
-    sink: S,
-) -> S {
-    let mut writer = Writer::new(sink);
-    if len == 0 {
-        return members::save(undated, writer).finish();
-    }
+/// The stream of a set of just this text.
+pub fn text_payload(fields: &[Field]) -> Vec<u8> {
+    let (mut writer, mut room) = (Writer::new(Vec::<u8>::new()), Room::default());
+    open_text(&mut writer, fields.len());
+    fields
+        .iter()
+        .for_each(|&field| write_word(&mut writer, field, &mut room));
     writer.varint(0);
-    writer = members::save(undated, writer);
-    writer.varint(len as u64);
-    let (mut gaps, mut previous) = (Gaps::default(), 0);
-    for (member, deadline) in dated {
-        let millis = deadline.millis() as i64;
-        writer.varint(gaps.before(Run::single(point_of(member))));
-        writer.varint(zigzag(millis - previous));
-        previous = millis;
-    }
     writer.finish()
+}
+
+fn open_text(writer: &mut Writer<impl Sink>, len: usize) {
+    writer.bytes(&[0, 0, 0, VERSION.0 as u8]);
+    writer.varint(len as u64);
+}
+
+fn write_word(writer: &mut Writer<impl Sink>, field: Field, room: &mut Room) {
+    let word = field.name.spelled(room);
+    writer.varint((word.len() as u64) << 1 | u64::from(field.deadline.is_some()));
+    field
+        .deadline
+        .inspect(|deadline| writer.bytes(&deadline.to_bytes()));
+    writer.bytes(word);
 }
 
 pub fn load(source: &mut impl Source, version: Version) -> Result<Set, Corrupt> {
     version.check(VERSION)?;
     let mut reader = Reader::new(source);
-    let mut set = Set::from(members::load(&mut reader)?);
-    if set.is_empty() {
-        if version == UNDATED {
-            return Err(Corrupt::Invalid("a set has no members"));
+    let set = match integers::load(&mut reader, version)? {
+        Some(integers) => Set::of_parts(integers, None),
+        None => {
+            let text = load_text(&mut reader)?;
+            let integers = match reader.varint()? {
+                0 => Some(Integers::default()),
+                1 => integers::load(&mut reader, DATED)?,
+                _ => None,
+            };
+            let integers = integers.ok_or(Corrupt::Invalid("no integers follow the text"))?;
+            Set::of_parts(integers, Some(text))
         }
-        set = members::load(&mut reader)?.into();
-        load_dated(&mut reader, &mut set)?;
-    }
+    };
     reader.finish()?;
     Ok(set)
 }
 
-fn load_dated(reader: &mut Reader<impl Source>, set: &mut Set) -> Result<(), Corrupt> {
+fn load_text(reader: &mut Reader<impl Source>) -> Result<Hash, Corrupt> {
+    let version = Version(reader.varint()?.try_into().unwrap_or(i32::MAX));
+    version.check(VERSION)?;
     let len = reader.varint()?;
-    if !(1..=Set::MAX_DATED as u64).contains(&len) {
-        return Err(Corrupt::Invalid("a set has no deadlines, or too many"));
-    } else if set.len() + len > IntSet::MAX_LEN {
-        return Err(members::TOO_MANY);
+    if version != VERSION || !(1..=Hash::MAX_LEN as u64).contains(&len) {
+        return Err(Corrupt::Invalid("a set has no text, or too much"));
     }
-    let (mut gaps, mut previous) = (Gaps::default(), Deadline::EPOCH);
-    for _ in 0..len {
-        let point = gaps.follow(reader.varint()?)?;
-        gaps.pass(point);
-        let millis = (previous.millis()).checked_add_signed(unzigzag(reader.varint()?));
-        let deadline = millis.and_then(Deadline::from_millis);
-        previous = deadline.ok_or(Corrupt::Invalid("a deadline is out of range"))?;
-        if set.put(member_of(point), Some(previous)).exists() {
-            return Err(Corrupt::Invalid("a member appears twice"));
-        }
-    }
-    Ok(())
+    let mut text = Hash::default();
+    text.fill(TEXT_POLICY, |filler| {
+        (0..len).try_for_each(|_| {
+            let head = reader.varint()?;
+            let deadline = hash::load_deadline(reader, head)?;
+            match reader.bytes((head >> 1) as usize)? {
+                word if strict_integer(word).is_some() => {
+                    Err(Corrupt::Invalid("an integer is among the text"))
+                }
+                word if filler.set(word, b"", deadline) => Ok(()),
+                _ => Err(integers::TWICE),
+            }
+        })
+    })?;
+    Ok(text)
 }

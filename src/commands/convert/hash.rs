@@ -1,7 +1,7 @@
 //! Converting hashes.
 
-use super::native::{deadlines, for_each_page};
 use super::{Emit, replace_native, replace_with_native, require};
+use crate::commands::native::{deadlines, for_each_page};
 use crate::commands::{Error, Result, room};
 use crate::hash::{Hash, Live};
 use crate::host::{Ctx, Str, quirks};
@@ -22,7 +22,7 @@ pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
         if hash.len() + pairs.len() > Hash::MAX_LEN {
             return Err(Error::HashFull);
         }
-        let names = pairs.iter().map(|[name, _]| name);
+        let names = pairs.iter().map(|[name, _]| name.bytes());
         let ttls = deadlines(ctx, key, Kind::Hash, names)?;
         hash.fill(server::policy(ctx.lock()), |filler| {
             for ([name, value], ttl) in pairs.iter().zip(ttls).filter(|(_, ttl)| ttl.exists()) {

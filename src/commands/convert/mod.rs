@@ -4,7 +4,6 @@
 //! or be a newer server, so it could not be trusted to convert the key to the same thing.
 
 mod hash;
-mod native;
 mod set;
 
 use std::ffi::CStr;
@@ -49,20 +48,26 @@ pub fn import(ctx: &Ctx, args: &[Str]) -> Result<bool> {
             require(ctx, key, &[(c"HGETALL", &[]), (c"ebb.hset", &["f", "v"])])?;
             hash::import(ctx, key)
         }
-        Holds::NativeSet => set::import(ctx, key),
+        Holds::NativeSet => {
+            require(ctx, key, &[(c"SMEMBERS", &[]), (c"ebb.sadd", &["0"])])?;
+            set::import(ctx, key)
+        }
         Holds::Nothing | Holds::Hash | Holds::Set => Ok(false),
     })
 }
 
-/// Leaves no native hash at a routed key. That needs no permission, as the same rules hold for both
+/// Leaves no native hash or set at a routed key. That needs no permission, as the same rules hold for both
 /// kinds there.
 pub fn import_routed(ctx: &Ctx, key: Str) -> Result {
     converting(ctx, key, |holds| {
-        if let Holds::NativeHash = holds {
-            ensure_present(ctx, [])?;
-            if !hash::import(ctx, key)? {
-                ctx.call_for_caller(c"UNLINK", &[key]);
-            }
+        let import = match holds {
+            Holds::NativeHash => hash::import,
+            Holds::NativeSet => set::import,
+            Holds::Nothing | Holds::Hash | Holds::Set => return Ok(()),
+        };
+        ensure_present(ctx, [])?;
+        if !import(ctx, key)? {
+            ctx.call_for_caller(c"UNLINK", &[key]);
         }
         Ok(())
     })

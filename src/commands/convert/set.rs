@@ -1,38 +1,15 @@
 //! Converting sets.
 
-use super::native::{deadlines, for_each_page};
 use super::{replace_native, replace_with_native, require};
-use crate::commands::error::Quoted;
-use crate::commands::parse::strict_integer;
-use crate::commands::set::reply_size;
-use crate::commands::{Error, Result, room};
+use crate::commands::set::{ensure_takes, reply_size};
+use crate::commands::{Error, Result, native, room};
 use crate::host::{Ctx, Str, quirks};
-use crate::intset::IntSet;
-use crate::keyspace::Kind;
-use crate::server::{self, rebuild::emit_members};
+use crate::server::{self, rebuild::with_members};
 use crate::set::Set;
-use crate::time::Ttl;
 
 pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
-    require(ctx, key, &[(c"SMEMBERS", &[]), (c"ebb.sadd", &["0"])])?;
-    let (mut set, mut undated) = (Set::default(), Vec::new());
-    for_each_page(ctx, key, [c"SSCAN", c"SMEMBERS"], |ctx, words| {
-        if !set.can_take_deadlines(words.len()) {
-            return Err(Error::SetFullOfDeadlines);
-        }
-        let deadlines = deadlines(ctx, key, Kind::Set, words.iter())?;
-        for (word, found) in words.iter().map(|word| word.bytes()).zip(deadlines) {
-            let member =
-                || strict_integer(word).ok_or_else(|| Error::MemberNotInteger(Quoted::new(word)));
-            match found {
-                Ttl::Missing => {}
-                Ttl::Forever => undated.push(member()?),
-                Ttl::Until(deadline) => _ = set.put(member()?, Some(deadline)),
-            }
-        }
-        Ok(())
-    })?;
-    set.absorb(IntSet::from_iter(undated));
+    let set = native::read_set(ctx, key)?;
+    ensure_takes(ctx, key, &set)?;
     replace_native(ctx, key, set)
 }
 
@@ -43,12 +20,12 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     let Some(set) = open.value() else {
         return Ok(false);
     };
-    let (live, has_lapsed) = (set.live(now), set.has_lapsed_members(now));
+    let (live, has_lapsed) = (set.live(now), set.count_before(now) > 0);
     if !drop_deadlines && !live.deadline_ranks(&(0..=u64::MAX)).is_empty() {
         return Err(Error::MemberDeadlinesWouldBeLost);
     }
     let (len, ours) = (live.len() as usize, set.bytes());
-    let native = len * quirks::native_member_bytes() + reply_size(&live.all());
+    let native = len * quirks::native_member_bytes() + reply_size(live);
     drop(open);
 
     room::for_export(ctx, native, ours)?;
@@ -60,7 +37,7 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
         return Ok(false);
     }
     replace_with_native(ctx, key, |set: &Set, emit| {
-        emit_members(c"SADD", key, &set.stored().to_intset(), emit)
+        with_members(key, set.stored(), |args| emit(c"SADD", args))
     })?;
     Ok(true)
 }

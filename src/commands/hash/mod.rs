@@ -2,7 +2,6 @@
 
 pub mod count;
 pub mod expire;
-pub mod native;
 pub mod read;
 mod shown;
 mod values;

@@ -81,7 +81,7 @@ pub fn hsetex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 
 pub fn hload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let hash = payload(args, |blocks, version| {
-        codec::hash::load(blocks, version, server::policy(ctx.lock()))
+        codec::hash::load(blocks, version, server::limits())
     })?;
     let mut fields = Vec::with_capacity(hash.len());
     hash.for_each(|field| {

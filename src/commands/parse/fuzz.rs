@@ -2,10 +2,12 @@
 //! and the test here tries seeded ones.
 
 use super::sort::{Sort, Variant};
+use super::sorted_sets::{self, Purpose};
 use super::time::TimeUnit;
 use super::{Limit, Scan, Word, cursor, hash, increx, listed, picks, range, set, strict_integer};
 use crate::commands::error::{Noun, Result};
 use crate::keyspace::Kind;
+use crate::set::Operation;
 use crate::time::Now;
 
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
@@ -78,11 +80,27 @@ fn check_options(args: &[&[u8]]) {
 
 fn check_set_commands(args: &[&[u8]]) {
     let mut members = set::Members::new();
-    let members = accepted(set::members(args, &mut members)).map(|()| members.to_vec());
-    assert_eq!(
-        members,
-        args.iter().map(|word| strict_integer(word)).collect()
+    let text = args
+        .iter()
+        .copied()
+        .find(|word| strict_integer(word).is_none());
+    assert_eq!(set::members(args, &mut members), text);
+    assert!(
+        members
+            .iter()
+            .map(|it| it.integer())
+            .eq(args.iter().map(|it| strict_integer(it)))
     );
+    for purpose in [Purpose::Reply, Purpose::Store, Purpose::Count] {
+        if let Some((keys, rest)) = accepted(sorted_sets::sources(args, purpose)) {
+            let weight = |word: &[u8]| Some(strict_integer(word)? as f64);
+            let options =
+                sorted_sets::options(rest, (Operation::Union, purpose), keys.len(), weight);
+            assert!(
+                accepted(options).is_none_or(|it| it.weights.len() == keys.len() && it.limit > 0)
+            );
+        }
+    }
     assert!(accepted(set::scan(args)).is_none_or(|scan| !scan.no_values));
     if args.len() >= 3
         && let Some((keys, limit)) = accepted(set::keys_and_limit(args, true))

@@ -1,6 +1,6 @@
 //! The arguments of the hash commands.
 
-use super::listed::{OptionReader, arity, unknown};
+use super::listed::{Condition, OptionReader, arity, unknown};
 use super::time::{Expiry, TimeUnit};
 use super::{Picks, Word, picks};
 use crate::commands::error::{Error, Result};
@@ -40,30 +40,6 @@ pub fn cas<W: Word>(args: &[W], now: Now) -> Result<Expiry> {
     rest.is_empty().then_some(expiry).ok_or(Error::Syntax)
 }
 
-/// What must be so for HSETEX to set anything.
-#[derive(Clone, Copy)]
-pub struct Condition {
-    /// Whether the hash must exist (XX) or be missing (NX).
-    key_must_exist: Option<bool>,
-    /// Whether the fields must all exist (FXX) or all be missing (FNX).
-    fields_must_exist: Option<bool>,
-}
-
-impl Condition {
-    #[inline(always)]
-    pub fn holds(
-        self,
-        key_exists: impl FnOnce() -> bool,
-        mut fields_exist: impl Iterator<Item = bool>,
-    ) -> bool {
-        self.key_must_exist
-            .is_none_or(|wanted| key_exists() == wanted)
-            && self
-                .fields_must_exist
-                .is_none_or(|wanted| fields_exist.all(|it| it == wanted))
-    }
-}
-
 pub struct SetEx<'a, W> {
     pub condition: Condition,
     pub expiry: Expiry,
@@ -73,21 +49,15 @@ pub struct SetEx<'a, W> {
 
 #[inline]
 pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
-    let (mut key_must_exist, mut fields_must_exist) = (None, None);
+    let mut condition = Condition::default();
     let (mut options, mut expiry, mut max_len) =
         (OptionReader::new(Kind::Hash, args, 2), None, None);
     while let Some(option) = options.next() {
         if options.opens_list(option) {
             options.read_list(2, Error::InvalidListLength)?;
-        } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)? {
-        } else if let Some(exists) = option.among(&[("FXX", true), ("FNX", false)]) {
-            if fields_must_exist.replace(exists).is_some() {
-                return Err(Error::TwoFieldConditions);
-            }
-        } else if let Some(exists) = option.among(&[("XX", true), ("NX", false)]) {
-            if key_must_exist.replace(exists) == Some(!exists) {
-                return Err(Error::TwoKeyConditions);
-            }
+        } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)?
+            || condition.read(Kind::Hash, option)?
+        {
         } else if option.is("MAXLEN") {
             options.read_max_len(&mut max_len)?;
         } else {
@@ -95,10 +65,7 @@ pub fn setex<W: Word>(args: &[W], now: Now) -> Result<SetEx<'_, W>> {
         }
     }
     Ok(SetEx {
-        condition: Condition {
-            key_must_exist,
-            fields_must_exist,
-        },
+        condition,
         expiry: expiry.unwrap_or(Expiry::Clear),
         max_len,
         pairs: options.finish()?.as_chunks().0,

@@ -23,6 +23,53 @@ pub fn names<W: Word>(kind: Kind, words: &[W]) -> Result<&[W]> {
     }
 }
 
+/// What must be so for HSETEX or SADDEX to set anything.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Condition {
+    /// Whether the key must exist (XX) or be missing (NX).
+    key_must_exist: Option<bool>,
+    /// Whether the items must all exist (FXX, MXX) or all be missing (FNX, MNX).
+    items_must_exist: Option<bool>,
+}
+
+impl Condition {
+    /// Reads `option` if it is a condition, and says whether it was.
+    #[inline(always)]
+    pub fn read(&mut self, kind: Kind, option: &[u8]) -> Result<bool> {
+        let (all, none, twice) = match kind {
+            Kind::Hash => ("FXX", "FNX", Error::TwoFieldConditions),
+            Kind::Set => ("MXX", "MNX", Error::TwoMemberConditions),
+        };
+        if let Some(exist) = option.among(&[(all, true), (none, false)]) {
+            self.items_must_exist
+                .replace(exist)
+                .map_or(Ok(true), |_| Err(twice))
+        } else if let Some(exists) = option.among(&[("XX", true), ("NX", false)]) {
+            let clashes = self.key_must_exist.replace(exists) == Some(!exists);
+            if clashes {
+                Err(Error::TwoKeyConditions)
+            } else {
+                Ok(true)
+            }
+        } else {
+            Ok(false)
+        }
+    }
+
+    #[inline(always)]
+    pub fn holds(
+        self,
+        key_exists: impl FnOnce() -> bool,
+        mut items_exist: impl Iterator<Item = bool>,
+    ) -> bool {
+        self.key_must_exist
+            .is_none_or(|wanted| key_exists() == wanted)
+            && self
+                .items_must_exist
+                .is_none_or(|wanted| items_exist.all(|it| it == wanted))
+    }
+}
+
 /// The words of a command whose options may stand before or after its list of fields or members.
 pub struct OptionReader<'a, W> {
     noun: Noun,

@@ -10,6 +10,7 @@ pub mod increx;
 pub mod listed;
 pub mod set;
 pub mod sort;
+pub mod sorted_sets;
 pub mod time;
 
 use std::ops::RangeInclusive;

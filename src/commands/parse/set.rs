@@ -2,28 +2,32 @@
 
 use smallvec::SmallVec;
 
-use super::listed::{OptionReader, unknown};
+use super::listed::{Condition, OptionReader, unknown};
 use super::time::{Expiry, TimeUnit};
 use super::{Scan, Word, positive, strict_integer};
-use crate::commands::error::{Error, Quoted, Result};
+use crate::commands::error::{Error, Result};
 use crate::keyspace::Kind;
+use crate::set::Member;
 use crate::time::Now;
 
-pub type Members = SmallVec<[i64; 8]>;
+pub type Members<'a> = SmallVec<[Member<&'a [u8]>; 8]>;
 
-/// Reads members to add. All must be integers, or none is added.
+/// Reads members to add. Returns the first that is text, if any is.
 #[inline(always)]
-pub fn members(words: &[impl Word], members: &mut Members) -> Result {
+pub fn members<'a>(words: &'a [impl Word], members: &mut Members<'a>) -> Option<&'a [u8]> {
+    let mut text = None;
     for word in words {
-        let member = strict_integer(word.as_ref());
-        members.push(member.ok_or_else(|| Error::MemberNotInteger(Quoted::new(word)))?);
+        let member = Member::of(word.as_ref());
+        if let (None, Member::Text(word)) = (text, member) {
+            text = Some(word);
+        }
+        members.push(member);
     }
-    Ok(())
+    text
 }
 
 pub struct AddEx<'a, W> {
-    /// Whether the members must all exist (MXX) or all be missing (MNX).
-    pub must_exist: Option<bool>,
+    pub condition: Condition,
     pub expiry: Expiry,
     pub max_len: Option<usize>,
     pub names: &'a [W],
@@ -33,16 +37,14 @@ pub struct AddEx<'a, W> {
 
 #[inline]
 pub fn addex<W: Word>(args: &[W], now: Now) -> Result<AddEx<'_, W>> {
-    let (mut must_exist, mut expiry, mut max_len) = (None, None, None);
+    let (mut condition, mut expiry, mut max_len) = (Condition::default(), None, None);
     let mut options = OptionReader::new(Kind::Set, args, 2);
     while let Some(option) = options.next() {
         if options.opens_list(option) {
             options.read_list(1, Error::InvalidListLength)?;
-        } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)? {
-        } else if let Some(exists) = option.among(&[("MXX", true), ("MNX", false)]) {
-            if must_exist.replace(exists).is_some() {
-                return Err(Error::TwoMemberConditions);
-            }
+        } else if options.read_expiry(option, ("KEEPTTL", Expiry::Keep), now, &mut expiry)?
+            || condition.read(Kind::Set, option)?
+        {
         } else if option.is("MAXLEN") {
             options.read_max_len(&mut max_len)?;
         } else {
@@ -52,7 +54,7 @@ pub fn addex<W: Word>(args: &[W], now: Now) -> Result<AddEx<'_, W>> {
     let (unit, names) = (options.unit, options.finish()?);
     Ok(AddEx {
         unit,
-        must_exist,
+        condition,
         expiry: expiry.unwrap_or(Expiry::Clear),
         max_len,
         names,

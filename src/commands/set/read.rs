@@ -1,18 +1,19 @@
 //! Commands that read one set.
 
 use super::{
-    LONGEST, ensure_room_to_list, ensure_room_to_sample, holds, read, reply_list,
-    reply_member_or_null, reply_size, reply_whole,
+    LONGEST, bound, ensure_room_to_sample, read, reply_integers, reply_member,
+    reply_member_or_null, reply_members, reply_size, size_of_integers,
 };
 use crate::commands::parse::{self, Limit, Picks};
+use crate::commands::room::bulk_size;
 use crate::commands::{Error, Result, random, room};
 use crate::host::{ReplyCtx, Str};
-use crate::intset::ScanCursor;
 use crate::server;
+use crate::set::{Item, Member};
 
 pub fn sismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
-        ctx.reply_bool(holds(set, args[2]));
+        ctx.reply_bool(set.contains(Member::of(&args[2])));
         Ok(())
     })
 }
@@ -21,7 +22,7 @@ pub fn smismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
         ctx.reply_array(args.len() - 2);
         for &word in &args[2..] {
-            ctx.reply_bool(holds(set, word));
+            ctx.reply_bool(set.contains(Member::of(&word)));
         }
         Ok(())
     })
@@ -35,13 +36,19 @@ pub fn scard(ctx: &ReplyCtx, args: &[Str]) -> Result {
 }
 
 pub fn smembers(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    read(ctx, args[1], |set| reply_whole(ctx, set))
+    read(ctx, args[1], |set| {
+        let len = set.len() as usize;
+        room::for_items(ctx, len, len, bound(set, len), || reply_size(set))?;
+        ctx.reply_set(len);
+        reply_members(ctx, set);
+        Ok(())
+    })
 }
 
 pub fn scount(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
-        ctx.reply_count(range.map_or(0, |range| set.within(range).len()) as usize);
+        ctx.reply_count(range.map_or(0, |range| set.integers().within(range).len()) as usize);
         Ok(())
     })
 }
@@ -50,7 +57,7 @@ pub fn srange(ctx: &ReplyCtx, args: &[Str]) -> Result {
     let (limit, reverse) = Limit::parse_with("REV", &args[4..])?;
     let range = parse::range(args[2], args[3])?;
     read(ctx, args[1], |set| {
-        let Some(all) = range.map(|range| set.within(range)) else {
+        let Some(all) = range.map(|range| set.integers().within(range)) else {
             ctx.reply_array(0);
             return Ok(());
         };
@@ -62,12 +69,14 @@ pub fn srange(ctx: &ReplyCtx, args: &[Str]) -> Result {
             skipped
         };
         let members = all.slice(first..first + len);
-        ensure_room_to_list(ctx, &members)?;
+        let len = len as usize;
+        room::for_reply(ctx, len, len * LONGEST, || size_of_integers(&members))?;
+        ctx.reply_array(len);
         match (members.as_bulk(), reverse) {
-            (Some(members), false) => reply_list(ctx, members),
-            (Some(members), true) => reply_list(ctx, members.rev()),
-            (None, false) => reply_list(ctx, members.iter()),
-            (None, true) => reply_list(ctx, members.descending()),
+            (Some(members), false) => reply_integers(ctx, members),
+            (Some(members), true) => reply_integers(ctx, members.rev()),
+            (None, false) => reply_integers(ctx, members.iter()),
+            (None, true) => reply_integers(ctx, members.descending()),
         }
         Ok(())
     })
@@ -83,28 +92,35 @@ pub fn sdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
             all.start + limit.offset.min(all.len()),
             limit.keeps(all.len()),
         );
-        let dated = || set.by_deadline(first..first + len);
-        let size = |(member, _)| AROUND_MEMBER + digits_size(member);
-        let at_most = len * (AROUND_MEMBER + LONGEST);
-        room::for_items(ctx, len, 3 * len, at_most, || dated().map(size).sum())?;
+        let size = || {
+            let mut size = 0;
+            set.for_each_by_deadline(first..first + len, |(it, _)| {
+                size += AROUND_MEMBER + bulk_size(it.len())
+            });
+            size
+        };
+        room::for_items(
+            ctx,
+            len,
+            3 * len,
+            len * AROUND_MEMBER + bound(set, len),
+            size,
+        )?;
         ctx.reply_array(len);
-        ctx.reply_each(dated(), |(member, deadline)| {
+        let mut reply = ctx.unless_cut_off(|(member, deadline): Item| {
             ctx.reply_array(2);
-            ctx.reply_digits(member);
-            ctx.reply_int(deadline.millis() as i64);
+            reply_member(ctx, member);
+            ctx.reply_int(deadline.map_or(-1, |at| at.millis() as i64));
         });
+        set.for_each_by_deadline(first..first + len, &mut reply);
         Ok(())
     })
-}
-
-fn digits_size(member: i64) -> usize {
-    room::bulk_size(itoa::Buffer::new().format(member).len())
 }
 
 pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
     /// A huge COUNT is often written to mean all, and a set can have billions.
     const LONGEST_PAGE: usize = 1 << 20;
-    let cursor = ScanCursor(parse::cursor(args[2])?);
+    let cursor = parse::cursor(args[2])?;
     read(ctx, args[1], |set| {
         // Redis does not look at the options of a missing key.
         if set.is_empty() {
@@ -114,18 +130,32 @@ pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
             return Ok(());
         }
         let scan = parse::set::scan(&args[3..])?;
-        let (members, next) = set.scan(cursor, scan.count.min(LONGEST_PAGE) as u64);
+        let mut text = Vec::new();
+        let (integers, next) = set.scan(cursor, scan.count.min(LONGEST_PAGE) as u64, |word| {
+            text.extend(Some(word).filter(|word| word.spell(|word| scan.matches(word))));
+        });
         let mut digits = itoa::Buffer::new();
         let matches = |&member: &i64| scan.matches(digits.format(member).as_bytes());
-        let found: Vec<_> = match members.as_bulk() {
-            Some(members) => members.filter(matches).collect(),
-            None => members.iter().filter(matches).collect(),
+        let integers: Vec<_> = match integers.as_ref().map(|page| (page, page.as_bulk())) {
+            None => Vec::new(),
+            Some((_, Some(members))) => members.filter(matches).collect(),
+            Some((page, None)) => page.iter().filter(matches).collect(),
         };
-        let size = || found.iter().copied().map(digits_size).sum();
-        room::for_reply(ctx, found.len(), found.len() * LONGEST, size)?;
+        let len = integers.len() + text.len();
+        let of_text: usize = text.iter().map(|word| bulk_size(word.len())).sum();
+        let size = || {
+            of_text
+                + integers
+                    .iter()
+                    .map(|&it| bulk_size(Member::Integer(it).len()))
+                    .sum::<usize>()
+        };
+        room::for_reply(ctx, len, integers.len() * LONGEST + of_text, size)?;
         ctx.reply_array(2);
-        ctx.reply_digits(next.0);
-        reply_list(ctx, found.into_iter());
+        ctx.reply_digits(next);
+        ctx.reply_array(len);
+        reply_integers(ctx, integers.into_iter());
+        ctx.reply_each(text.into_iter(), |word| ctx.reply_text(word));
         Ok(())
     })
 }
@@ -143,16 +173,23 @@ pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
             Some(_) if set.is_empty() => ctx.reply_array(0),
             Some(Picks::Distinct(count)) => {
                 ensure_room_to_sample(ctx, set, count as u64, 0)?;
-                reply_list(ctx, set.sample(count as u64, &mut rng).iter());
+                let sample = set.sample(count as u64, &mut rng);
+                ctx.reply_array(sample.len() as usize);
+                reply_members(ctx, sample.stored());
             }
             Some(Picks::Repeating(count)) => {
-                let (len, total) = (set.len() as usize, || reply_size(&set.all()));
-                random::ensure_room_to_repeat(ctx, (count, len), 1, len * LONGEST, total)?;
-                let (nth, list) = (
-                    |rank| set.nth(rank as u64),
-                    || set.to_intset().iter().collect(),
-                );
-                reply_list(ctx, random::repeating(rng, (count, len), nth, list));
+                let len = set.len() as usize;
+                random::ensure_room_to_repeat(ctx, (count, len), 1, bound(set, len), || {
+                    reply_size(set)
+                })?;
+                let list = || {
+                    let mut members = Vec::with_capacity(len);
+                    set.for_each(|member| members.push(member));
+                    members
+                };
+                let picks = random::repeating(rng, (count, len), |rank| set.nth(rank as u64), list);
+                ctx.reply_array(count);
+                ctx.reply_each(picks, |member| reply_member(ctx, member));
             }
         }
         Ok(())

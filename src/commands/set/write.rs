@@ -2,26 +2,55 @@
 
 use std::iter::{self, Empty};
 
-use super::{ensure_room_to_sample, reply_member_or_null, reply_set};
+use super::{ensure_room_to_sample, ensure_takes, reply_member_or_null, reply_members};
 use crate::codec;
+use crate::commands::parse;
+use crate::commands::parse::listed::Condition;
 use crate::commands::parse::set::Members;
 use crate::commands::parse::time::{Expiry, TimeUnit};
-use crate::commands::parse::{self, strict_integer};
-use crate::commands::{Error, Result, payload, room, type_first};
+use crate::commands::{Error, Result, payload, room, routed, type_first};
 use crate::host::{Answer, Ctx, Key, ReplyCtx, Str};
 use crate::intset::IntSet;
 use crate::server::{self, LapsedMembers, Plan, SetWrite, Unreclaimed};
-use crate::set::{Live, Set};
-use crate::time::{Now, Ttl};
+use crate::set::{Integers, Live, Member, Set};
+use crate::time::{Deadline, Now, Ttl};
 
-/// For adding `count` members, of which `members` makes a set.
-#[inline]
-fn ensure_not_full(set: &Set, count: u64, members: impl FnOnce() -> IntSet) -> Result {
-    if set.len() + count <= IntSet::MAX_LEN || set.can_absorb(&members()) {
+/// For adding so many integers, of which `members` makes a set, and so much text.
+#[inline(always)]
+fn ensure_not_full(
+    set: &Set,
+    (integers, text): (u64, usize),
+    members: impl FnOnce() -> IntSet,
+) -> Result {
+    let fits =
+        set.integers().len() + integers <= IntSet::MAX_LEN || set.integers().can_absorb(&members());
+    if fits && set.can_take_text(text) {
         Ok(())
     } else {
         Err(Error::SetFull)
     }
+}
+
+#[inline(always)]
+fn ensure_room_for(set: &Set, members: &Members) -> Result {
+    let integers = || {
+        members
+            .iter()
+            .filter_map(|member| member.integer())
+            .collect()
+    };
+    ensure_not_full(set, (members.len() as u64, members.len()), integers)
+}
+
+/// Reads members to add to `key`. All must be allowed there, or none is added.
+#[inline(always)]
+fn members_for<'a>(ctx: &Ctx, key: Str, names: &'a [Str], members: &mut Members<'a>) -> Result {
+    let text = parse::set::members(names, members);
+    type_first::<Set, _>(
+        ctx,
+        key,
+        text.map_or(Ok(()), |text| routed::ensure_takes_text(ctx, key, text)),
+    )
 }
 
 /// For the commands that Redis had before members could expire, whose events name no members.
@@ -32,13 +61,12 @@ fn to<'a>(ctx: &'a Ctx, key: Str<'a>) -> Plan<'a, Set, Empty<Str<'a>>> {
 
 pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let (names, members) = (&args[2..], &mut Members::new());
-    type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
+    members_for(ctx, args[1], names, members)?;
     to(ctx, args[1])
         .touching(names.iter().copied())
         .verbatim()
         .run(|write| {
-            let all = || members.iter().copied().collect();
-            ensure_not_full(write.value(), members.len() as u64, all)?;
+            ensure_room_for(write.value(), members)?;
             let named = names.iter().zip(&*members);
             Ok(named.filter(|&(&name, &it)| write.insert(name, it)).count())
         })
@@ -46,35 +74,37 @@ pub fn sadd(ctx: &Ctx, args: &[Str]) -> Result<usize> {
 
 pub fn saddex(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     let parse::set::AddEx {
-        must_exist,
+        condition,
         expiry,
         max_len,
         names,
         unit,
     } = parse::set::addex(args, ctx.now())?;
     let members = &mut Members::new();
-    type_first::<Set, _>(ctx, args[1], parse::set::members(names, members))?;
+    members_for(ctx, args[1], names, members)?;
     let mut plan = SetWrite::to(ctx, args[1]).touching(names.iter().copied());
-    if let (Expiry::At(deadline), Some(TimeUnit::PXAT), None, None) =
-        (expiry, unit, must_exist, max_len)
+    if let (Expiry::At(deadline), Some(TimeUnit::PXAT), None) = (expiry, unit, max_len)
+        && condition == Condition::default()
     {
         plan = plan.verbatim_giving(Some(deadline));
     }
     plan.run(|write| {
         let live = write.live();
-        if must_exist.is_some_and(|wanted| members.iter().any(|&it| live.contains(it) != wanted)) {
+        if !condition.holds(
+            || !live.is_empty(),
+            members.iter().map(|&it| live.contains(it)),
+        ) {
             return Ok(false);
         }
         if let Some(max_len) = max_len {
             room::for_deleting(ctx, write.most_named_by_cut(members.len(), max_len))?;
         }
-        let all = || members.iter().copied().collect();
         match expiry {
             Expiry::At(deadline) if write.is_past(deadline) => {}
-            Expiry::At(_) if !write.value().can_take_deadlines(members.len()) => {
+            Expiry::At(_) if !write.value().integers().can_take_deadlines(members.len()) => {
                 return Err(Error::SetFullOfDeadlines);
             }
-            _ => ensure_not_full(write.value(), members.len() as u64, all)?,
+            _ => ensure_room_for(write.value(), members)?,
         }
         for (&name, &member) in names.iter().zip(&*members) {
             match expiry {
@@ -93,27 +123,53 @@ pub fn sload(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     /// and not one of free memory, so that no copy refuses what its primary took.
     const MOST_DATED: usize = 1 << 16;
     let more = payload(args, codec::set::load)?;
-    if more.dated_len() > MOST_DATED {
+    let (integers, text) = (more.integers(), more.stored().text());
+    if integers.dated_len() > MOST_DATED {
         return Err(Error::TooManyDeadlinesInPayload);
     }
-    let all = || more.stored().to_intset();
-    let touched = |set: Live| Ok(set.lapsed_among(&all()));
+    type_first::<Set, _>(ctx, args[1], ensure_takes(ctx, args[1], &more))?;
+    let touched = |set: Live| Ok(set.lapsed_among(&more));
     let plan = to(ctx, args[1]).touching(LapsedMembers(touched));
     plan.verbatim_giving(more.earliest()).run(|write| {
-        ensure_not_full(write.value(), more.len(), || all().into_owned())?;
-        if !write.value().can_take_deadlines(more.dated_len()) {
+        let all = || integers.stored().to_intset().into_owned();
+        ensure_not_full(write.value(), (integers.len(), more.text_len()), all)?;
+        if !write
+            .value()
+            .integers()
+            .can_take_deadlines(integers.dated_len())
+        {
             return Err(Error::SetFullOfDeadlines);
         }
-        let mut added = write.absorb(more.undated().into_owned()) as usize;
+        let mut added = write.absorb(integers.undated().into_owned()) as usize;
         // Removals come last, or a replica's key could be empty midway, and lose its TTL.
         for are_past in [false, true] {
-            for (member, at) in more.dated(Set::EVERY) {
-                if write.is_past(at) == are_past {
-                    added += usize::from(write.put(ctx.number(member), member, Some(at)));
+            let mut add = |member: Member<_>, deadline: Option<Deadline>| {
+                if deadline.is_some_and(|at| write.is_past(at)) == are_past {
+                    let name = member.spell(|member| ctx.string(member));
+                    added += usize::from(match deadline {
+                        None => write.insert(name, Member::of(&name)),
+                        Some(_) => write.put(name, Member::of(&name), deadline),
+                    });
                 }
-            }
+            };
+            integers
+                .dated(Integers::EVERY)
+                .for_each(|(it, at)| add(Member::Integer(it), Some(at)));
+            text.for_each(|field| add(Member::Text(field.name), field.deadline));
         }
         Ok(added)
+    })
+}
+
+/// The second half of an SMOVE from a native set.
+pub(super) fn add_one(ctx: &Ctx, key: Str, name: Str, deadline: Option<Deadline>) -> Result {
+    let names = [name];
+    let members = &mut Members::new();
+    members_for(ctx, key, &names, members)?;
+    to(ctx, key).touching(iter::once(name)).run(|write| {
+        ensure_room_for(write.value(), members)?;
+        write.put(name, members[0], deadline);
+        Ok(())
     })
 }
 
@@ -128,9 +184,9 @@ pub fn sremrange(ctx: &Ctx, args: &[Str]) -> Result<usize> {
     let range = parse::range(args[2], args[3])?;
     let touched = |set: Live| {
         let lapsed: IntSet = (range.clone().into_iter())
-            .flat_map(|range| set.lapsed_within(range))
+            .flat_map(|range| set.integers().lapsed_within(range))
             .collect();
-        room::for_reclaiming(ctx, lapsed.len() as usize).map(|()| lapsed)
+        room::for_reclaiming(ctx, lapsed.len() as usize).map(|()| Set::from(lapsed))
     };
     to(ctx, args[1])
         .touching(LapsedMembers(touched))
@@ -149,29 +205,33 @@ enum Destination {
 
 impl Destination {
     #[inline(always)]
-    fn of(ctx: &Ctx, key: Key, member: Option<i64>) -> Self {
+    fn of(ctx: &Ctx, key: Key, member: Member<&[u8]>) -> Self {
         let Ok(key) = key.read::<Set>() else {
             return Self::WrongType;
         };
-        let is_simple = |set: &Set| set.as_plain().is_some_and(|it| it.len() < IntSet::MAX_LEN);
-        match key.value().filter(|set| !is_simple(set)).zip(member) {
+        let is_simple =
+            |set: &Set| set.earliest().is_none() && set.len() < Integers::MAX_DATED as u64;
+        match key.value().filter(|set| !is_simple(set)) {
             None => Self::Ready,
-            Some((set, member)) => Self::of_set(set, member, ctx.now()),
+            Some(set) => Self::of_set(set, member, ctx.now()),
         }
     }
 
-    fn of_set(set: &Set, member: i64, now: Now) -> Self {
-        match set.get(member) {
-            ttl if ttl.has_lapsed(now) => Self::HasItLapsed,
-            Ttl::Missing if set.len() >= IntSet::MAX_LEN => Self::Full,
-            Ttl::Missing | Ttl::Forever if !set.can_take_deadlines(1) => Self::FullOfDeadlines,
+    fn of_set(set: &Set, member: Member<&[u8]>, now: Now) -> Self {
+        let integers = set.integers();
+        match (set.get(member), member) {
+            (ttl, _) if ttl.has_lapsed(now) => Self::HasItLapsed,
+            (Ttl::Missing, Member::Text(_)) if !set.can_take_text(1) => Self::Full,
+            (Ttl::Until(_), _) | (_, Member::Text(_)) => Self::Ready,
+            (Ttl::Missing, _) if integers.len() >= IntSet::MAX_LEN => Self::Full,
+            _ if !integers.can_take_deadlines(1) => Self::FullOfDeadlines,
             _ => Self::Ready,
         }
     }
 }
 
 pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
-    let (source, destination, member) = (args[1], args[2], strict_integer(&args[3]));
+    let (source, destination, member) = (args[1], args[2], Member::of(&args[3]));
     let mut target = Destination::of(ctx, ctx.open_to_write(destination), member);
     if target == Destination::HasItLapsed {
         to(ctx, destination)
@@ -181,13 +241,18 @@ pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
     }
     let plan = to(ctx, source).touching(Unreclaimed);
     let (outcome, from) = plan.run_unannounced::<_, Error>(|write| {
-        let found = member.map_or(Ttl::Missing, |member| write.live().get(member));
+        let found = write.live().get(member);
         match (target, found) {
             (Destination::WrongType, _) if !write.live().is_empty() => Err(Error::WrongType),
             _ if !found.exists() || *source == *destination => Ok((found.exists(), None)),
             (Destination::Full, _) => Err(Error::SetFull),
             (Destination::FullOfDeadlines, Ttl::Until(_)) => Err(Error::SetFullOfDeadlines),
-            _ => Ok((true, member.map(|member| write.move_out(member)))),
+            _ => {
+                if let Member::Text(text) = member {
+                    routed::ensure_takes_text(ctx, destination, text)?;
+                }
+                Ok((true, Some(write.move_out(member))))
+            }
         }
     })?;
     let (is_there, moving) = outcome?;
@@ -201,15 +266,19 @@ pub fn smove(ctx: &Ctx, args: &[Str]) -> Result<bool> {
 }
 
 pub enum Popped {
-    One(Option<i64>),
-    Many(IntSet),
+    /// Or none.
+    One(Set),
+    Many(Set),
 }
 
 impl Answer for Popped {
     fn send(self, ctx: &ReplyCtx) {
         match self {
-            Self::One(member) => reply_member_or_null(ctx, member),
-            Self::Many(members) => reply_set(ctx, &members),
+            Self::One(member) => reply_member_or_null(ctx, member.stored().nth(0)),
+            Self::Many(members) => {
+                ctx.reply_set(members.len() as usize);
+                reply_members(ctx, members.stored());
+            }
         }
     }
 }
@@ -223,14 +292,14 @@ pub fn spop(ctx: &Ctx, args: &[Str]) -> Result<Popped> {
     let mut rng = server::rng(ctx);
     to(ctx, args[1]).run(|write| {
         let Some(count) = count else {
-            return Ok(Popped::One(write.pop(1, &mut rng).select(0)));
+            return Ok(Popped::One(write.pop(1, &mut rng)));
         };
         let count = count.min(write.live().len());
-        // To pop them all is replicated as one range.
+        // When all are popped, the integers are replicated as one range.
         let named = if count < write.value().len() {
             count
         } else {
-            0
+            write.value().text_len() as u64
         };
         ensure_room_to_sample(ctx, write.live(), count, named)?;
         Ok(Popped::Many(write.pop(count, &mut rng)))

@@ -5,10 +5,10 @@ use super::{
     ANY_ORDER, ANY_OUTPUT, Command, DELETE, INSERT, PROBE, READ, READ_DELETE, READ_UPDATE, UPDATE,
     commands,
 };
-use crate::commands::deadlines;
-use crate::commands::hash::{count, expire, native, read, write};
+use crate::commands::hash::{count, expire, read, write};
 use crate::commands::parse::time::TimeUnit;
 use crate::commands::pass::Changed::{Always, IfFound, IfFoundAndDated, IfPositive, Never};
+use crate::commands::{deadlines, stand_in};
 use crate::hash::Hash;
 
 pub const COMMANDS: &[Command] = commands! { Hash:
@@ -24,7 +24,7 @@ pub const COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hsetex" -6 "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | KEEPTTL] [MAXLEN maxlen] FIELDS numfields field value \
         [field value ...]" => write::hsetex,
-        Grow Fast UPDATE: new(IfPositive, &[HSET, HDEL, DATE], native::hsetex).cutting(),
+        Grow Fast UPDATE: new(IfPositive, &[HSET, HDEL, DATE], stand_in::hsetex).cutting(),
         c"O(M log N); MAXLEN adds O(log N) for each field dropped or kept, whichever are fewer",
         c"Sets fields, with a TTL after which they expire.";
     c"ebb.hload" since c"0.2.0" 4 "key version payload" => write::hload,
@@ -41,7 +41,7 @@ pub const COMMANDS: &[Command] = commands! { Hash:
         Write Fast DELETE: old(IfPositive), c"O(M log N)",
         c"Deletes fields.";
     c"ebb.hgetdel" -5 "key FIELDS numfields field [field ...]" => write::hgetdel,
-        Write Fast READ_DELETE: new(IfFound, &[HGET, HDEL], native::hgetdel), c"O(M log N)",
+        Write Fast READ_DELETE: new(IfFound, &[HGET, HDEL], stand_in::hgetdel), c"O(M log N)",
         c"Returns the values of fields, and deletes them.";
 
     c"ebb.hincrby" 4 "key field integer" => count::hincrby,
@@ -89,48 +89,48 @@ pub const COMMANDS: &[Command] = commands! { Hash:
 
     c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EX),
-        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EX)),
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| stand_in::expire::<Hash>(ctx, args, TimeUnit::EX)),
         c"O(M log N)",
         c"Makes fields expire after a TTL in seconds.";
     c"ebb.hpexpire" -6 "key milliseconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PX),
-        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PX)),
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| stand_in::expire::<Hash>(ctx, args, TimeUnit::PX)),
         c"O(M log N)",
         c"Makes fields expire after a TTL in milliseconds.";
     c"ebb.hexpireat" -6 "key unix-time-seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::EXAT),
-        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::EXAT)),
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| stand_in::expire::<Hash>(ctx, args, TimeUnit::EXAT)),
         c"O(M log N)",
         c"Makes fields expire at a Unix time in seconds.";
     c"ebb.hpexpireat" -6 "key unix-time-milliseconds [NX | XX] [GT | LT] FIELDS numfields field \
         [field ...]" => |ctx, args| deadlines::expire::<Hash>(ctx, args, TimeUnit::PXAT),
-        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| native::hexpire(ctx, args, TimeUnit::PXAT)),
+        Write Fast UPDATE: new(IfPositive, &[HSET, HDEL], |ctx, args| stand_in::expire::<Hash>(ctx, args, TimeUnit::PXAT)),
         c"O(M log N)",
         c"Makes fields expire at a Unix time in milliseconds.";
     c"ebb.hpersist" -5 "key FIELDS numfields field [field ...]" => deadlines::persist::<Hash>,
-        Write Fast UPDATE: new(IfPositive, &[HSET], native::no_deadlines), c"O(M log N)",
+        Write Fast UPDATE: new(IfPositive, &[HSET], stand_in::no_deadlines::<Hash>), c"O(M log N)",
         c"Removes the TTL of fields, so that they do not expire.";
     c"ebb.hgetex" -5 "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
         PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]"
         => expire::hgetex,
-        Write Fast READ_UPDATE: new(IfFoundAndDated, &[HGET, HSET, HDEL, DATE], native::hgetex),
+        Write Fast READ_UPDATE: new(IfFoundAndDated, &[HGET, HSET, HDEL, DATE], stand_in::hgetex),
         c"O(M log N)",
         c"Returns the values of fields, and sets or removes their TTLs.";
     c"ebb.httl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EX),
-        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
+        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], stand_in::no_deadlines::<Hash>), c"O(M log N)",
         c"Returns the TTL of fields: the seconds until they expire.";
     c"ebb.hpttl" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PX),
-        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
+        Read Fast READ ANY_OUTPUT: new(Never, &[HGET], stand_in::no_deadlines::<Hash>), c"O(M log N)",
         c"Returns the TTL of fields: the milliseconds until they expire.";
     c"ebb.hexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::EXAT),
-        Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
+        Read Fast READ: new(Never, &[HGET], stand_in::no_deadlines::<Hash>), c"O(M log N)",
         c"Returns when fields expire, in Unix seconds.";
     c"ebb.hpexpiretime" -5 "key FIELDS numfields field [field ...]"
         => |ctx, args| deadlines::ttl::<Hash>(ctx, args, TimeUnit::PXAT),
-        Read Fast READ: new(Never, &[HGET], native::no_deadlines), c"O(M log N)",
+        Read Fast READ: new(Never, &[HGET], stand_in::no_deadlines::<Hash>), c"O(M log N)",
         c"Returns when fields expire, in Unix milliseconds.";
     c"ebb.hdeadlines" -4 "key min max [LIMIT offset count] [WITHVALUES]" => expire::hdeadlines,
         Read Slow READ: own(&[HGETALL]), c"O(M log N), whatever the offset",

@@ -2,9 +2,10 @@
 
 use std::ffi::CStr;
 
-use crate::commands::hash::native::StandIn;
+use crate::commands::Result;
 use crate::commands::pass::Changed;
-use crate::host::{Access, Family, Incoming, KeySpec};
+use crate::commands::stand_in::StandIn;
+use crate::host::{Ctx, Incoming, Str};
 
 /// A command of the host's own, and its least number of arguments.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,20 +18,33 @@ pub const HSET: Basic = Basic(c"hset", 4);
 pub const HDEL: Basic = Basic(c"hdel", 3);
 /// It counts only on a host with field expiry.
 pub const DATE: Basic = Basic(c"hpexpireat", 6);
+pub const SISMEMBER: Basic = Basic(c"sismember", 3);
+pub const SMEMBERS: Basic = Basic(c"smembers", 2);
+pub const SCARD: Basic = Basic(c"scard", 2);
+pub const SADD: Basic = Basic(c"sadd", 3);
+pub const SREM: Basic = Basic(c"srem", 3);
+pub const SUNION: Basic = Basic(c"sunion", 2);
+pub const SDIFF: Basic = Basic(c"sdiff", 2);
+pub const SUNIONSTORE: Basic = Basic(c"sunionstore", 3);
+
+type Question = fn(&Ctx, &[Str]) -> Result<bool>;
 
 #[derive(Clone, Copy)]
 pub enum Role {
-    /// It works on the hash that its first argument names.
-    Hash(Rule),
-    /// It takes the place of the host's command whenever `takes` says so. With `only_for_users`, that of
-    /// a primary or another module goes on to the host.
+    /// It works on the hash or set that its first argument names.
+    One(Rule),
+    /// It works on several sets.
+    Several(Rule),
+    /// It takes the place of the host's command whenever `takes` says so. With `is_for_host`, that of a
+    /// primary or another module goes on to the host, and so does a user's if this allows it.
     Replacement {
         takes: fn(&Incoming) -> bool,
-        only_for_users: bool,
+        is_for_host: Option<Question>,
+        changed: Changed,
     },
-    /// Any other write, and a write of the host's that it is like.
-    Write(Basic),
-    Nothing,
+    /// It reads a key of either type, and for each is like this command.
+    Look([Basic; 2]),
+    Conversion,
 }
 
 #[derive(Clone, Copy)]
@@ -41,9 +55,9 @@ pub struct Rule {
     /// What a user must be allowed where the host has no such command, so that no ACL was written
     /// with it in mind. A deadline is a way to delete.
     pub like: &'static [Basic],
-    /// Serves a native hash there.
+    /// Serves a native key there. For several sets, it serves any mix of them on any host.
     pub stand_in: Option<StandIn>,
-    /// Whether it takes MAXLEN, with which it deletes fields that it does not name.
+    /// Whether it takes MAXLEN, with which it deletes items that it does not name.
     pub can_cut: bool,
 }
 
@@ -63,7 +77,7 @@ impl Rule {
 
 /// A command that every host has.
 pub const fn old(changed: Changed) -> Role {
-    Role::Hash(Rule {
+    Role::One(Rule {
         changed,
         ..Rule::BARE
     })
@@ -71,7 +85,7 @@ pub const fn old(changed: Changed) -> Role {
 
 /// A command that only some hosts have.
 pub const fn new(changed: Changed, like: &'static [Basic], stand_in: StandIn) -> Role {
-    Role::Hash(Rule {
+    Role::One(Rule {
         changed,
         like,
         stand_in: Some(stand_in),
@@ -79,37 +93,38 @@ pub const fn new(changed: Changed, like: &'static [Basic], stand_in: StandIn) ->
     })
 }
 
+/// A command over several sets. Only some hosts have one that is `like` another.
+pub const fn several(changed: Changed, like: &'static [Basic], mixed: StandIn) -> Role {
+    Role::Several(Rule {
+        changed,
+        like,
+        stand_in: Some(mixed),
+        ..Rule::BARE
+    })
+}
+
 /// A command that no host has.
 pub const fn own(like: &'static [Basic]) -> Role {
-    Role::Hash(Rule { like, ..Rule::NONE })
+    Role::One(Rule { like, ..Rule::NONE })
 }
 
 impl Role {
-    /// What only a hash command has is empty for the others.
+    /// What only a hash or set command has is empty for the others.
     pub fn rule(self) -> Rule {
         match self {
-            Self::Hash(rule) => rule,
-            Self::Replacement { .. } => Rule::BARE,
-            Self::Write(_) | Self::Nothing => Rule::NONE,
+            Self::One(rule) | Self::Several(rule) => rule,
+            Self::Replacement { changed, .. } => Rule {
+                changed,
+                ..Rule::BARE
+            },
+            Self::Look(_) | Self::Conversion => Rule::NONE,
         }
     }
 
     pub const fn cutting(mut self) -> Self {
-        if let Self::Hash(rule) = &mut self {
+        if let Self::One(rule) = &mut self {
             rule.can_cut = true;
         }
         self
-    }
-
-    /// For a row that names none. A hash command without a role does not compile.
-    pub const fn or(named: &[Self], family: Family, access: Access, keys: &[KeySpec]) -> Self {
-        match (named, family, access) {
-            ([role], ..) => *role,
-            (_, Family::Hash, _) => panic!("a hash command needs a role"),
-            (_, _, Access::Read) => Self::Nothing,
-            (_, Family::Set, _) if keys[0].overwrites() => Self::Write(Basic(c"sunionstore", 3)),
-            (_, Family::Set, _) => Self::Write(Basic(c"sadd", 3)),
-            _ => Self::Write(HSET),
-        }
     }
 }

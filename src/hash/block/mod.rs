@@ -208,6 +208,29 @@ impl Block {
         )
     }
 
+    /// As [`super::Hash::put_name`]. Returns the new deadline with the bytes that were added, and what it had.
+    #[inline(always)]
+    pub fn put_name(
+        &mut self,
+        name: Name,
+        date: impl FnOnce(Ttl) -> Option<Deadline>,
+    ) -> (Tally, Ttl) {
+        let Some(index) = self.find(name).map(|found| found.place.index) else {
+            let draft = Draft::new(name, Text::from_stored(b"", false), None);
+            return (self.add(draft, date(Ttl::Missing)), Ttl::Missing);
+        };
+        let old = self.deadline(index);
+        let deadline = date(Ttl::of(old));
+        self.redate(index, old, deadline);
+        (
+            Tally {
+                deadline,
+                ..Tally::default()
+            },
+            Ttl::of(old),
+        )
+    }
+
     /// For a field whose value has spilled. Returns what it took up, and what it does now.
     pub fn swap_spilled_value(&mut self, name: Name, value: Box<[u8]>) -> [Tally; 2] {
         let place = self.find(name).expect("the field is there").place;
@@ -223,11 +246,16 @@ impl Block {
             return Ttl::Missing;
         };
         let old = self.deadline(index);
-        if !self.try_redate(index, old, deadline) {
-            self.set_deadline_at(index, deadline);
+        self.redate(index, old, deadline);
+        Ttl::of(old)
+    }
+
+    #[inline(always)]
+    fn redate(&mut self, index: usize, old: Option<Deadline>, new: Option<Deadline>) {
+        if !self.try_redate(index, old, new) {
+            self.set_deadline_at(index, new);
             self.trim(self.record_bytes());
         }
-        Ttl::of(old)
     }
 
     /// Removes the field that `choose` finds in this block, after showing it to `visit`.
@@ -261,6 +289,10 @@ impl Block {
     #[inline]
     pub fn prefetch(&self, bytes: usize) {
         self.0.prefetch(bytes);
+    }
+
+    pub fn address(&self) -> usize {
+        self.0.data().as_ptr().addr()
     }
 
     /// The memory held, without that of spills.

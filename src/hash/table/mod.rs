@@ -23,7 +23,7 @@ use crate::btree::{BTree, Bounded, Column};
 use crate::ebuckets::{Ebuckets, Item};
 use crate::mem::{Mover, size_class};
 use crate::text::{Dictionary, Mark, Name, Text};
-use crate::time::{Deadline, Now};
+use crate::time::{Deadline, Now, Ttl};
 
 /// Marks a defrag cursor that has passed the blocks.
 const IN_DEADLINES: u64 = 1 << 56;
@@ -160,6 +160,18 @@ impl Table {
         let (new, old) = self.blocks.edit(reaches(id), change);
         self.account(id, old, Some(new));
         old.is_none()
+    }
+
+    /// As [`super::Hash::put_name`].
+    #[inline]
+    pub fn put_name(&mut self, name: Name, date: impl FnOnce(Ttl) -> Option<Deadline>) -> Ttl {
+        let id = hash(name);
+        let (new, old) = self
+            .blocks
+            .edit(reaches(id), |block| block.put_name(name, date));
+        self.count_bytes(None, Some(new));
+        self.redate(id, old.deadline(), new.deadline);
+        old
     }
 
     /// For a field whose value has spilled.

@@ -13,7 +13,8 @@ use crate::route::access;
 
 /// `name` is the host's own for the command.
 pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
-    let (is_servers, caller) = (access::is_servers(ctx), ctx.caller());
+    let caller = ctx.caller();
+    let is_servers = caller.is_server() || ctx.flags().is_replay();
     let (source, destination) = (args[1], sort.destination().map(|at| args[at]));
     let is_cluster = ctx.flags().is_cluster();
     if is_cluster && destination.is_some_and(|key| Slot::of(&key) != Slot::of(&source)) {
@@ -27,8 +28,7 @@ pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
     access::require_whole(ctx, &caller, &bare)?;
     let guarded = sort.guarded.filter(|_| !is_servers);
     if let Some(option) = guarded.filter(|_| !quirks::calls_check_the_user_first())
-        // These hosts also find no key in SORT_RO, so ebb's name must pass too.
-        && ![&bare, args].iter().all(|it| takes_any_key(ctx, &caller, it))
+        && !may_use_patterns(ctx, &caller, &bare, args)
     {
         return Err(Error::PatternDenied(option));
     }
@@ -46,8 +46,15 @@ pub fn check(ctx: &Ctx, name: &CStr, args: &[Str], sort: &Sort) -> Result {
     Ok(())
 }
 
-/// For a host that runs a module's call as no user. Short of a rule for the empty name, only `~*` matches
-/// both that and one that nobody could have thought of.
+/// For a host that runs a module's call as no user. It also finds no key in SORT_RO, which thus passes by
+/// any selector. So the user must have another way to what a pattern reads.
+fn may_use_patterns(ctx: &Ctx, caller: &Caller, bare: &[Str], args: &[Str]) -> bool {
+    let takes = |command: &[Str]| takes_any_key(ctx, caller, command);
+    let has = |name: &[u8], count| takes(&[ctx.string(name); 3][..count]);
+    takes(bare) && takes(args) && (has(b"sort", 2) || has(b"get", 2) && has(b"hget", 3))
+}
+
+/// Short of a rule for the empty name, only `~*` matches both that and one that nobody could have thought of.
 fn takes_any_key(ctx: &Ctx, caller: &Caller, command: &[Str]) -> bool {
     let takes = |key| caller.surely_may_run(&[&[command[0], key], &command[2..]].concat());
     takes(ctx.string(b"")) && takes(ctx.string(&host::random_bytes::<16>()))

@@ -1,11 +1,9 @@
 //! What a pattern of SORT names for an element.
 
-use std::ffi::CStr;
-
 use crate::commands::parse::sort::Pattern;
-use crate::commands::{Error, Result};
+use crate::commands::{Result, native};
 use crate::hash::{Hash, Live};
-use crate::host::{Ctx, KeyKind, OwnedStr, Reply, Str};
+use crate::host::{Ctx, KeyKind, OwnedStr};
 use crate::server::Time;
 
 /// `None` if the key or the field is missing, or the key has another type.
@@ -13,7 +11,7 @@ pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<Owned
     let key = OwnedStr::new(&[pattern.before, element, pattern.after].concat());
     let Some(field) = pattern.field else {
         // To read a string through its key would change its encoding.
-        let reply = call(ctx, c"mget", &[key.as_str()])?;
+        let reply = native::read(ctx, c"mget", &[key.as_str()])?;
         let value = reply.elements().find(|value| !value.is_null());
         return Ok(value.map(|value| OwnedStr::new(value.bytes())));
     };
@@ -26,12 +24,4 @@ pub fn value(ctx: &Ctx, pattern: Pattern, element: &[u8]) -> Result<Option<Owned
         let field = Live::new(hash.value(), now).get(field)?;
         Some(field.value.spell(OwnedStr::new))
     }))
-}
-
-/// Runs one of the host's reads.
-pub fn call<'a>(ctx: &'a Ctx, command: &CStr, args: &[Str]) -> Result<Reply<'a>> {
-    match ctx.try_call(command, args, false) {
-        Ok(reply) if reply.is_error() => Err(Error::of_host(reply.bytes())),
-        reply => reply.map_err(|refused| Error::refused(command, refused)),
-    }
 }

@@ -10,8 +10,7 @@ use crate::server::expiring::{Dialect, Expiring, Item};
 use crate::server::expiry::keyspace;
 use crate::server::write::rebuild::rebuild_set;
 use crate::server::{Emit, Event, due};
-use crate::set::Set;
-use crate::text::strict_integer;
+use crate::set::{self, Integers, Member, Set};
 use crate::time::{Deadline, Now, Ttl};
 
 /// The digest of a larger set is that of its runs, or a small one could take hours.
@@ -21,7 +20,7 @@ impl Value for Set {
     forward_value!(c"ebbintset");
     follow_value!();
 
-    const VERSION: Version = codec::set::VERSION;
+    const VERSION: Version = codec::set::DATED;
 
     fn save(&self, rdb: &mut RdbWriter) {
         codec::set::save(self, rdb);
@@ -36,7 +35,7 @@ impl Value for Set {
     }
 
     fn digest(&self, digest: &mut Digest) {
-        let undated = self.undated();
+        let undated = self.integers().undated();
         if undated.len() <= DIGEST_BY_MEMBERS {
             for member in undated.iter() {
                 digest.add(&[&member.to_le_bytes()]);
@@ -46,19 +45,17 @@ impl Value for Set {
                 digest.add(&[&run.first.to_le_bytes(), &run.last.to_le_bytes()])
             });
         }
-        for (member, deadline) in self.dated(Set::EVERY) {
+        for (member, deadline) in self.integers().dated(Integers::EVERY) {
             digest.add(&[&member.to_le_bytes(), &deadline.to_bytes()]);
         }
+        self.text().inspect(|text| Value::digest(*text, digest));
     }
 }
 
-/// A member and its deadline.
-type Member = (i64, Option<Deadline>);
-
-impl Item for Member {
+impl Item for set::Item<'_> {
     #[inline]
     fn name(self, ctx: &Ctx) -> Str<'_> {
-        ctx.number(self.0)
+        self.0.spell(|member| ctx.string(member))
     }
 
     fn value(self, _: &Ctx) -> Option<Str<'_>> {
@@ -70,11 +67,13 @@ impl Item for Member {
     }
 
     fn plain_len(self) -> usize {
-        size_of::<i64>()
+        match self.0 {
+            Member::Integer(integer) => size_of_val(&integer),
+            Member::Text(text) => text.plain_len(),
+        }
     }
 }
 
-/// A word that is no integer is in no set.
 impl Expiring for Set {
     const KIND: Kind = Kind::Set;
     const DIALECT: Dialect = Dialect {
@@ -89,7 +88,7 @@ impl Expiring for Set {
         persist: c"ebb.spersist",
         delete: c"ebb.srem",
     };
-    type Item<'a> = Member;
+    type Item<'a> = set::Item<'a>;
 
     fn len(&self) -> u64 {
         self.len()
@@ -106,33 +105,28 @@ impl Expiring for Set {
 
     #[inline]
     fn ttl_of(&self, name: &[u8]) -> Ttl {
-        strict_integer(name).map_or(Ttl::Missing, |member| self.get(member))
+        self.get(Member::of(name))
     }
 
     fn redate(&mut self, name: &[u8], deadline: Option<Deadline>) {
-        self.put(strict_integer(name).expect("a member"), deadline);
+        self.put(Member::of(name), deadline);
     }
 
     #[inline(always)]
-    fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(Member)) -> bool {
-        let removed = strict_integer(name).map(|member| (member, self.remove(member)));
-        let taken = removed.filter(|(_, old)| old.exists());
-        taken
-            .map(|(member, old)| visit((member, old.deadline())))
-            .is_some()
+    fn take(&mut self, name: &[u8], visit: &mut dyn FnMut(set::Item)) -> bool {
+        self.remove(Member::of(name), visit)
     }
 
-    fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(Member) -> bool) {
-        self.pop_lapsed(now, &mut |(member, at)| visit((member, Some(at))));
+    fn pop_lapsed(&mut self, now: Now, visit: &mut dyn FnMut(set::Item) -> bool) {
+        self.pop_lapsed(now, visit);
     }
 
     fn count_before(&self, time: Now) -> usize {
         self.count_before(time)
     }
 
-    fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(Member)) {
-        let dated = self.stored().by_deadline(ranks);
-        dated.for_each(|(member, at)| visit((member, Some(at))));
+    fn for_each_by_deadline(&self, ranks: Range<usize>, visit: &mut dyn FnMut(set::Item)) {
+        self.stored().for_each_by_deadline(ranks, visit);
     }
 
     fn copy_without(&self, _: HostLock, ranks: Range<usize>) -> Option<Self> {

@@ -4,7 +4,8 @@ use super::Write;
 use super::journal::Change;
 use crate::hash::{Hash, Live};
 use crate::host::Str;
-use crate::server::{Event, policy};
+use crate::server::Event;
+use crate::server::learning::{policy, policy_again};
 use crate::time::Deadline;
 
 pub type HashWrite<'a> = Write<'a, Hash>;
@@ -66,11 +67,15 @@ impl<'a> HashWrite<'a> {
         value: &[u8],
         deadline: Option<Deadline>,
     ) -> bool {
+        let lock = self.ctx.lock();
+        let policy = if self.has_changed() {
+            policy_again(lock)
+        } else {
+            policy(lock)
+        };
         self.changed_item(event, name);
         let was_hidden = self.is_hidden(name);
-        self.key
-            .set(&name, value, deadline, policy(self.ctx.lock()))
-            || was_hidden
+        self.key.set(&name, value, deadline, policy) || was_hidden
     }
 
     /// As [`Self::set`], with a deadline that is news. One that is past deletes the field again.

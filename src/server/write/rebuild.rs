@@ -7,7 +7,8 @@ use crate::hash::{Field, Hash};
 use crate::host::{Ctx, OwnedStr, Str};
 use crate::intset::IntSet;
 use crate::server::Emit;
-use crate::set::Set;
+use crate::set::{Live, Set};
+use crate::time::Deadline;
 
 /// The most fields in one command that rebuilds a hash.
 const BATCH: usize = 64;
@@ -32,35 +33,60 @@ pub const NEEDED_ANEW: [&CStr; 2] = [c"UNLINK", c"PEXPIREAT"];
 
 /// Emits the commands that build `hash` at `key`, lapsed fields included.
 pub fn rebuild_hash(hash: &Hash, key: Str, emit: Emit) {
-    let (mut part, mut bytes) = (Vec::new(), 0);
-    let flush = |part: &mut Vec<Field>, emit: Emit| {
-        if !part.is_empty() {
-            let payload = codec::hash::payload(part);
+    for_each_part(hash, |part| match part {
+        Part::Long(field) => emit_fields(key, &[field], &mut *emit),
+        Part::Short(fields) => {
+            let payload = codec::hash::payload(fields);
             emit_payload(c"ebb.hload", key, codec::hash::VERSION, &payload, emit);
         }
-        part.clear();
-    };
-    hash.for_each(|field| {
-        // A long value goes as it is, and so makes no argument longer than one that was accepted.
-        if field.plain_len() >= PAYLOAD {
-            return emit_fields(key, &[field], &mut *emit);
-        }
-        part.push(field);
-        bytes += size_of::<u64>() + field.plain_len();
-        if bytes >= PAYLOAD {
-            flush(&mut part, emit);
-            bytes = 0;
-        }
     });
-    flush(&mut part, emit);
 }
 
 /// Emits the commands that build `set` at `key`, lapsed members included.
 pub fn rebuild_set(set: &Set, key: Str, emit: Emit) {
-    rebuild_members(&set.undated(), key, emit);
-    codec::set::for_each_dated_payload(set, |payload| {
-        emit_payload(c"ebb.sload", key, codec::set::VERSION, payload, emit)
+    rebuild_members(&set.integers().undated(), key, emit);
+    codec::set::for_each_dated_payload(set.integers(), |payload| {
+        emit_payload(c"ebb.sload", key, codec::set::DATED, payload, emit)
     });
+    let Some(text) = set.text() else { return };
+    for_each_part(text, |part| match part {
+        Part::Long(field) => {
+            let mut args = deadline_option(field);
+            args.extend([b"MEMBERS".as_slice(), b"1"].map(OwnedStr::new));
+            args.push(field.name.spell(OwnedStr::new));
+            emit(c"ebb.saddex", &[&[key], OwnedStr::as_strs(&args)].concat());
+        }
+        Part::Short(fields) => {
+            let payload = codec::set::text_payload(fields);
+            emit_payload(c"ebb.sload", key, codec::set::VERSION, &payload, emit);
+        }
+    });
+}
+
+enum Part<'a> {
+    /// It goes as it is, and so makes no argument longer than one that was accepted.
+    Long(Field<'a>),
+    /// Enough for a payload.
+    Short(&'a [Field<'a>]),
+}
+
+fn for_each_part(hash: &Hash, mut visit: impl FnMut(Part)) {
+    let (mut part, mut bytes) = (Vec::new(), 0);
+    hash.for_each(|field| {
+        if field.plain_len() >= PAYLOAD {
+            return visit(Part::Long(field));
+        }
+        part.push(field);
+        bytes += size_of::<u64>() + field.plain_len();
+        if bytes >= PAYLOAD {
+            visit(Part::Short(&part));
+            part.clear();
+            bytes = 0;
+        }
+    });
+    if !part.is_empty() {
+        visit(Part::Short(&part));
+    }
 }
 
 /// Emits the commands that add `members` to the set at `key`.
@@ -91,22 +117,39 @@ pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
     }
 }
 
-/// Emits `command key member ...` as often as it takes to name every member of `set`.
-pub fn emit_members(command: &CStr, key: Str, set: &IntSet, mut emit: impl FnMut(&CStr, &[Str])) {
-    let mut members = set.iter();
-    while members.len() > 0 {
-        let batch = members.by_ref().take(SET_BATCH);
-        let batch: Vec<_> = batch.map(OwnedStr::number).collect();
-        emit(command, &[&[key], OwnedStr::as_strs(&batch)].concat());
+/// Visits `key member ...` as often as it takes to name every member of `set`.
+#[inline]
+pub fn with_members(key: Str, set: Live, mut visit: impl FnMut(&[Str])) {
+    let (mut batch, mut bytes) = (Vec::new(), 0);
+    let mut flush = |batch: &mut Vec<OwnedStr>| {
+        visit(&[&[key], OwnedStr::as_strs(batch)].concat());
+        batch.clear();
+    };
+    set.for_each(|member| {
+        member.spell(|member| {
+            batch.push(OwnedStr::new(member));
+            bytes += member.len();
+        });
+        if batch.len() == SET_BATCH || bytes >= BATCH_BYTES {
+            flush(&mut batch);
+            bytes = 0;
+        }
+    });
+    if !batch.is_empty() {
+        flush(&mut batch);
     }
+}
+
+fn deadline_option(field: Field) -> Vec<OwnedStr> {
+    let option = |at: Deadline| [OwnedStr::new(b"PXAT"), OwnedStr::number(at.millis())];
+    field.deadline.into_iter().flat_map(option).collect()
 }
 
 /// Emits the command that sets some fields, which must share a deadline.
 pub fn emit_fields(key: Str, fields: &[Field], emit: impl FnOnce(&CStr, &[Str])) {
-    let (mut command, mut args) = (c"ebb.hset", Vec::new());
-    if let Some(deadline) = fields[0].deadline {
+    let (mut command, mut args) = (c"ebb.hset", deadline_option(fields[0]));
+    if !args.is_empty() {
         command = c"ebb.hsetex";
-        args.extend([OwnedStr::new(b"PXAT"), OwnedStr::number(deadline.millis())]);
         args.extend([OwnedStr::new(b"FIELDS"), OwnedStr::number(fields.len())]);
     }
     let texts = fields.iter().flat_map(|field| [field.name, field.value]);

@@ -6,7 +6,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use fastrand::Rng;
 
 use crate::text::fsst::{self, Symbol, Table, WORD};
-use crate::text::{Compressor, Dictionary, MAX_COMPRESSED, MAX_COMPRESSION, Name, Scratch, Text};
+use crate::text::{
+    Compressor, Dictionary, MAX_COMPRESSED, MAX_COMPRESSION, Name, Pace, Scratch, Text,
+};
 
 /// All that learns. Its places are the process's, so tests take turns with it.
 pub struct Learners {
@@ -31,6 +33,13 @@ impl Learners {
         for _ in 0..8 {
             self.names.borrow_mut().learn(Name::new(name, scratch));
         }
+    }
+
+    /// Has runs of eight of most bytes compressed, in next to no time.
+    pub fn teach_runs(&self) {
+        let run = |byte| (0..7).try_fold(Symbol::of(byte), |run, _| run.join(Symbol::of(byte)));
+        let table = Table::of(&Vec::from_iter((1..=u8::MAX).filter_map(run)));
+        self.values.borrow_mut().adopt(table);
     }
 
     /// Has a table learnt for values of this dialect, at once.
@@ -121,6 +130,11 @@ fn numbered(prefix: &str, numbers: std::ops::Range<usize>) -> Vec<String> {
     numbers.map(|n| format!("{prefix}{n}")).collect()
 }
 
+fn words() -> Vec<String> {
+    let letters = ('a'..='z').chain('A'..='Z');
+    letters.map(|letter| format!("word_{letter}")).collect()
+}
+
 #[test]
 fn a_name_is_shared_from_its_eighth_field_unless_it_is_empty_or_long() {
     with_fields(|fields| {
@@ -164,9 +178,31 @@ fn ids_that_recur_leave_room_for_names_that_recur_more() {
                 fields.add(ids, times);
             }
             assert!(fields.0.len() >= 1000 && fields.0.bytes() < Dictionary::MOST_BYTES);
-            assert_eq!(fields.add(&numbered("real", 0..50), 2500), 50);
+            assert_eq!(fields.add(&words(), 2500), words().len());
         });
     }
+}
+
+#[test]
+fn ids_that_recur_in_any_number_of_keys_leave_room_for_words() {
+    with_fields(|fields| {
+        for ids in numbered("hour:", 0..2500).chunks(50) {
+            fields.add(ids, 600);
+        }
+        assert!(fields.0.len() <= Dictionary::CAPACITY * 3 / 4);
+        assert_eq!(fields.add(&words(), 1100), words().len());
+    });
+}
+
+#[test]
+fn values_take_no_more_steps_of_a_lesson_than_their_pace_allows() {
+    let (learners, rng) = (Learners::new(), &mut Rng::with_seed(1));
+    let values = &mut learners.values.borrow_mut();
+    let commands = (1..).find(|_| {
+        values.set_pace(|| Pace::One);
+        store(values, 1000, || prose(rng, 6, 200)) < 100
+    });
+    assert_eq!(commands, Some(7));
 }
 
 #[test]

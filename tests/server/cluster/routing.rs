@@ -7,7 +7,7 @@ use crate::replication::{reclaimed, with_aof};
 use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 
 /// Commands and their arguments. Each word that begins with `@` is a key.
-const EXAMPLES: [(&str, &str); 27] = [
+const EXAMPLES: [(&str, &str); 29] = [
     ("hset hmset hsetnx hincrby hincrbyfloat hcad", "@h f 1"),
     ("hget hmget hexists hstrlen hincrex hdel", "@h f"),
     ("hlen hgetall hkeys hvals hrandfield info type import", "@h"),
@@ -43,6 +43,8 @@ const EXAMPLES: [(&str, &str); 27] = [
     ("sinterstore sunionstore sdiffstore", "@u @s @t"),
     ("sintercard sunioncard sdiffcard", "2 @s @t"),
     ("sintercard sunioncard sdiffcard", "3 @s @t @u LIMIT 1"),
+    ("zinter zunion zdiff zintercard", "2 @s @t"),
+    ("zinterstore zunionstore zdiffstore", "@z 2 @s @t"),
     ("sort sort_ro", "@l DESC"),
     ("sort", "@l STORE @v"),
     ("smove", "@s @t 2"),

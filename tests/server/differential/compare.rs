@@ -4,13 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{Debug, Display};
 use std::mem::discriminant;
 
-use redis::Cmd;
-
 use super::generate::{Words, integer};
-use super::meant::{DIFFERENCES, differ_in_quoting};
-use crate::support::{
-    Client, Command, Events, FAR, Host, Reply, Server, Setup, Subscriber, now_ms, wait_past,
-};
+use super::meant::{DIFFERENCES, NO_TEXT, comparable, differ_in_quoting};
+use super::side::{Protocol, Side, is_the_hosts};
+use crate::support::{Command, FAR, Host, Reply, Setup, now_ms, wait_past};
 
 /// How far apart, in milliseconds, the two servers may act on one command. Times to live are
 /// whole hours, so a wrong one still shows.
@@ -19,168 +16,12 @@ const LAG: i64 = 600_000;
 /// A run reports this many disagreements at most.
 const ENOUGH: usize = 10;
 
-#[derive(Clone, Copy, Debug)]
-pub enum Protocol {
-    Resp2,
-    Resp3,
-}
-
-struct Side {
-    prefix: &'static str,
-    clients: [Client; 2],
-    events: Events,
-    subkey_events: Option<Subscriber>,
-    server: Server,
-}
-
-impl Side {
-    fn new(setup: &Setup, prefix: &'static str) -> Self {
-        let server = setup.start();
-        Self {
-            prefix,
-            clients: [server.client(), server.client3()],
-            events: server.events(),
-            subkey_events: None,
-            server,
-        }
-    }
-
-    fn client(&mut self) -> &mut Client {
-        &mut self.clients[0]
-    }
-
-    fn name_fields_in_events(&mut self) {
-        let setting = if self.server.host().has_subkey_events() {
-            "notify-keyspace-events EASTIV"
-        } else {
-            "ebb.notify-subkeys STIV"
-        };
-        self.client().run(format!("CONFIG SET {setting}"));
-        self.subkey_events = Some(self.server.subscribe("__subkey*"));
-    }
-
-    fn take_events(&mut self) -> Vec<String> {
-        let mut events = self.events.take();
-        // To the host, a key that is converted is new.
-        if let Some(at) = events.iter().position(|it| it.starts_with("ebb.import")) {
-            assert!(events[at - 1].starts_with("new "));
-            events.drain(at - 1..=at);
-        }
-        let named = self.subkey_events.iter_mut().flat_map(Subscriber::take);
-        events.extend(named.map(|(channel, message)| format!("{channel} {message}")));
-        events
-    }
-
-    fn command(&self, name: &str) -> Cmd {
-        let prefix = if is_the_hosts(name) { "" } else { self.prefix };
-        redis::cmd(&format!("{prefix}{name}"))
-    }
-
-    /// Asks for each class of event that the host has, and has LFU count each use of a key.
-    fn show_all_effects(&mut self) {
-        let c = self.client();
-        c.run("CONFIG SET maxmemory-policy allkeys-lfu lfu-log-factor 0 lfu-decay-time 0");
-        if c.call("CONFIG SET notify-keyspace-events EAmnoc")
-            .is_error()
-        {
-            c.run("CONFIG SET notify-keyspace-events EAmn");
-        }
-    }
-
-    fn call(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
-        let mut command = self.command(name);
-        match self.clients[protocol as usize].call(command.arg(args)) {
-            Reply::Error(text) if !self.prefix.is_empty() => {
-                Reply::Error(text.replace("'ebb.", "'"))
-            }
-            reply => reply,
-        }
-    }
-
-    /// The reply to a command in a form that does not depend on order, chance or cursors.
-    fn outcome(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Reply {
-        let reply = self.call(name, args, protocol);
-        match name {
-            _ if reply.is_error() => reply,
-            "HGETALL" if matches!(protocol, Protocol::Resp2) => Reply::Map(reply.pairs()).sorted(),
-            "HGETALL" | "HKEYS" | "HVALS" | "SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" => {
-                reply.sorted()
-            }
-            // Any other cursor means something else to each server.
-            "HSCAN" | "SSCAN" if args[1] != b"0" => Reply::Nil,
-            "HSCAN" | "SSCAN" => self.finish_scan(name, args.to_vec(), reply, protocol),
-            _ => reply,
-        }
-    }
-
-    fn finish_scan(
-        &mut self,
-        name: &str,
-        mut args: Words,
-        mut page: Reply,
-        protocol: Protocol,
-    ) -> Reply {
-        let mut options = args[2..].iter().map(|word| word.to_ascii_uppercase());
-        let mut width = if name == "HSCAN" { 2 } else { 1 };
-        while let Some(option) = options.next() {
-            match option.as_slice() {
-                b"NOVALUES" => width = 1,
-                _ => drop(options.next()),
-            }
-        }
-        let mut found = BTreeSet::new();
-        loop {
-            let [cursor, items] = page.items() else {
-                panic!("{name} gave {page}")
-            };
-            found.extend(
-                items
-                    .items()
-                    .chunks(width)
-                    .map(|item| Reply::Array(item.to_vec())),
-            );
-            if cursor.bytes() == b"0" {
-                return Reply::Array(found.into_iter().collect());
-            }
-            args[1] = cursor.bytes().into();
-            page = self.call(name, &args, protocol);
-        }
-    }
-
-    /// The members of a set, or the fields of a hash with their values and deadlines.
-    fn data(&mut self, key: &[u8]) -> BTreeMap<Reply, (Reply, i64)> {
-        let prefix = self.prefix;
-        match self
-            .client()
-            .run(redis::cmd("TYPE").arg(key))
-            .text()
-            .as_str()
-        {
-            "hash" | "ebbhashex" => (self.client().contents_by(prefix, key).into_iter())
-                .map(|(field, (value, deadline))| {
-                    (Reply::Bulk(field), (Reply::Bulk(value), deadline))
-                })
-                .collect(),
-            "set" | "ebbintset" => (self
-                .call("SMEMBERS", &[key.into()], Protocol::Resp2)
-                .items()
-                .iter())
-            .map(|member| (member.clone(), (Reply::Nil, -1)))
-            .collect(),
-            _ => BTreeMap::new(),
-        }
-    }
-}
-
-fn is_the_hosts(name: &str) -> bool {
-    matches!(name, "DEL" | "PEXPIREAT" | "COPY" | "SET")
-}
-
 pub struct Pair {
     ebb: Side,
     redis: Side,
     compares_events: bool,
     compares_uses: bool,
+    has_native_sets: bool,
     disagreements: Vec<String>,
     successes: usize,
     errors: usize,
@@ -194,6 +35,7 @@ impl Pair {
             redis: Side::new(&Setup::new(Host::ORACLE).without_module(), ""),
             compares_events: true,
             compares_uses: setup.is_routing(),
+            has_native_sets: false,
             disagreements: Vec::new(),
             successes: 0,
             errors: 0,
@@ -208,6 +50,14 @@ impl Pair {
     /// Also ignores whether a key exists: ebb keeps a hash until its last field is reclaimed.
     pub fn ignoring_events(mut self) -> Self {
         self.compares_events = false;
+        self
+    }
+
+    pub fn with_native_sets(mut self) -> Self {
+        (self.compares_uses, self.has_native_sets) = (false, true);
+        for side in [&mut self.ebb, &mut self.redis] {
+            side.client().run("CONFIG SET notify-keyspace-events EA");
+        }
         self
     }
 
@@ -252,11 +102,15 @@ impl Pair {
 
     pub fn step(&mut self, words: &Words, protocol: Protocol) {
         let name = str::from_utf8(&words[0]).unwrap();
-        let is_meant = DIFFERENCES
-            .iter()
+        let is_meant = (DIFFERENCES.iter())
+            .chain(self.ebb.prefix.contains("EBB").then_some(&NO_TEXT))
             .any(|difference| (difference.applies_to)(words));
         let needs_existence = !self.compares_events && self.turns_on_existence(name, words.get(1));
-        if is_meant || needs_existence || self.disagreements.len() >= ENOUGH {
+        if is_meant
+            || needs_existence
+            || self.is_not_ebbs_to_answer(name, &words[1..])
+            || self.disagreements.len() >= ENOUGH
+        {
             return;
         }
         if let Err(how) = self.compare(name, &words[1..], protocol) {
@@ -284,6 +138,34 @@ impl Pair {
         );
     }
 
+    /// A copy of a set of ebb's may not be routed. An older host's own readers of sets differ from Redis
+    /// 8.10's, and they answer unless a source is ebb's. ebb's SORT reads numbers as its host does.
+    fn is_not_ebbs_to_answer(&mut self, name: &str, args: &[Vec<u8>]) -> bool {
+        let first_source = match name {
+            "COPY" => return self.has_native_sets,
+            _ if self.ebb.server.host() == Host::ORACLE || !self.ebb.prefix.is_empty() => {
+                return false;
+            }
+            "SORT" | "SORT_RO" => return true,
+            "SSCAN" if self.has_native_sets => 0,
+            "SUNIONCARD" | "SDIFFCARD" if self.has_native_sets => 1,
+            _ if name.starts_with('Z') && !is_the_hosts(name) => {
+                1 + usize::from(name.ends_with("STORE"))
+            }
+            _ => return false,
+        };
+        // Both sides are asked, so that their counts of uses stay equal.
+        let count = |side: &mut Side, name| {
+            let reply = args
+                .get(first_source)
+                .map(|key| side.client().call(redis::cmd(name).arg(key)));
+            side.take_events();
+            reply
+        };
+        count(&mut self.redis, "SCARD");
+        !matches!(count(&mut self.ebb, "EBB.SCARD"), Some(Reply::Int(1..)))
+    }
+
     /// Whether a command tells a missing key from an empty hash. HSCAN does so by checking its
     /// options only if the key exists.
     fn turns_on_existence(&mut self, name: &str, key: Option<&Vec<u8>>) -> bool {
@@ -294,14 +176,20 @@ impl Pair {
     }
 
     fn compare(&mut self, name: &str, args: &[Vec<u8>], protocol: Protocol) -> Result<(), String> {
+        let used = args
+            .first()
+            .filter(|_| self.compares_uses && !is_the_hosts(name));
+        // The counter stops at 255.
+        if let Some(key) = used.filter(|key| self.frequencies(key).iter().any(|&it| it > 150)) {
+            for side in [&mut self.ebb, &mut self.redis] {
+                side.call("DEL", std::slice::from_ref(key), Protocol::Resp2);
+            }
+        }
         let is_random = matches!(name, "HRANDFIELD" | "SRANDMEMBER" | "SPOP");
         let candidates = args
             .first()
             .filter(|_| is_random)
             .map(|key| self.redis.data(key));
-        let used = args
-            .first()
-            .filter(|_| self.compares_uses && !is_the_hosts(name));
         let before = used.map(|key| self.frequencies(key));
         let ours = self.ebb.outcome(name, args, protocol);
         let theirs = self.redis.outcome(name, args, protocol);
@@ -324,7 +212,16 @@ impl Pair {
         };
         verdict(agree, "reply", &ours, &theirs)?;
 
-        let events = (self.ebb.take_events(), self.redis.take_events());
+        let [ours_sent, theirs_sent] = [&mut self.ebb, &mut self.redis]
+            .map(|side| comparable(side.take_events(), name, self.has_native_sets));
+        let events = (ours_sent, theirs_sent);
+        // Which of several keys are looked up beside one of a wrong type is each server's own affair.
+        if ours.to_string().starts_with("-WRONGTYPE")
+            && name.starts_with(['S', 'Z'])
+            && events.0.iter().all(|event| event.starts_with("keymiss"))
+        {
+            return Ok(());
+        }
         // Of their own commands, hosts differ in the rarer classes.
         let compares_events = self.compares_events && !(self.compares_uses && is_the_hosts(name));
         if let Some((key, before)) = used.zip(before) {
@@ -364,15 +261,8 @@ impl Pair {
 
     fn compare_uses(&mut self, name: &str, key: &[u8], before: [i64; 2]) -> Result<(), String> {
         let after = self.frequencies(key);
-        if after.iter().any(|&count| count > 200) {
-            // The counter stops at 255.
-            for side in [&mut self.ebb, &mut self.redis] {
-                side.call("DEL", &[key.into()], Protocol::Resp2);
-                side.take_events();
-            }
-        }
         // The pages of a scan are each server's own.
-        let most = if name == "HSCAN" { 1 } else { i64::MAX };
+        let most = if name.ends_with("SCAN") { 1 } else { i64::MAX };
         let [ours, theirs] = [0, 1].map(|side| (after[side] - before[side]).clamp(0, most));
         verdict(ours == theirs, "uses", &ours, &theirs)
     }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::compare::Protocol;
+use super::side::Protocol;
 use crate::support::{FAR, LAST_DEADLINE};
 
 /// A command under its name in Redis.
@@ -47,6 +47,17 @@ const SET_TEMPLATES: &[&str] = &[
     "SINTERCARD|SUNIONCARD|SDIFFCARD <counted-sets> ?LIMIT+<count>",
 ];
 
+/// The host's other readers of sets.
+const READER_TEMPLATES: &[&str] = &[
+    "ZUNION|ZINTER <counted-sources> ?<weights> ?AGGREGATE+SUM|AGGREGATE+MIN|AGGREGATE+MAX|AGGREGATE+COUNT ?WITHSCORES",
+    "ZUNIONSTORE|ZINTERSTORE z|z|s3 <counted-sources> ?AGGREGATE+MIN|AGGREGATE+MAX|AGGREGATE+COUNT ?<weights>",
+    "ZDIFF <counted-sources> ?WITHSCORES",
+    "ZDIFFSTORE z <counted-sources>",
+    "ZINTERCARD <counted-sources> ?LIMIT+<count>",
+    "SORT_RO <set> ?LIMIT+<count>+<count> ?DESC ?GET+#",
+    "SORT <set> ?LIMIT+<count>+<count> ?DESC ?STORE+list",
+];
+
 const COUNTER_TEMPLATES: &[&str] = &[
     "INCREX k ?BYINT+<integer> ?LBOUND+<integer> ?UBOUND+<integer> ?SATURATE ?<expiry>|PERSIST ?ENX",
     "INCREX k ?<expiry>+ENX ?SATURATE ?UBOUND+<count> BYINT <count>",
@@ -63,6 +74,8 @@ const KEY_TEMPLATES: &[&str] = &[
 ];
 
 const FIELDS: &str = "a|b|c|d|0|12|012|\x0c|abc|ABC||FIELDS|a\0b|\u{e9}";
+const TEXT: &str = "a|b|abc||007|-0|1.5|a\0b|\u{e9}|c0ffee|10.0.0.1|9223372036854775808|\
+    123e4567-e89b-12d3-a456-426614174000";
 const INTEGERS: &str = "0|1|-1|7|-40|1000000|9223372036854775807|-9223372036854775808";
 const FLOATS: &str =
     "0.1|-0.25|3.0e3|1e-7|1e17|5.|.5|-0|0x10|+2|1e-30|1.1e4932|1e5000|inf|-inf|nan";
@@ -72,15 +85,25 @@ const ODD_WORDS: &str = "|x|0|1|2|3|-1|-0|007|+1|1.0| 1|1 |1e3|2147483648|703687
     18446744073709551616|FIELDS|NX|XX|GT|FNX|FXX|EX|PXAT|KEEPTTL|PERSIST|MATCH|COUNT|NOVALUES|\
     WITHVALUES|LIMIT|TYPE|BYINT|BYFLOAT|UBOUND|SATURATE|ENX";
 
-pub struct Generator(Rng);
+pub struct Generator {
+    rng: Rng,
+    has_text: bool,
+}
 
 impl Generator {
     pub fn new(seed: u64) -> Self {
-        Self(Rng::with_seed(seed))
+        let (rng, has_text) = (Rng::with_seed(seed), false);
+        Self { rng, has_text }
+    }
+
+    /// For sets that are routed: with text among their members, and with the host's other readers of them.
+    pub fn with_text(seed: u64) -> Self {
+        let (rng, has_text) = (Rng::with_seed(seed), true);
+        Self { rng, has_text }
     }
 
     pub fn protocol(&mut self) -> Protocol {
-        if self.0.bool() {
+        if self.rng.bool() {
             Protocol::Resp2
         } else {
             Protocol::Resp3
@@ -94,6 +117,12 @@ impl Generator {
     pub fn set_command(&mut self) -> Words {
         if self.one_in(100) {
             return self.expand("HSET|HDEL|HDEL s4 a b");
+        }
+        if self.has_text && self.one_in(4) {
+            return match self.one_in(8) {
+                true => self.expand("ZADD z <weight> <member> <weight> <member>"),
+                false => self.damaged(READER_TEMPLATES),
+            };
         }
         self.command(SET_TEMPLATES, "s1|s2|s3")
     }
@@ -117,14 +146,14 @@ impl Generator {
 
     fn command(&mut self, templates: &[&str], keys: &str) -> Words {
         if self.one_in(30) {
-            let template = self.0.choice(KEY_TEMPLATES).unwrap();
+            let template = self.rng.choice(KEY_TEMPLATES).unwrap();
             return self.expand(&template.replace("<key>", keys));
         }
         self.damaged(templates)
     }
 
     fn damaged(&mut self, templates: &[&str]) -> Words {
-        let template = self.0.choice(templates).unwrap();
+        let template = self.rng.choice(templates).unwrap();
         let mut words = self.expand(template);
         while words.len() > 1 && self.one_in(4) {
             self.damage(&mut words);
@@ -135,8 +164,8 @@ impl Generator {
 
     fn damage(&mut self, words: &mut Words) {
         // The options, where most can go wrong, are near the start.
-        let at = self.0.usize(1..words.len().min(9));
-        match self.0.u8(..7) {
+        let at = self.rng.usize(1..words.len().min(9));
+        match self.rng.u8(..7) {
             0 => drop(words.remove(at)),
             1 => words.truncate(at),
             2 => words.insert(at, self.pick(ODD_WORDS).into()),
@@ -157,7 +186,7 @@ impl Generator {
                 _ => continue,
             };
             if integer(&words[at]).is_some_and(|n| (1..LAST_DEADLINE / unit).contains(&n)) {
-                words[at] = (self.0.i64(1..400_000) * 3_600_000 / unit)
+                words[at] = (self.rng.i64(1..400_000) * 3_600_000 / unit)
                     .to_string()
                     .into();
             }
@@ -167,7 +196,7 @@ impl Generator {
     fn expand(&mut self, template: &str) -> Words {
         let mut words = Words::new();
         for choices in template.split(' ') {
-            if choices.starts_with('?') && self.0.bool() {
+            if choices.starts_with('?') && self.rng.bool() {
                 continue;
             }
             for part in self.pick(choices.trim_start_matches('?')).split('+') {
@@ -184,12 +213,16 @@ impl Generator {
             "<set>" => self.pick("s1|s1|s2|s2|s3|s4").into(),
             "<field>" if self.one_in(50) => "long".repeat(80),
             "<field>" => self.pick(FIELDS).into(),
-            "<value>" if self.one_in(20) => "v".repeat(self.0.usize(..600)),
+            "<value>" if self.one_in(20) => "v".repeat(self.rng.usize(..600)),
             "<value>" => return self.expand("<integer>|<float>|<field>|<count>"),
             "<integer>" => self.pick(INTEGERS).into(),
             "<float>" => self.pick(FLOATS).into(),
             "<pattern>" => self.pick(PATTERNS).into(),
             "<count>" => self.pick("-20|-2|-1|0|1|1|2|3|5|400").into(),
+            "<weight>" => self.pick("0|1|2|-1|0.5|-2.25|inf|-inf").into(),
+            "<weights>" => return self.expand("WEIGHTS <weight> <weight> ?<weight>"),
+            "<member>" if self.has_text && self.one_in(100) => "long".repeat(80),
+            "<member>" if self.has_text && self.one_in(3) => self.pick(TEXT).into(),
             "<member>" => self.member().to_string(),
             "<second>" => (self.instant() / 1000).to_string(),
             "<millisecond>" => self.instant().to_string(),
@@ -199,29 +232,33 @@ impl Generator {
             "<fields>" => return self.several("<field>"),
             "<sets>" => return self.several("<set>"),
             "<pairs>" if self.one_in(40) => {
-                let count = self.0.choice([150, 150, 520]).unwrap();
+                let count = self.rng.choice([150, 150, 520]).unwrap();
                 return self.many("f", count, 2);
             }
             "<pairs>" => return self.several("<field> <value>"),
-            "<members>" if self.one_in(20) => return self.many("", 600, 1),
+            "<members>" if self.one_in(20) => {
+                let prefix = if self.has_text { self.pick("|m") } else { "" };
+                return self.many(prefix, 600, 1);
+            }
             "<members>" => return self.several("<member>"),
             "<counted-fields>" => return self.counted("<fields>", 1),
             "<counted-pairs>" => return self.counted("<pairs>", 2),
             "<counted-sets>" => return self.counted("<sets>", 1),
+            "<counted-sources>" => return self.counted("<set> <set>|z ?<set>|z", 1),
             literal => literal.into(),
         };
         vec![word.into()]
     }
 
     fn several(&mut self, template: &str) -> Words {
-        (0..self.0.usize(1..=4))
+        (0..self.rng.usize(1..=4))
             .flat_map(|_| self.expand(template))
             .collect()
     }
 
     /// Enough items, each of `width` words, to leave the encodings for small values.
     fn many(&mut self, prefix: &str, count: usize, width: usize) -> Words {
-        let stride = *self.0.choice(&[1, 2, 1000, 1 << 33]).unwrap();
+        let stride = *self.rng.choice(&[1, 2, 1000, 1 << 33]).unwrap();
         (0..count * width)
             .map(|n| format!("{prefix}{}", n * stride).into())
             .collect()
@@ -245,7 +282,7 @@ impl Generator {
             FAR + 1000,
             LAST_DEADLINE,
         ];
-        self.0.choice(instants).unwrap()
+        self.rng.choice(instants).unwrap()
     }
 
     /// Small, or beside the edge of a width.
@@ -261,20 +298,20 @@ impl Generator {
             -(1 << 31),
             i64::MIN,
         ];
-        self.0
+        self.rng
             .choice(edges)
             .unwrap()
-            .wrapping_add(self.0.i64(-2..=2))
+            .wrapping_add(self.rng.i64(-2..=2))
     }
 
     fn pick<'a>(&mut self, choices: &'a str) -> &'a str {
-        self.0
+        self.rng
             .choice(choices.split('|').collect::<Vec<_>>())
             .unwrap()
     }
 
     fn one_in(&mut self, chances: u32) -> bool {
-        self.0.u32(..chances) == 0
+        self.rng.u32(..chances) == 0
     }
 }
 

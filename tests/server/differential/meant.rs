@@ -10,13 +10,15 @@ pub struct Difference {
     pub applies_to: fn(&Words) -> bool,
 }
 
-pub const DIFFERENCES: &[Difference] = &[
-    Difference {
-        name: "A member that is no integer",
-        applies_to: |words| {
-            words[0] == b"SADD" && words.iter().skip(2).any(|word| integer(word).is_none())
-        },
+/// It holds only where sets are not routed.
+pub const NO_TEXT: Difference = Difference {
+    name: "A member that is no integer",
+    applies_to: |words| {
+        words[0] == b"SADD" && words.iter().skip(2).any(|word| integer(word).is_none())
     },
+};
+
+pub const DIFFERENCES: &[Difference] = &[
     Difference {
         name: "A huge negative count",
         applies_to: |words| {
@@ -48,6 +50,33 @@ fn has(words: &Words, options: &[&str]) -> bool {
             .any(|word| word.eq_ignore_ascii_case(option.as_bytes()))
     };
     options.iter().any(is_in)
+}
+
+/// The events of a command, less what the manual lists of a STORE, and of the order of SMOVE's.
+pub fn comparable(mut events: Vec<String>, name: &str, has_native_sets: bool) -> Vec<String> {
+    if name.ends_with("STORE") || name == "SORT" {
+        events.retain(|event| match event.split(' ').next() {
+            Some("new" | "overwritten" | "type_changed") => false,
+            Some("sadd") => !has_native_sets,
+            _ => true,
+        });
+    } else if name == "SMOVE" {
+        let is_early = |event: &String| {
+            event.starts_with("new") || has_native_sets && event.starts_with("sadd")
+        };
+        events.sort_by_key(|event| !is_early(event));
+    }
+    events
+}
+
+/// A STORE of ebb's makes a score of -0 into 0.
+pub fn without_signed_zeros(reply: Reply) -> Reply {
+    match reply {
+        Reply::Array(items) => Reply::Array(items.into_iter().map(without_signed_zeros).collect()),
+        Reply::Bulk(score) if score == b"-0" => Reply::Bulk(b"0".into()),
+        Reply::Double(score) if score == "-0" => Reply::Double("0".into()),
+        reply => reply,
+    }
 }
 
 /// Whether two errors differ only in how they quote an argument with odd bytes, or a long one.

@@ -7,6 +7,7 @@ mod compare;
 mod generate;
 mod increx;
 mod meant;
+mod side;
 mod valkey;
 
 use std::fs;
@@ -111,9 +112,38 @@ fn set_commands_act_as_those_of_redis_do() {
 }
 
 #[test]
+fn routed_set_commands_act_as_those_of_redis_do() {
+    Hosts::widest().each_threading(|setup| {
+        let mut generator = Generator::with_text(setup.seed() + 3);
+        let mut pair = Pair::new(&setup.routing("*").routing_sets("*"));
+        for _ in 0..STEPS / 2 {
+            pair.step(&generator.set_command(), generator.protocol());
+        }
+        pair.finish();
+    });
+}
+
+/// Of the sets, two match and two do not, and now and then one that matches is made native.
+#[test]
+fn routed_set_commands_act_so_on_any_mix_of_kinds() {
+    Hosts::chosen().each(|setup| {
+        let mut generator = Generator::with_text(setup.seed() + 7);
+        let setup = setup.routing("*").routing_sets("s1 s2");
+        let mut pair = Pair::new(&setup).with_native_sets();
+        for step in 0..STEPS {
+            pair.step(&generator.set_command(), generator.protocol());
+            if step % 40 == 0 {
+                pair.make_native(if step % 80 == 0 { b"s1" } else { b"s2" });
+            }
+        }
+        pair.finish();
+    });
+}
+
+#[test]
 fn each_difference_that_is_meant_is_documented() {
     let page = fs::read_to_string(project_dir().join("docs/differences.md")).unwrap();
-    for difference in meant::DIFFERENCES {
+    for difference in meant::DIFFERENCES.iter().chain([&meant::NO_TEXT]) {
         assert!(page.contains(difference.name), "{}", difference.name);
     }
 }

@@ -136,14 +136,21 @@ fn what_is_learnt_shows_in_used_memory_and_goes_with_the_last_hash() {
 }
 
 #[test]
-fn a_flush_forgets_the_table_however_soon_the_next_write_comes() {
+fn the_table_goes_with_the_last_hash_however_soon_the_next_write_comes() {
     each_host(|setup| {
         let server = setup.start();
         let mut c = server.client();
-        c.teach();
         let set = format!("EBB.HSET k f {}", prose(0, 1, 200));
-        c.transaction(["FLUSHALL SYNC", &set]);
-        assert!(c.about("k", "bytes").int() > 200 && c.learnt()[1] == 0);
+        let delete = (0..600).map(|n| format!(" record:0:{n}"));
+        for empty in [
+            "FLUSHALL ASYNC".into(),
+            format!("DEL k{}", String::from_iter(delete)),
+        ] {
+            c.teach();
+            c.transaction([&empty, &set]);
+            assert!(c.about("k", "bytes").int() > 200);
+            wait_until("the table has gone", || c.learnt()[1] == 0);
+        }
     });
 }
 

@@ -23,8 +23,8 @@ impl Visible {
                         .map(|(name, value)| format!("{}={}@-1", name.text(), value.text()))
                         .collect()
                 }
-                "ebbintset" => (c.members(key).iter())
-                    .map(|(member, deadline)| format!("{member}@{deadline}"))
+                "ebbintset" => (c.any_members(key).iter())
+                    .map(|(member, deadline)| format!("{}@{deadline}", member.escape_ascii()))
                     .collect(),
                 "set" => c
                     .run(format!("SMEMBERS {key}"))
@@ -149,7 +149,7 @@ pub fn check_schedule(primary: &Server) {
     for_each_key(&mut c, |c, _, key| {
         with_deadlines += i64::from(match c.kind(key).as_str() {
             "ebbhashex" => c.about(key, "fields-with-deadline").int() > 0,
-            "ebbintset" => c.members(key).values().any(|&deadline| deadline >= 0),
+            "ebbintset" => c.any_members(key).values().any(|&deadline| deadline >= 0),
             _ => false,
         });
     });

@@ -23,7 +23,8 @@ pub fn with_stream(setup: Setup) -> Setup {
 
 /// Makes [`writes::Writes`] send bare commands too, and change the settings of routing as it goes.
 pub fn with_routing(setup: Setup) -> Setup {
-    setup.routing(writes::PATTERNS[0])
+    let patterns = writes::PATTERNS[0];
+    setup.routing(patterns).routing_sets(patterns)
 }
 
 /// Every acknowledged write reaches the file, which is all that `kill -9` asks for.

@@ -68,7 +68,7 @@ const TEMPLATES: &[(usize, &str)] = &[
     (1, "EBB.SLOAD $set 1 \x02\x08\x02\x01|d\x05\x02c"),
     (
         10,
-        "EBB.SADDEX $set _|_|_|MNX|MXX $expiry|$expiry|$expiry|KEEPTTL|_ MEMBERS $counted-members",
+        "EBB.SADDEX $set _|_|_|_|_|MNX|MXX|NX|XX $expiry|$expiry|$expiry|KEEPTTL|_ MEMBERS $counted-members",
     ),
     (
         2,
@@ -100,11 +100,16 @@ const TEMPLATES: &[(usize, &str)] = &[
     (2, "EBB.SREM $set $members"),
     (2, "EBB.SPOP $set _|1|3|700"),
     (2, "EBB.SMOVE $set $set $member"),
-    (1, "EBB.SREMRANGE $set -inf|(0|$member $member|(5|+inf"),
+    (1, "EBB.SREMRANGE $set -inf|(0|$integer $integer|(5|+inf"),
     (
         3,
         "EBB.SINTERSTORE|EBB.SUNIONSTORE|EBB.SDIFFSTORE $set $set $set|_",
     ),
+    (
+        1,
+        "EBB.ZINTERSTORE|EBB.ZUNIONSTORE|EBB.ZDIFFSTORE $scored 2 $set $set|$scored",
+    ),
+    (1, "EBB.SORT $set ALPHA|BY_nosort STORE $list"),
     (1, "SADD $native-ids 1 2 3"),
     (
         2,
@@ -129,11 +134,20 @@ const ACROSS_DATABASES: &[&str] = &[
     "SWAPDB 1 2",
 ];
 
-/// For `ebb.route-hashes`.
-pub const PATTERNS: [&str; 4] = ["*hash? *Native", "*", "*hash1 *Native", ""];
+/// For `ebb.route-hashes` and `ebb.route-sets`.
+pub const PATTERNS: [&str; 4] = ["*hash? *set? *Native", "*", "*hash1 *set1 *Native", ""];
 
-/// What has no bare name, or an option that hosts lack.
-const ONLY_EBBS: [&str; 5] = ["HLOAD", "HINCREX", "HCAS", "HCAD", "MAXLEN"];
+/// What has no bare name, or an option that hosts lack, or patterns that can meet a native hash.
+const ONLY_EBBS: [&str; 8] = [
+    "LOAD",
+    "HINCREX",
+    "HCAS",
+    "HCAD",
+    "SREMRANGE",
+    "PORT",
+    "MAXLEN",
+    "->",
+];
 
 /// With these, a host's own hashes differ on a late replica or from the AOF, without ebb too.
 fn unsound_natively(host: Host) -> &'static [&'static str] {
@@ -164,8 +178,10 @@ const BATCH_SCRIPT: &str = r#""for _, line in ipairs(ARGV) do
     end""#;
 
 /// What well-formed commands may be told. Any other error is a fault, here or in the module.
-const EXPECTED_ERRORS: [&str; 7] = [
+const EXPECTED_ERRORS: [&str; 9] = [
     "WRONGTYPE",
+    "ebb.route-sets takes text",
+    "cannot keep the deadlines",
     "SORT denied in Cluster mode",
     "only for keys that match",
     "hash value is not",
@@ -244,10 +260,10 @@ impl Writes {
             commands.push(self.expand("CONFIG SET ebb.active-expire yes|no"));
         }
         if self.is_routing && self.rng.u8(..10) == 0 {
-            let patterns = self.rng.choice(PATTERNS).unwrap();
+            let [hashes, sets] = [(); 2].map(|()| self.rng.choice(PATTERNS).unwrap());
             let new_keys = self.expand("ebb.route-new-keys yes|no");
             commands.push(format!(
-                "CONFIG SET ebb.route-hashes '{patterns}' {new_keys}"
+                "CONFIG SET ebb.route-hashes '{hashes}' ebb.route-sets '{sets}' {new_keys}"
             ));
         }
         if !self.in_cluster {
@@ -298,7 +314,7 @@ impl Writes {
         let command = guard_copy(self.host, self.expand(template));
         let has_bare_name = !self.never_bare.iter().any(|word| command.contains(word));
         if self.is_routing && has_bare_name && self.rng.bool() {
-            return command.replacen("EBB.H", "H", 1);
+            return command.replacen("EBB.", "", 1);
         }
         command
     }
@@ -323,13 +339,19 @@ impl Writes {
             "$set" => format!("{tag}set{few}"),
             "$native-ids" => format!("{tag}ids"),
             "$list" => format!("{tag}sorted"),
+            "$scored" => format!("{tag}scored"),
             "$pattern" => format!("{tag}hash*->f{}", few - 1),
             "$key" => self.expand("$hash|$hash|$set"),
             "$two-keys" => self.expand("$hash_$hash|$hash_$hash|$set_$set"),
             "$field" => self.expand("f0|f1|f2|7|007|c0ffee"),
             "$value" if self.rng.u8(..40) == 0 => "long".repeat(100),
             "$value" => few.to_string(),
-            "$member" => self.expand("0|1|2|3|-4|5|40000|-3000000000|9223372036854775807"),
+            "$member" if self.is_routing && self.rng.u8(..3) == 0 => {
+                self.expand("alice|007|c0ffee")
+            }
+            "$member" | "$integer" => {
+                self.expand("0|1|2|3|-4|5|40000|-3000000000|9223372036854775807")
+            }
             "$fields" => self.repeat("$field", few),
             "$pairs" => self.repeat("$field $value", few),
             "$members" => self.repeat("$member", few),
@@ -340,7 +362,14 @@ impl Writes {
             "$many-pairs" => (0..520).fold("520".into(), |all, n| format!("{all} f{n} 1")),
             "$many-members" => {
                 let stride = self.rng.choice([1, 3, 1000, 1_i64 << 33]).unwrap();
-                (0..1200).map(|n| format!("{} ", n * stride)).collect()
+                // None of them, every other one, or all are text.
+                let text = if self.is_routing {
+                    self.rng.i64(0..=2)
+                } else {
+                    0
+                };
+                let member = |n| format!("{}{} ", if n % 2 < text { "m" } else { "" }, n * stride);
+                (0..1200).map(member).collect()
             }
             "$condition" => self.expand("_|_|NX|XX|GT|LT"),
             "$expiry" => {

@@ -70,9 +70,11 @@ fn categories_hold_where_the_host_has_them() {
     each_host(|setup| {
         let server = setup.start();
         if !setup.host.has_acl_categories() {
-            // Only exporting and sorting are stopped, as they need the host's own SADD and SORT.
-            let is_stopped =
-                |command: &str| ["ebb.export", "ebb.sort"].contains(&&*name_of(command));
+            // Only those are stopped that need a write of the host's own.
+            let is_stopped = |command: &str| {
+                ["ebb.export", "ebb.sort"].contains(&&*name_of(command))
+                    || command.starts_with("EBB.Z") && command.contains("STORE")
+            };
             assert_eq!(
                 allowed(&server, "~* +@all -@write"),
                 those(|it| !is_stopped(it))

@@ -31,12 +31,18 @@ pub fn sound_payloads(c: &mut Client) -> Vec<Payload> {
             n << 20
         )
     }));
+    c.run_all([
+        "CONFIG SET ebb.route-sets sound:5",
+        "EBB.SADD sound:5 7 word ''",
+        &format!("EBB.SADDEX sound:5 PXAT {FAR} MEMBERS 2 -1 c0ffee"),
+        "CONFIG SET ebb.route-sets ''",
+    ]);
     let take = |n| {
         let payload = Payload::parse(&dump(c, &format!("sound:{n}")));
         c.run(format!("DEL sound:{n}"));
         payload
     };
-    (0..5).map(take).collect()
+    (0..6).map(take).collect()
 }
 
 pub fn damaged(sound: &Payload, rng: &mut Rng) -> Payload {
@@ -60,10 +66,16 @@ fn check_sound_and_empty(c: &mut Client) {
     c.run("DEL twin");
 
     if c.run("TYPE k").text() == "ebbintset" {
-        let members = c.run("EBB.SMEMBERS k").ints();
-        assert!(members.is_sorted_by(|a, b| a < b));
-        c.check("EBB.SCARD k", members.len());
-        c.check("EBB.SREMRANGE k -inf +inf", members.len());
+        let (all, integers) = (c.run("EBB.SMEMBERS k"), c.run("EBB.SRANGE k -inf +inf"));
+        assert!(integers.ints().is_sorted_by(|a, b| a < b));
+        let text = all
+            .items()
+            .strip_prefix(integers.items())
+            .expect("the integers first");
+        let text = Vec::from_iter(text.iter().map(|word| word.bytes()));
+        c.check("EBB.SCARD k", all.items().len());
+        c.check("EBB.SREMRANGE k -inf +inf", integers.items().len());
+        c.check(redis::cmd("EBB.SREM").arg(("k", "none", &text)), text.len());
     } else {
         // An altered deadline may have passed.
         let fields = Vec::from_iter(c.contents("k").into_keys());
@@ -194,7 +206,8 @@ fn a_newer_format_is_refused_with_a_log_line_that_says_so() {
             .step_by(3)
         {
             let server = start_on(&setup, &payload).unwrap();
-            payload.header[HEADER - 1] += 1;
+            // A set's header stays one behind the newest format.
+            payload.header[HEADER - 1] += 2;
             let version = payload.header[HEADER - 1];
             let line =
                 &format!("cannot load key \"k\": format version {version} is newer than this");

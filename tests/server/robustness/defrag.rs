@@ -117,6 +117,22 @@ fn sets_with_deadlines_are_moved() {
 }
 
 #[test]
+fn sets_with_text_are_moved() {
+    each_of(HOSTS, |host| {
+        let words = |count| String::from_iter((0..count).map(|n| format!(" user:{n} {n}")));
+        let fragment = |c: &mut Client| {
+            c.run("CONFIG SET ebb.route-sets *");
+            thin_out(c, |c| drop(c.run(format!("SADD model{}", words(80)))));
+            c.run(format!(
+                "SADDEX large PXAT {FAR} MEMBERS 40000{}",
+                words(20_000)
+            ));
+        };
+        defragment(host, 50, OF_HASH, fragment, |_| {});
+    });
+}
+
+#[test]
 fn a_large_hash_is_moved_in_steps_between_which_it_may_change() {
     each_of(HOSTS, |host| {
         let value = "v".repeat(300);

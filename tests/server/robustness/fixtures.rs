@@ -8,11 +8,12 @@ use std::process::Command;
 
 use super::{dump, restore, sadd};
 use crate::support::{
-    Client, Contents, FAR, Host, LAST_DEADLINE, Members, Setup, each_setup, output_of, project_dir,
+    AnyMembers, Client, Contents, FAR, Host, LAST_DEADLINE, Members, Setup, each_setup, output_of,
+    project_dir,
 };
 
 /// The newest format. The files of each hold the keys of those before.
-const NEWEST: u8 = 2;
+const NEWEST: u8 = 3;
 
 fn folder(format: u8) -> PathBuf {
     project_dir().join(format!("tests/fixtures/format-{format}"))
@@ -79,10 +80,47 @@ fn dated_sets(format: u8) -> Vec<(&'static str, &'static str, Members)> {
     if format >= 2 { sets } else { Vec::new() }
 }
 
+/// Each with the encoding that it had when it was written.
+fn text_sets(format: u8) -> Vec<(&'static str, &'static str, AnyMembers)> {
+    let odd: [(&[u8], _); 5] = [
+        (b"", LAST_DEADLINE),
+        (b"007", -1),
+        (b"\x00\xff\r\n", FAR),
+        (b"123e4567-e89b-12d3-a456-426614174000", -1),
+        (&b"0123456".repeat(9500), FAR + 1),
+    ];
+    let numbered = |prefix: &'static str, count: i64| {
+        (0..count).map(move |n| {
+            (
+                format!("{prefix}{n}").into(),
+                [-1, FAR, FAR + n][n as usize % 3],
+            )
+        })
+    };
+    let sets = vec![
+        (
+            "text-odd",
+            "packed",
+            odd.map(|(word, at)| (word.into(), at)).into(),
+        ),
+        ("text-table", "table", numbered("m", 600).collect()),
+        (
+            "text-mixed",
+            "mixed",
+            numbered("m", 9).chain(numbered("", 9)).collect(),
+        ),
+    ];
+    if format >= 3 { sets } else { Vec::new() }
+}
+
 fn keys(format: u8) -> impl Iterator<Item = &'static str> {
     let hashes = hashes().map(|(key, ..)| key).into_iter();
     let dated = dated_sets(format).into_iter().map(|(key, ..)| key);
-    hashes.chain(sets().map(|(key, ..)| key)).chain(dated)
+    let text = text_sets(format).into_iter().map(|(key, ..)| key);
+    hashes
+        .chain(sets().map(|(key, ..)| key))
+        .chain(dated)
+        .chain(text)
 }
 
 fn check_values(c: &mut Client, format: u8) {
@@ -96,8 +134,12 @@ fn check_values(c: &mut Client, format: u8) {
     for (key, _, members) in dated_sets(format) {
         assert!(c.members(key) == members, "{key}");
     }
+    for (key, _, members) in text_sets(format) {
+        assert!(c.any_members(key) == members, "{key}");
+    }
     c.check("DBSIZE", keys(format).count());
-    assert_eq!(c.scheduled(), 3 + dated_sets(format).len() as i64);
+    let with_deadlines = 3 + dated_sets(format).len() + text_sets(format).len();
+    assert_eq!(c.scheduled(), with_deadlines as i64);
 }
 
 fn each_format(test: impl Fn(Setup, u8) + Sync) {
@@ -159,6 +201,14 @@ const DETOURS: &[&str] = &[
     "EBB.SEXPIRE set-16 0 MEMBERS 1 1",
     "EBB.SMOVE dated-ends spare 0",
     "EBB.SMOVE spare dated-ends 0",
+    "SADD text-mixed word",
+    "SADDEX text-mixed EX 2000000000 MEMBERS 1 word",
+    "SPERSIST text-mixed MEMBERS 1 word",
+    "SEXPIRE text-mixed 2000000000 MEMBERS 1 word",
+    "SREM text-mixed word",
+    "SMOVE text-mixed text-spare m1",
+    "SUNIONSTORE text-mixed text-mixed text-spare",
+    "SPOP text-spare",
 ];
 
 #[test]
@@ -171,7 +221,9 @@ fn write_fixtures() {
     );
     fs::create_dir(folder(NEWEST)).expect("stored fixtures are never replaced");
     let setup = Setup::new(Host::Redis70).config("appendonly yes");
-    let setup = setup.config("ebb.packed-max-fields 128");
+    let setup = setup
+        .config("ebb.packed-max-fields 128")
+        .routing_sets("text-*");
     let mut server = setup.config("aof-use-rdb-preamble no").start();
     let mut c = server.client();
     for (key, encoding, contents) in hashes() {
@@ -192,6 +244,13 @@ fn write_fixtures() {
         for (member, deadline) in members {
             let expiry = (deadline >= 0).then(|| format!("PXAT {deadline}"));
             c.add(key, &expiry.unwrap_or_default(), [member]);
+        }
+        assert_eq!(c.about(key, "encoding").text(), encoding, "{key}");
+    }
+    for (key, encoding, members) in text_sets(NEWEST) {
+        for (member, deadline) in members {
+            let expiry = (deadline >= 0).then_some(("PXAT", deadline));
+            c.run(redis::cmd("EBB.SADDEX").arg((key, expiry, "MEMBERS", 1, member)));
         }
         assert_eq!(c.about(key, "encoding").text(), encoding, "{key}");
     }

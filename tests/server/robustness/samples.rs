@@ -57,6 +57,10 @@ pub const READS: &[&str] = &[
     "EBB.SUNION k:s k:t",
     "EBB.SUNIONCARD 2 k:s k:t",
     "EBB.TYPE k:h",
+    "EBB.ZDIFF 2 k:s k:t",
+    "EBB.ZINTER 2 k:s k:t WITHSCORES",
+    "EBB.ZINTERCARD 2 k:s k:t",
+    "EBB.ZUNION 2 k:s k:t",
 ];
 
 /// Changes that are refused over `maxmemory`.
@@ -79,6 +83,9 @@ pub const GROWING: &[&str] = &[
     "EBB.SLOAD k:s 1 \x64\x05\x02\x63",
     "EBB.SORT k:l STORE k:l",
     "EBB.SUNIONSTORE k:s k:s k:t",
+    "EBB.ZDIFFSTORE k:l 2 k:s k:t",
+    "EBB.ZINTERSTORE k:l 2 k:s k:t",
+    "EBB.ZUNIONSTORE k:l 2 k:s k:t",
 ];
 
 /// Changes that go on over `maxmemory`, as their namesakes do in Redis.
@@ -138,6 +145,8 @@ pub const IDLE_WRITES: &[&str] = &[
     "EBB.SPOP k:s 0",
     "EBB.SREM k:s 9 x",
     "EBB.SREMRANGE k:s (3 +inf",
+    "EBB.ZDIFFSTORE k:none 2 k:s k:s",
+    "EBB.ZUNIONSTORE k:l 2 k:s k:h",
 ];
 
 pub fn changes() -> impl Iterator<Item = &'static str> {

@@ -10,6 +10,7 @@ use crate::support::{Client, FAR, Host, Server, Setup, each_host, prose, wait_un
 /// Hashes and sets of every encoding, under names short and long.
 fn populate(c: &mut Client, rng: &mut Rng) -> Vec<String> {
     let mut keys = Vec::new();
+    c.run("CONFIG SET ebb.route-sets *");
     for len in [1, 20, 120, 600, 3000] {
         let (hash, set) = (
             format!("hash:{len}:{}", "-".repeat(len % 70)),
@@ -32,7 +33,13 @@ fn populate(c: &mut Client, rng: &mut Rng) -> Vec<String> {
         c.run(sadd(&dated, scattered(len)));
         c.add(&dated, &format!("PXAT {FAR}"), 0..len);
         c.add(&dated, "PX 40", -len..0);
-        keys.extend([hash, set, dated]);
+        let text = format!("set:text:{len}");
+        c.run(sadd(&text, 0..len));
+        c.run_all((0..len).map(|n| {
+            let expiry = ["", "PX 40", "EX 9000"][n as usize % 3];
+            format!("EBB.SADDEX {text} {expiry} MEMBERS 1 m{n}")
+        }));
+        keys.extend([hash, set, dated, text]);
     }
     keys
 }
@@ -56,6 +63,8 @@ fn exercise(c: &mut Client, key: &str) {
             "EBB.SUNIONSTORE u a set:600",
             "EBB.SDIFFSTORE u u set:120",
             "EBB.SINTERSTORE u u a",
+            "ZUNIONSTORE z 2 a u",
+            "SORT a ALPHA",
             "EBB.SRANDMEMBER a -50",
             "EBB.SSCAN a 0 COUNT 1000",
             "EBB.SDEADLINES a -inf +inf LIMIT 3 500",
@@ -77,15 +86,21 @@ fn exercise(c: &mut Client, key: &str) {
 /// Ends with no keys, and with its connection closed.
 fn run(server: &Server) {
     let (mut c, mut rng) = (server.client(), Rng::with_seed(1));
+    c.run("CONFIG SET ebb.route-sets ''");
     for command in samples::all().chain(IDLE_WRITES.iter().copied()) {
         reset(&mut c);
         c.call(command);
     }
-    c.run("CONFIG SET ebb.route-hashes k:*");
+    c.run("CONFIG SET ebb.route-hashes k:* ebb.route-sets k:*");
     for command in samples::all() {
         reset(&mut c);
         let bare = &command["EBB.".len()..];
-        c.pipeline([bare, "EBB.EXPORT k:h DROPTTL", bare]);
+        c.pipeline([
+            bare,
+            "EBB.EXPORT k:h DROPTTL",
+            "EBB.EXPORT k:s DROPTTL",
+            bare,
+        ]);
     }
     c.run("CONFIG SET ebb.route-hashes ''");
     for sound in sound_payloads(&mut c) {

@@ -2,7 +2,9 @@
 
 use std::fs;
 
-use super::{bare_samples, each_kind_of_host, has, in_script, native};
+use super::{
+    bare_samples, bare_set_samples, each_kind_of_host, has, in_script, native, native_set,
+};
 use crate::robustness::neighbour;
 use crate::robustness::samples::{self, READS, name_of, reset};
 use crate::support::{Client, Host, Reply, Server, Setup, each_host, project_dir};
@@ -209,16 +211,16 @@ fn a_user_that_another_module_made_is_held_to_its_rules_or_refused() {
     });
 }
 
+fn rule_in_manual(user: &str) -> String {
+    let manual = fs::read_to_string(project_dir().join("docs/routing.md")).unwrap();
+    let start = format!("ACL SETUSER {user} ");
+    let rule = manual.lines().find_map(|line| line.strip_prefix(&start));
+    rule.expect("the rule").into()
+}
+
 #[test]
 fn categories_and_the_manuals_rule_allow_what_they_did_before_routing() {
-    let manual = fs::read_to_string(project_dir().join("docs/routing.md")).unwrap();
-    let [reads, writes] = ["reader", "writer"].map(|user| {
-        let start = format!("ACL SETUSER {user} ");
-        let mut lines = manual.lines();
-        lines
-            .find_map(|line| line.strip_prefix(&start))
-            .expect("the rule")
-    });
+    let [reads, writes] = ["reader", "writer"].map(rule_in_manual);
     each_kind_of_host(|setup| {
         let server = setup.clone().routing("k:*").start();
         let all = Vec::from_iter(bare_samples());
@@ -263,5 +265,105 @@ fn an_option_of_ebbs_is_no_way_to_delete_or_to_set_a_deadline() {
             assert!(!may("hpexpireat", "EBB.HCAS k:h plain 1 1 EX 100"));
         }
         assert!(!may("@write +sadd", "EBB.SINTERSTORE k:h none"));
+    });
+}
+
+fn reset_with_native_sets(c: &mut Client) {
+    reset(c);
+    native_set(c, "k:s", "1 2 3");
+    native_set(c, "k:d", "1");
+}
+
+/// The set samples that these rules allow, by either name or on either kind.
+fn allowed_on_sets(server: &Server, rules: &str) -> Vec<&'static str> {
+    let mut admin = server.client();
+    let mut user = server.user(&format!("{rules} +eval +multi +exec"));
+    let is_allowed = |bare: &&str| {
+        let mut may = |prepare, command: &str| may_run(&mut admin, &mut user, prepare, command);
+        let verdict = may(reset, bare);
+        assert_eq!(may(reset_with_native_sets, bare), verdict, "{bare}");
+        verdict | may(reset, &format!("EBB.{bare}"))
+    };
+    bare_set_samples().filter(is_allowed).collect()
+}
+
+#[test]
+fn no_set_command_is_allowed_that_the_host_denies_for_any_of_its_keys() {
+    each_host(|setup| {
+        let plain = setup.clone().without_module().start();
+        let server = setup.routing_sets("k:*").start();
+        let mut admin = plain.client();
+        for rules in [
+            "~* +@all -@write",
+            "~* +@all -@set -@sortedset",
+            "~k:s ~k:l %R~k:d +@all",
+            "%W~k:s %R~k:t %W~k:l +@all",
+            "~k:s +@all -@read '(~k:t +@all)'",
+            "~* +@all -@read -@write '(~k:s +@all)'",
+        ] {
+            let mut user = plain.user(rules);
+            for bare in allowed_on_sets(&server, rules) {
+                let is_denied = user.call(bare).to_string().contains("NOPERM");
+                assert!(
+                    !is_denied || !has(&mut admin, &name_of(bare)),
+                    "{rules}: {bare}"
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn a_set_command_that_the_host_lacks_needs_those_that_it_amounts_to() {
+    let server = Setup::new(Host::Redis70).routing_sets("k:*").start();
+    let dating = "SADDEX SEXPIRE SEXPIREAT SPEXPIRE SPEXPIREAT";
+    for (rule, denied) in [
+        ("-srem", format!("SREM {dating}")),
+        ("-sadd", format!("SADD SPERSIST {dating}")),
+        (
+            "-sismember",
+            "SISMEMBER STTL SPTTL SEXPIRETIME SPEXPIRETIME".into(),
+        ),
+        ("-sunion -sdiff", "SUNION SUNIONCARD SDIFF SDIFFCARD".into()),
+        ("-zunion -ebb.zdiff -saddex", "ZUNION ZDIFF SADDEX".into()),
+    ] {
+        let is_left = |bare: &&str| {
+            !denied
+                .split(' ')
+                .any(|name| bare.starts_with(&format!("{name} ")))
+        };
+        let expected = Vec::from_iter(bare_set_samples().filter(is_left));
+        assert_eq!(
+            allowed_on_sets(&server, &format!("~* +@all {rule}")),
+            expected,
+            "{rule}"
+        );
+    }
+}
+
+#[test]
+fn the_manuals_rules_for_sets_allow_what_the_categories_did_before_routing() {
+    let [reads, writes] = ["set-reader", "set-writer"].map(rule_in_manual);
+    let is_read = |bare: &&str| READS.contains(&format!("EBB.{bare}").as_str());
+    let names =
+        |bare: &[&str]| String::from_iter(bare.iter().map(|it| format!(" +{}", name_of(it))));
+    let all = Vec::from_iter(bare_set_samples());
+    let only_reads = Vec::from_iter(all.iter().copied().filter(is_read));
+    let server = Setup::new(Host::Redis70).routing_sets("k:*").start();
+    let reader = format!("~k:* +@read{} {reads}", names(&only_reads));
+    let writer = format!("{reader} +@write{} {writes}", names(&all));
+    assert_eq!(allowed_on_sets(&server, &reader), only_reads);
+    assert_eq!(allowed_on_sets(&server, &writer), all);
+}
+
+#[test]
+fn two_selectors_do_not_add_up_to_the_patterns_of_a_sort() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing_sets("s").start();
+        server.client().run_all(["SADD s a", "SET secret:a v"]);
+        let sort = "SORT_RO s BY nosort GET secret:*";
+        let mut user = server.user("~* +@all -@read -sort '(~s +@read)'");
+        assert!(user.call(sort).is_error());
+        server.user("~* +@all -@write").check(sort, "['v']");
     });
 }

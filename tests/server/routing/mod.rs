@@ -1,4 +1,4 @@
-//! Bare hash commands on keys that `ebb.route-hashes` matches.
+//! Bare commands on keys that `ebb.route-hashes` or `ebb.route-sets` matches.
 //!
 //! The differential, replication, cluster and soak tests send random ones.
 
@@ -8,6 +8,7 @@ mod copies;
 mod keyspace;
 mod native;
 mod serving;
+mod sets;
 mod settings;
 mod sort;
 mod tracking;
@@ -30,6 +31,30 @@ fn bare_samples() -> impl Iterator<Item = &'static str> {
     bare.filter(move |command| {
         command.starts_with('H') && !own.iter().any(|name| command.starts_with(name))
     })
+}
+
+/// The same for sets, with the host's other readers of them.
+fn bare_set_samples() -> impl Iterator<Item = &'static str> {
+    let others = [
+        "SCAN",
+        "SCOUNT",
+        "SDEADLINES",
+        "SLOAD",
+        "SRANGE",
+        "SREMRANGE",
+    ];
+    let bare = samples::all().map(|command| &command["EBB.".len()..]);
+    bare.filter(move |command| {
+        command.starts_with(['S', 'Z']) && !others.iter().any(|name| command.starts_with(name))
+    })
+}
+
+fn native_set(c: &mut Client, key: &str, members: &str) {
+    c.run_all([
+        format!("DEL {key}"),
+        format!("EBB.SADD {key} {members}"),
+        format!("EBB.EXPORT {key}"),
+    ]);
 }
 
 /// Makes a native hash, whatever is routed.

@@ -1,6 +1,6 @@
 //! Clients that cache, and have asked not to hear of their own changes.
 
-use super::{each_kind_of_host, native};
+use super::{each_kind_of_host, native, native_set};
 use crate::support::{Client, Reply, Server};
 
 fn caching_client(server: &Server) -> Client {
@@ -89,6 +89,34 @@ fn a_write_that_passes_to_a_native_hash_is_invalidated_for_all_but_its_sender() 
             );
             let is_aborted = watcher.transaction(["PING"]) == Reply::Nil;
             assert_eq!(is_aborted, changes, "{write}");
+        }
+    });
+}
+
+#[test]
+fn a_write_to_a_native_set_or_sorted_set_is_invalidated_for_all_but_its_sender() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing_sets("r:*").start();
+        let mut admin = server.client();
+        for (write, keys) in [
+            ("SADD r:n b", &["r:n"][..]),
+            ("SADD r:n a", &[]),
+            ("SPOP r:n", &["r:n"]),
+            ("SPOP r:n 1", &["r:n"]),
+            ("SMOVE r:n out a", &["out", "r:n"]),
+            ("SMOVE r:n r:e a", &["r:e", "r:n"]),
+            ("SMOVE r:e r:n e", &["r:e", "r:n"]),
+            ("SUNIONSTORE out r:n", &["out"]),
+            ("SUNIONSTORE out r:e", &["out"]),
+            ("ZUNIONSTORE out 1 r:n", &["out"]),
+            ("ZUNIONSTORE out 1 r:e", &["out"]),
+        ] {
+            admin.run_all(["DEL r:e out", "SADD r:e e"]);
+            native_set(&mut admin, "r:n", "a");
+            admin.run("PING");
+            let (mut sender, mut other) = (caching_client(&server), caching_client(&server));
+            assert_eq!(invalidated(&mut sender, &[write]), [""; 0], "{write}");
+            assert_eq!(invalidated(&mut other, &[]), keys, "{write}");
         }
     });
 }

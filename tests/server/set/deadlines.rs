@@ -138,7 +138,7 @@ fn bad_input_gets_a_clear_error_and_changes_nothing() {
             ("SADDEX s EX 5 MEMBERS 0", "invalid number of members"),
             ("SADDEX s EX 5 MNX", "missing MEMBERS argument"),
             ("SADDEX s FIELDS 1 3", "unknown argument: FIELDS"),
-            ("SADDEX s NX MEMBERS 1 3", "unknown argument: NX"),
+            ("SADDEX s GT MEMBERS 1 3", "unknown argument: GT"),
             (
                 "SADDEX s MEMBERS 1 3 MEMBERS 1 4",
                 "MEMBERS keyword specified multiple",

@@ -1,4 +1,4 @@
-//! The integer set on one server: its commands, its expiry, its memory and its storage.
+//! The set on one server: its commands, its expiry, its memory and its storage.
 
 mod algebra;
 mod deadlines;
@@ -11,6 +11,7 @@ mod propagation;
 mod random;
 mod ranges;
 mod storage;
+mod text;
 
 use std::collections::BTreeSet;
 

@@ -49,8 +49,13 @@ impl Client {
     #[track_caller]
     pub fn kind(&mut self, key: &str) -> String {
         let kind = self.run(format!("TYPE {key}")).text();
-        let is_ebbs = kind == "hash" && !self.call(format!("EBB.HLEN {key}")).is_error();
-        if is_ebbs { "ebbhashex".into() } else { kind }
+        let (probe, ebbs) = match kind.as_str() {
+            "hash" => ("EBB.HLEN", "ebbhashex"),
+            "set" => ("EBB.SCARD", "ebbintset"),
+            _ => return kind,
+        };
+        let is_native = self.call(format!("{probe} {key}")).is_error();
+        if is_native { kind } else { ebbs.into() }
     }
 
     #[track_caller]

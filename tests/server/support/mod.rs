@@ -38,7 +38,7 @@ pub use replication::ReplicationStream;
 pub use reply::Reply;
 pub use router::{Outcome, Receipt, Router};
 pub use server::Server;
-pub use sets::Members;
+pub use sets::{AnyMembers, Members};
 pub use setup::{
     Encoding, Hosts, Setup, each_host, each_of, each_setup, each_setup_and_threading,
     each_threaded, each_threading,

@@ -6,6 +6,7 @@ use super::{Client, now_ms, wait_past};
 
 /// The deadline, or -1, of each member of a set.
 pub type Members = BTreeMap<i64, i64>;
+pub type AnyMembers = BTreeMap<Vec<u8>, i64>;
 
 impl Client {
     /// Adds members in one `EBB.SADDEX` with these options.
@@ -23,15 +24,26 @@ impl Client {
         wait_past(now_ms() + 1);
     }
 
+    /// Of a set that has no text.
     #[track_caller]
     pub fn members(&mut self, key: &str) -> Members {
-        let all = self.run(format!("EBB.SMEMBERS {key}")).ints();
-        let mut members = Members::from_iter(all.into_iter().map(|member| (member, -1)));
+        let integer = |member: Vec<u8>| str::from_utf8(&member).ok()?.parse().ok();
+        (self.any_members(key).into_iter())
+            .map(|(member, deadline)| (integer(member).expect("an integer"), deadline))
+            .collect()
+    }
+
+    #[track_caller]
+    pub fn any_members(&mut self, key: &str) -> AnyMembers {
+        let all = self.run(format!("EBB.SMEMBERS {key}"));
+        let mut members =
+            AnyMembers::from_iter(all.items().iter().map(|it| (it.bytes().into(), -1)));
         for entry in self.run(format!("EBB.SDEADLINES {key} -inf +inf")).items() {
-            let [member, deadline] = entry.ints()[..] else {
+            let [member, deadline] = entry.items() else {
                 panic!("{key} has the entry {entry}");
             };
-            assert_eq!(members.insert(member, deadline), Some(-1), "{member}");
+            let before = members.insert(member.bytes().into(), deadline.int());
+            assert_eq!(before, Some(-1), "{member}");
         }
         members
     }

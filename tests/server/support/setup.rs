@@ -64,10 +64,13 @@ impl Setup {
         self.config(format!("ebb.route-hashes '{patterns}'"))
     }
 
+    /// The same for the set commands.
+    pub fn routing_sets(self, patterns: &str) -> Self {
+        self.config(format!("ebb.route-sets '{patterns}'"))
+    }
+
     pub fn is_routing(&self) -> bool {
-        self.lines
-            .iter()
-            .any(|line| line.starts_with("ebb.route-hashes"))
+        self.lines.iter().any(|line| line.starts_with("ebb.route-"))
     }
 
     pub fn encoding(self, encoding: Encoding) -> Self {

@@ -260,14 +260,14 @@ fn capital(text: &str) -> String {
     text[..1].to_uppercase() + &text[1..]
 }
 
-fn handle(rng: &mut Rng) -> String {
+pub fn handle(rng: &mut Rng) -> String {
     let (first, last) = (NAMES.draw(rng), NAMES.draw(rng));
     let joint = ["", ".", "_"][rng.usize(..3)];
     let end = [Fixed(""), Number(0, 99), Number(0, 9_999)][rng.usize(..3)];
     [first, joint, last, &end.draw(rng)].concat()
 }
 
-fn email(rng: &mut Rng) -> String {
+pub fn email(rng: &mut Rng) -> String {
     let domain = match rng.u8(..4) {
         0 => [NAMES.draw(rng), ENGLISH.draw(rng)].concat(),
         _ => OneOf("gmail gmail gmail yahoo yahoo outlook hotmail icloud qq").draw(rng),

@@ -7,6 +7,7 @@ mod kinds;
 mod learning;
 mod memory;
 mod rss;
+mod sets;
 
 use std::ops::Range;
 
@@ -39,6 +40,7 @@ pub fn jobs() -> Vec<Job> {
         vec![rss::job(), cpu::job()],
         instructions::jobs(),
         vec![learning::job()],
+        sets::jobs(),
     ];
     families.into_iter().flatten().collect()
 }

@@ -11,7 +11,7 @@ fn saved(set: &IntSet) -> Vec<u8> {
 
 /// Alone, they are a set in version 1.
 fn loaded(bytes: &[u8]) -> Result<IntSet, Corrupt> {
-    set::tests::loaded(bytes, set::UNDATED).map(|set| set.undated().into_owned())
+    set::tests::loaded(bytes, set::UNDATED).map(|set| set.integers().undated().into_owned())
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The key patterns of `ebb.route-hashes`.
+//! The key patterns of `ebb.route-hashes` and `ebb.route-sets`.
 
 use std::iter::zip;
 
@@ -30,7 +30,7 @@ struct Sieve {
     decides_from: usize,
 }
 
-/// Each hash command of the server meets every pattern, so the usual ones do not go byte by byte.
+/// Each hash or set command of the server meets every pattern, so the usual ones do not go byte by byte.
 enum Pattern {
     /// Plain bytes before, between and after its stars.
     Starred {

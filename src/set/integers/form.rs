@@ -4,10 +4,10 @@ use std::ptr::NonNull;
 
 use super::packed::Packed;
 use super::table::Table;
-use super::{NEVER, Set};
+use super::{Integers, NEVER};
 use crate::btree::{Page, PairPage, Pairs};
 use crate::intset::{IntSet, point_of};
-use crate::mem::{self, Mover, RawBox, Tagged};
+use crate::mem::{self, Mark, Mover, RawBox, Tagged};
 
 #[derive(Clone)]
 pub enum Form {
@@ -22,7 +22,7 @@ impl Default for Form {
     }
 }
 
-impl Set {
+impl Integers {
     /// Takes the smallest form that suits it, after a series of changes. A set that has lost its last
     /// deadline must no longer be a stray.
     #[inline]
@@ -142,10 +142,11 @@ impl Set {
     pub fn into_raw(self) -> NonNull<u8> {
         match self.0 {
             Form::Plain(members) => members.into_raw(),
-            Form::Packed(Packed(pairs)) => {
-                mem::mark(Tagged::<_, Table>::Thin(pairs.into_bytes()).into_raw())
-            }
-            Form::Table(table) => mem::mark(Tagged::<u8, _>::Boxed(table).into_raw()),
+            Form::Packed(Packed(pairs)) => mem::mark(
+                Tagged::<_, Table>::Thin(pairs.into_bytes()).into_raw(),
+                Mark::Inner,
+            ),
+            Form::Table(table) => mem::mark(Tagged::<u8, _>::Boxed(table).into_raw(), Mark::Inner),
         }
     }
 
@@ -156,7 +157,7 @@ impl Set {
     pub unsafe fn from_raw(raw: NonNull<u8>) -> Self {
         // SAFETY: the mark tells which of the two kinds of word `into_raw` made.
         Self(unsafe {
-            match mem::unmark(raw).map(|raw| Tagged::from_raw(raw)) {
+            match mem::unmark(raw, Mark::Inner).map(|raw| Tagged::from_raw(raw)) {
                 None => Form::Plain(IntSet::from_raw(raw)),
                 Some(Tagged::Thin(bytes)) => Form::Packed(Packed(Pairs::from_bytes(bytes))),
                 Some(Tagged::Boxed(table)) => Form::Table(table),
@@ -175,7 +176,7 @@ impl Set {
 }
 
 /// A copy starts without the stray flag, because the server counts the values that it flags.
-impl Clone for Set {
+impl Clone for Integers {
     fn clone(&self) -> Self {
         let mut copy = Self(self.0.clone());
         copy.set_stray(false);
