@@ -50,6 +50,20 @@ impl Filler<'_> {
         self.hash().set(spelled, value, deadline, policy)
     }
 
+    /// As [`Hash::put_name`]. Returns whether it is new.
+    #[inline]
+    pub fn put_name(&mut self, name: Name, deadline: Option<Deadline>) -> bool {
+        let policy = self.policy;
+        if let Some(builder) = &mut self.builder
+            && builder.has_room(policy)
+            && !builder.contains(name)
+        {
+            builder.push(Draft::of_name(name), deadline);
+            return true;
+        }
+        !self.hash().put_name(name, |_| deadline, policy).exists()
+    }
+
     /// The hash with all that has been set so far.
     #[inline]
     pub fn hash(&mut self) -> &mut Hash {

@@ -155,7 +155,7 @@ impl Hash {
     }
 
     #[inline(always)]
-    fn find(&self, name: Name) -> Option<Field<'_>> {
+    pub fn find(&self, name: Name) -> Option<Field<'_>> {
         match &self.0 {
             Encoding::Packed(block) => block.find(name).map(Found::field),
             Encoding::Table(table) => table.get(name),
@@ -228,12 +228,10 @@ impl Hash {
     #[inline]
     pub fn put_name(
         &mut self,
-        name: &[u8],
+        name: Name,
         date: impl FnOnce(Ttl) -> Option<Deadline>,
         policy: Policy,
     ) -> Ttl {
-        let scratch = &mut Scratch::default();
-        let name = Name::new(name, scratch);
         let old = match &mut self.0 {
             Encoding::Packed(block) => block.put_name(name, date).1,
             Encoding::Table(table) => table.put_name(name, date),
@@ -281,8 +279,11 @@ impl Hash {
 
     /// Passes the field to `visit` and removes it. Returns whether it existed.
     pub fn remove(&mut self, name: &[u8], visit: &mut dyn FnMut(Field)) -> bool {
-        let scratch = &mut Scratch::default();
-        let name = Name::new(name, scratch);
+        self.remove_name(Name::new(name, &mut Scratch::default()), visit)
+    }
+
+    #[inline(always)]
+    pub fn remove_name(&mut self, name: Name, visit: &mut dyn FnMut(Field)) -> bool {
         match &mut self.0 {
             Encoding::Packed(block) => block.remove(|block| block.find(name), visit).is_some(),
             Encoding::Table(table) => table.remove(name, visit),

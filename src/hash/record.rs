@@ -336,6 +336,12 @@ impl<'a> Draft<'a> {
         }
     }
 
+    /// With an empty value.
+    #[inline(always)]
+    pub fn of_name(name: Name<'a>) -> Self {
+        Self::new(name, Text::from_stored(b"", false), None)
+    }
+
     /// Releases `old`, but for the use of its name.
     ///
     /// # Safety

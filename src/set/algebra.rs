@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::{Integers, Set, TEXT_POLICY, integers};
 use crate::hash::{self, Field, Hash};
 use crate::intset::IntSet;
-use crate::text::Text;
+use crate::text::{Name, Text};
 use crate::time::{Deadline, Now};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,7 +114,7 @@ impl<'a> Operands<'a> {
         let mut text = Hash::default();
         text.fill(TEXT_POLICY, |filler| {
             for Field { name, deadline, .. } in fields {
-                name.spell(|name| filler.set(name, b"", deadline.filter(|_| keeps_deadlines)));
+                filler.put_name(Name::of(name), deadline.filter(|_| keeps_deadlines));
             }
         });
         let integers = match keeps_deadlines && self.sets.iter().any(|it| it.earliest().is_some()) {

@@ -8,8 +8,8 @@
 //! A [`Set`] holds what was written, lapsed or not, and never looks at a clock. Readers go through
 //! [`Live`], which hides what has lapsed by a given time.
 //!
-//! Weak spot: text has a byte more around it than in a listpack, so small sets of words that no
-//! alphabet packs are larger than the host's.
+//! Weak spot: text has a byte more around it than in a listpack, so small sets of words that are too
+//! short to pack, or fit no alphabet, are larger than the host's.
 
 mod algebra;
 pub mod integers;
@@ -26,7 +26,7 @@ pub use live::Live;
 
 use crate::hash::{Field, Hash, Policy};
 use crate::intset::IntSet;
-use crate::text::{Text, strict_integer};
+use crate::text::{Name, Text, strict_integer};
 use crate::time::{Deadline, Now, Ttl};
 use parts::Parts;
 
@@ -78,6 +78,12 @@ impl Member<Text<'_>> {
     }
 }
 
+/// Calls `work` with a member of text as a set holds it.
+#[inline(always)]
+pub fn with_name<R>(spelled: &[u8], work: impl FnOnce(Name) -> R) -> R {
+    work(Name::of(Text::word(spelled, &mut Default::default())))
+}
+
 #[inline]
 fn item_of(field: Field<'_>) -> Item<'_> {
     (Member::Text(field.name), field.deadline)
@@ -86,6 +92,13 @@ fn item_of(field: Field<'_>) -> Item<'_> {
 #[inline]
 fn item_of_dated<'a>((integer, deadline): integers::Dated) -> Item<'a> {
     (Member::Integer(integer), Some(deadline))
+}
+
+#[inline(never)]
+fn remove_text(hash: &mut Hash, text: &[u8], visit: &mut dyn FnMut(Item)) -> bool {
+    with_name(text, |name| {
+        hash.remove_name(name, &mut |field| visit(item_of(field)))
+    })
 }
 
 #[derive(Default)]
@@ -150,7 +163,9 @@ impl Set {
 
     #[inline(never)]
     fn get_text(&self, text: &[u8]) -> Ttl {
-        let field = self.text().and_then(|hash| hash.get(text));
+        let field = self
+            .text()
+            .and_then(|hash| with_name(text, |name| hash.find(name)));
         field.map_or(Ttl::Missing, |field| Ttl::of(field.deadline))
     }
 
@@ -177,7 +192,7 @@ impl Set {
     pub fn put(&mut self, member: Member<&[u8]>, deadline: Option<Deadline>) -> Ttl {
         match member {
             Member::Integer(integer) => self.integers_mut().put(integer, deadline),
-            Member::Text(text) => self.text_mut().put_name(text, |_| deadline, TEXT_POLICY),
+            Member::Text(text) => with_name(text, |name| self.put_text(name, |_| deadline)),
         }
     }
 
@@ -186,10 +201,9 @@ impl Set {
     pub fn insert(&mut self, member: Member<&[u8]>) -> bool {
         match member {
             Member::Integer(integer) => self.integers_mut().insert(integer),
-            Member::Text(text) => !self
-                .text_mut()
-                .put_name(text, Ttl::deadline, TEXT_POLICY)
-                .exists(),
+            Member::Text(text) => {
+                !with_name(text, |name| self.put_text(name, Ttl::deadline)).exists()
+            }
         }
     }
 
@@ -197,8 +211,13 @@ impl Set {
     pub fn put_item(&mut self, (member, deadline): Item) {
         match member {
             Member::Integer(integer) => self.put(Member::Integer(integer), deadline),
-            Member::Text(text) => text.spell(|text| self.put(Member::Text(text), deadline)),
+            Member::Text(text) => self.put_text(Name::of(text), |_| deadline),
         };
+    }
+
+    #[inline]
+    fn put_text(&mut self, name: Name, date: impl FnOnce(Ttl) -> Option<Deadline>) -> Ttl {
+        self.text_mut().put_name(name, date, TEXT_POLICY)
     }
 
     /// Passes the member to `visit` and removes it. Returns whether it was there.
@@ -211,9 +230,7 @@ impl Set {
                     .then(|| visit((Member::Integer(integer), old.deadline())))
                     .is_some()
             }
-            (Member::Text(text), (_, Some(hash))) => {
-                hash.remove(text, &mut |field| visit(item_of(field)))
-            }
+            (Member::Text(text), (_, Some(hash))) => remove_text(hash, text, visit),
             _ => false,
         }
     }
@@ -248,29 +265,22 @@ impl Set {
     /// A copy without the members that have these ranks by deadline, or `None` if removing them in
     /// place is about as cheap.
     pub fn copy_without(&self, ranks: Range<usize>) -> Option<Self> {
-        /// As for each part alone.
+        /// As for integers alone.
         const FEW: usize = 1024;
         const BYTES_PER_REMOVAL: usize = 16;
-        let both = match &self.0 {
-            Parts::Integers(integers) => {
-                return Some(Self(Parts::Integers(integers.copy_without(ranks)?)));
-            }
-            Parts::Text(text) => {
-                return Some(Self(Parts::Text(text.copy_without(ranks, TEXT_POLICY)?)));
-            }
-            Parts::Both(both) => both,
+        let Some(text) = self.text() else {
+            return Some(Self(Parts::Integers(self.integers().copy_without(ranks)?)));
         };
-        let (all, dated, undated) = (self.stored(), self.count_before(Now::END), both.0.undated());
-        let kept = dated - ranks.len() + both.1.live(Now::END).len();
+        let (all, dated) = (self.stored(), self.count_before(Now::END));
+        let (undated, undated_text) = (self.integers().undated(), text.live(Now::END));
+        let kept = dated - ranks.len() + undated_text.len();
         if ranks.len() < FEW + 2 * kept + undated.bytes() / BYTES_PER_REMOVAL {
             return None;
         }
         let mut rest = Self::from(undated.into_owned());
         all.for_each_by_deadline(0..ranks.start, |item| rest.put_item(item));
         all.for_each_by_deadline(ranks.end..dated, |item| rest.put_item(item));
-        both.1
-            .live(Now::END)
-            .for_each(|field| rest.put_item(item_of(field)));
+        undated_text.for_each(|field| rest.put_item(item_of(field)));
         rest.set_stray(self.is_stray() && rest.earliest().is_some());
         Some(rest)
     }

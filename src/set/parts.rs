@@ -223,7 +223,13 @@ impl Set {
             return self.integers().validate();
         };
         let mut is_all_text = true;
-        text.for_each(|it| is_all_text &= it.name.integer().is_none() && it.value.len() == 0);
+        text.for_each(|it| {
+            let is_found = it
+                .name
+                .spell(|word| self.get(super::Member::Text(word)))
+                .exists();
+            is_all_text &= is_found && it.name.integer().is_none() && it.value.len() == 0;
+        });
         crate::ensure(is_all_text && !text.is_empty(), "the text is wrong")?;
         let is_needless = |integers: &Integers| integers.is_empty() || integers.is_stray();
         crate::ensure(

@@ -16,7 +16,9 @@ fn member(n: usize) -> Vec<u8> {
     match n % 12 {
         0 | 2 | 4 | 6 => n.to_string().into(),
         8 | 10 => (-(n as i64) << 40).to_string().into(),
-        1 | 3 | 5 => format!("word{n}").into(),
+        1 => format!("word{n}").into(),
+        3 => format!("user{n}@example.com").into(),
+        5 => format!("Token-{n}").into(),
         7 => format!("0{n}").into(),
         9 => nearly_coded(&mut Rng::with_seed(n as u64)),
         _ => format!("{n:\0<200}").into(),

@@ -14,6 +14,8 @@
 //! string has one stored form, comes back byte for byte, and is hashed and compared as stored.
 //! Whoever stores the bytes keeps their length, and one bit that says whether they are coded.
 //!
+//! The members of sets have [one more](words).
+//!
 //! That form, coded or as spelled, is the *plain* one. Two more are *learnt* from the data: a name can
 //! be [shared](names), and a value that is not coded can be [compressed]. The bit is set for that too.
 
@@ -26,6 +28,7 @@ mod sketch;
 pub mod tests;
 mod training;
 mod values;
+mod words;
 
 use std::fmt;
 
@@ -64,6 +67,9 @@ const NEGATIVE: u8 = 0x80;
 const ODD: u8 = 0xC0;
 const EVEN: u8 = 0xF0;
 const UUID: u8 = 0xF4;
+
+/// Times a byte, that byte in each place of a word.
+const EACH: u64 = u64::from_ne_bytes([1; 8]);
 
 const UUID_LEN: usize = 36;
 /// Where each group of a UUID begins among its digits, and where the last one ends.
@@ -186,6 +192,8 @@ impl<'a> Text<'a> {
                 ..=ROOM => room.short.get_or_insert([0; ROOM]),
                 _ => room.long.insert(vec![0; len].into()),
             })
+        } else if self.stored[0] >= words::TAG {
+            words::decode(self.stored, room.short.get_or_insert([0; ROOM]))
         } else {
             decode_characters(self.stored, room.short.get_or_insert([0; ROOM]))
         }
@@ -201,6 +209,7 @@ impl<'a> Text<'a> {
                 let digits = 1 + integer.unsigned_abs().checked_ilog10().unwrap_or(0);
                 digits as usize + usize::from(integer < 0)
             }
+            None if self.stored[0] >= words::TAG => words::len(self.stored),
             None if self.stored[0] >= UUID => UUID_LEN,
             None => 2 * len - 1 - usize::from(self.stored[0] >= EVEN),
         }
@@ -262,6 +271,11 @@ fn encode<'a>(spelled: &[u8], scratch: &'a mut Scratch) -> Option<&'a [u8]> {
     // Fewer than three characters would take no less room.
     if !(3..=MAX_SPELLED).contains(&spelled.len()) {
         return None;
+    }
+    if let Some(bytes) = usual_uuid(spelled) {
+        coded[0] = UUID;
+        coded[1..17].copy_from_slice(&bytes.to_le_bytes());
+        return Some(&coded[..17]);
     }
     let uuid = uuid_digits(spelled);
     let characters = uuid.as_ref().map_or(spelled, |digits| digits);
@@ -337,7 +351,6 @@ pub fn strict_integer(spelled: &[u8]) -> Option<i64> {
 /// Ids and times are long, and this takes far fewer steps than one digit at a time.
 #[inline]
 fn eight_digits(word: [u8; 8]) -> Option<u64> {
-    const EACH: u64 = u64::from_ne_bytes([1; 8]);
     let digits = u64::from_le_bytes(word) ^ (EACH * u64::from(b'0'));
     // A byte of ten or more reaches its top bit, before or after the addition.
     if (digits | digits.wrapping_add(EACH * (0x80 - 10))) & (EACH * 0x80) != 0 {
@@ -347,6 +360,26 @@ fn eight_digits(word: [u8; 8]) -> Option<u64> {
     let twos = (digits * 10 + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
     let fours = (twos * 100 + (twos >> 16)) & 0x0000_FFFF_0000_FFFF;
     Some((fours & 0xFFFF) * 10_000 + (fours >> 32))
+}
+
+/// The digits of one in small letters, read eight at a time. The first two are the lowest byte.
+#[inline]
+fn usual_uuid(spelled: &[u8]) -> Option<u128> {
+    let spelled: &[u8; UUID_LEN] = spelled.try_into().ok()?;
+    let four = |at: usize| u64::from(u32::from_le_bytes(spelled[at..].as_chunks().0[0]));
+    let mut wrong = u64::from([8, 13, 18, 23].iter().any(|&at| spelled[at] != b'-'));
+    let mut eight = |low, high| {
+        let word = four(low) | four(high) << 32;
+        let places = (word & (EACH * 0x0F)) + 9 * (word >> 6 & EACH);
+        // Only a digit is spelled again from its place.
+        let letters = (places + EACH * 6) >> 4 & EACH;
+        wrong |= word ^ (places + EACH * u64::from(b'0') + 39 * letters) | places & (EACH * 0x10);
+        let twos = (places << 4 | places >> 8) & 0x00FF_00FF_00FF_00FF;
+        let fours = (twos | twos >> 8) & 0x0000_FFFF_0000_FFFF;
+        u128::from((fours | fours >> 16) as u32)
+    };
+    let bytes = eight(0, 4) | eight(9, 14) << 32 | eight(19, 24) << 64 | eight(28, 32) << 96;
+    (wrong == 0).then_some(bytes)
 }
 
 /// What lies between the dashes, if they are where a UUID has them.

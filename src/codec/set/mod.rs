@@ -21,7 +21,7 @@ pub use members::for_each_payload as for_each_undated_payload;
 use super::stream::{Reader, Writer};
 use super::{Corrupt, Sink, Source, Version, hash};
 use crate::hash::{Field, Hash};
-use crate::set::{Integers, Set, TEXT_POLICY};
+use crate::set::{Integers, Set, TEXT_POLICY, with_name};
 use crate::text::{Room, strict_integer};
 
 /// The version that has no deadlines.
@@ -106,7 +106,7 @@ fn load_text(reader: &mut Reader<impl Source>) -> Result<Hash, Corrupt> {
                 word if strict_integer(word).is_some() => {
                     Err(Corrupt::Invalid("an integer is among the text"))
                 }
-                word if filler.set(word, b"", deadline) => Ok(()),
+                word if with_name(word, |name| filler.put_name(name, deadline)) => Ok(()),
                 _ => Err(integers::TWICE),
             }
         })

@@ -216,7 +216,7 @@ impl Block {
         date: impl FnOnce(Ttl) -> Option<Deadline>,
     ) -> (Tally, Ttl) {
         let Some(index) = self.find(name).map(|found| found.place.index) else {
-            let draft = Draft::new(name, Text::from_stored(b"", false), None);
+            let draft = Draft::of_name(name);
             return (self.add(draft, date(Ttl::Missing)), Ttl::Missing);
         };
         let old = self.deadline(index);

@@ -120,6 +120,9 @@ pub fn for_each_batch(hash: &Hash, mut visit: impl FnMut(&[Field])) {
 /// Visits `key member ...` as often as it takes to name every member of `set`.
 #[inline]
 pub fn with_members(key: Str, set: Live, mut visit: impl FnMut(&[Str])) {
+    if let Some(only) = (set.len() == 1).then(|| set.nth(0)).flatten() {
+        return visit(&[key, only.spell(OwnedStr::new).as_str()]);
+    }
     let (mut batch, mut bytes) = (Vec::new(), 0);
     let mut flush = |batch: &mut Vec<OwnedStr>| {
         visit(&[&[key], OwnedStr::as_strs(batch)].concat());

@@ -93,6 +93,57 @@ fn every_string_comes_back_and_no_two_are_stored_alike() {
 }
 
 #[test]
+fn every_member_comes_back_and_no_two_are_stored_alike() {
+    let (mut rng, mut seen, mut packed) = (Rng::with_seed(1), BTreeMap::new(), 0);
+    for _ in 0..50_000 {
+        let characters: &[u8] =
+            [&b"aab"[..], b"az09 ~@.", b"aZ-_9", b"aaaaaaaaZ.\0\xFF"][rng.usize(..4)];
+        let len = rng.usize(..90) >> rng.u8(..3);
+        let spelled = Vec::from_iter((0..len).map(|_| characters[rng.usize(..characters.len())]));
+        let scratch = &mut Default::default();
+        let text = Text::word(&spelled, scratch);
+        assert_eq!((text.to_vec(), text.len()), (spelled.clone(), len));
+        assert!(text.stored().len() < len || !text.is_coded() || text.integer().is_some());
+        packed += usize::from(text.is_coded() && text.stored()[0] >= words::TAG);
+        let first = seen.entry((text.stored().to_vec(), text.is_coded()));
+        assert_eq!(*first.or_insert(spelled.clone()), spelled);
+    }
+    assert!(packed > 10_000);
+}
+
+#[test]
+fn a_member_of_one_alphabet_takes_six_bits_a_character() {
+    for (spelled, len) in [
+        ("alice.smith@example.com", 19),
+        ("page:/shop?id=7", 13),
+        ("dQw4w9WgXcQ-_", 11),
+        ("Alice.Smith", 11),
+        ("charlie", 7),
+        (A_UUID, 17),
+        (&"z".repeat(84), 64),
+        (&"z".repeat(85), 85),
+    ] {
+        let scratch = &mut Default::default();
+        assert_eq!(
+            Text::word(spelled.as_bytes(), scratch).stored().len(),
+            len,
+            "{spelled}"
+        );
+    }
+}
+
+#[test]
+fn any_byte_at_any_place_of_a_uuid_comes_back() {
+    for (at, byte) in (0..A_UUID.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
+        let mut spelled = A_UUID.as_bytes().to_vec();
+        spelled[at] = byte;
+        let is_uuid = (byte == b'-') == (A_UUID.as_bytes()[at] == b'-')
+            && b"-0123456789abcdef".contains(&byte);
+        assert_eq!(stored(&spelled).1, is_uuid, "{spelled:?}");
+    }
+}
+
+#[test]
 fn any_byte_at_any_place_of_an_integer_is_read_as_the_standard_library_reads_it() {
     for len in 1..=20 {
         for (at, byte) in (0..len).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {

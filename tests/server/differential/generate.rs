@@ -50,7 +50,7 @@ const SET_TEMPLATES: &[&str] = &[
 /// The host's other readers of sets.
 const READER_TEMPLATES: &[&str] = &[
     "ZUNION|ZINTER <counted-sources> ?<weights> ?AGGREGATE+SUM|AGGREGATE+MIN|AGGREGATE+MAX|AGGREGATE+COUNT ?WITHSCORES",
-    "ZUNIONSTORE|ZINTERSTORE z|z|s3 <counted-sources> ?AGGREGATE+MIN|AGGREGATE+MAX|AGGREGATE+COUNT ?<weights>",
+    "ZUNIONSTORE|ZINTERSTORE <scored> <counted-sources> ?AGGREGATE+MIN|AGGREGATE+MAX|AGGREGATE+COUNT ?<weights>",
     "ZDIFF <counted-sources> ?WITHSCORES",
     "ZDIFFSTORE z <counted-sources>",
     "ZINTERCARD <counted-sources> ?LIMIT+<count>",
@@ -74,7 +74,7 @@ const KEY_TEMPLATES: &[&str] = &[
 ];
 
 const FIELDS: &str = "a|b|c|d|0|12|012|\x0c|abc|ABC||FIELDS|a\0b|\u{e9}";
-const TEXT: &str = "a|b|abc||007|-0|1.5|a\0b|\u{e9}|c0ffee|10.0.0.1|9223372036854775808|\
+const TEXT: &str = "a|b|abc||007|-0|1.5|a\0b|\u{e9}|c0ffee|10.0.0.1|a@example.com|Token-007|9223372036854775808|\
     123e4567-e89b-12d3-a456-426614174000";
 const INTEGERS: &str = "0|1|-1|7|-40|1000000|9223372036854775807|-9223372036854775808";
 const FLOATS: &str =
@@ -219,8 +219,9 @@ impl Generator {
             "<float>" => self.pick(FLOATS).into(),
             "<pattern>" => self.pick(PATTERNS).into(),
             "<count>" => self.pick("-20|-2|-1|0|1|1|2|3|5|400").into(),
+            "<scored>" => if self.one_in(30) { "s3" } else { "z" }.into(),
             "<weight>" => self.pick("0|1|2|-1|0.5|-2.25|inf|-inf").into(),
-            "<weights>" => return self.expand("WEIGHTS <weight> <weight> ?<weight>"),
+            "<weights>" => return self.expand("WEIGHTS <weight> <weight> <weight>"),
             "<member>" if self.has_text && self.one_in(100) => "long".repeat(80),
             "<member>" if self.has_text && self.one_in(3) => self.pick(TEXT).into(),
             "<member>" => self.member().to_string(),
@@ -244,7 +245,8 @@ impl Generator {
             "<counted-fields>" => return self.counted("<fields>", 1),
             "<counted-pairs>" => return self.counted("<pairs>", 2),
             "<counted-sets>" => return self.counted("<sets>", 1),
-            "<counted-sources>" => return self.counted("<set> <set>|z ?<set>|z", 1),
+            "<counted-sources>" if self.one_in(4) => return self.counted("<set> ?<set>|z", 1),
+            "<counted-sources>" => return self.counted("<set> <set>|z <set>|z", 1),
             literal => literal.into(),
         };
         vec![word.into()]

@@ -113,7 +113,7 @@ fn set_commands_act_as_those_of_redis_do() {
 
 #[test]
 fn routed_set_commands_act_as_those_of_redis_do() {
-    Hosts::widest().each_threading(|setup| {
+    Hosts::chosen().each_threading(|setup| {
         let mut generator = Generator::with_text(setup.seed() + 3);
         let mut pair = Pair::new(&setup.routing("*").routing_sets("*"));
         for _ in 0..STEPS / 2 {
@@ -126,7 +126,7 @@ fn routed_set_commands_act_as_those_of_redis_do() {
 /// Of the sets, two match and two do not, and now and then one that matches is made native.
 #[test]
 fn routed_set_commands_act_so_on_any_mix_of_kinds() {
-    Hosts::chosen().each(|setup| {
+    Hosts::widest().each(|setup| {
         let mut generator = Generator::with_text(setup.seed() + 7);
         let setup = setup.routing("*").routing_sets("s1 s2");
         let mut pair = Pair::new(&setup).with_native_sets();

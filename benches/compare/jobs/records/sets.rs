@@ -6,8 +6,9 @@ use anyhow::Result;
 use fastrand::Rng;
 
 use super::kinds::{email, handle};
+use crate::callgrind::instructions_per_command;
 use crate::jobs::fields::{HOUR_MS, now_ms};
-use crate::jobs::instructions::{self, under_callgrind};
+use crate::jobs::instructions::under_callgrind;
 use crate::jobs::routing::spelt;
 use crate::jobs::set_deadlines::{self, key};
 use crate::jobs::spelling::Spelling::{Ipv4, Uuid};
@@ -17,7 +18,7 @@ use crate::random::rng;
 use crate::report::Section;
 use crate::row::{Row, Unit, grouped};
 use crate::script::Arg::Text;
-use crate::script::{Reply, Script, Work};
+use crate::script::{PIPELINE, Reply, Script, Work};
 use crate::side::Side;
 
 type Draw = fn(&mut Rng) -> String;
@@ -34,7 +35,7 @@ const SIZES: [(u64, u64); 4] = [(1, 10), (10, 128), (129, 1000), (LARGE, LARGE)]
 
 /// Seeds of the random streams.
 const MEMBERS: u64 = 81;
-const PICKS: u64 = 82;
+const DEADLINES: u64 = 82;
 
 pub fn jobs() -> Vec<Job> {
     let of_kind = |(name, draw)| {
@@ -89,18 +90,18 @@ impl Sets {
         self.members.len() as u64
     }
 
-    /// A bare command on each member that `pick` names.
-    fn work(&self, name: &'static str, reply: u64, pick: impl Fn(u64) -> u64 + Sync) -> impl Work {
+    /// A bare command on each member in turn, which must reply 1.
+    fn work(&self, name: &'static str) -> impl Work {
         spelt("", move |script: &mut Script, index| {
-            let (set, member) = &self.members[pick(index) as usize];
-            script.push(name, &[Text(&key(*set)), Text(member)], Reply::Int(reply));
+            let (set, member) = &self.members[index as usize];
+            script.push(name, &[Text(&key(*set)), Text(member)], Reply::Int(1));
         })
     }
 
     /// Reading them back checks them, and lets a table that rehashes on access finish.
     fn load(&self, fleet: &Fleet) -> Result<()> {
-        fleet.load(self.len(), &self.work("SADD", 1, |index| index))?;
-        fleet.load(self.len(), &self.work("SISMEMBER", 1, |index| index))
+        fleet.load(self.len(), &self.work("SADD"))?;
+        fleet.load(self.len(), &self.work("SISMEMBER"))
     }
 }
 
@@ -122,7 +123,7 @@ fn dated(lab: &Lab) -> Result<Vec<Row>> {
     let now = now_ms() as i64;
     let add = |script: &mut Script, index: u64| {
         let (set, member) = &sets.members[index as usize];
-        let later = HOUR_MS + rng(PICKS, index).i64(0..HOUR_MS);
+        let later = HOUR_MS + rng(DEADLINES, index).i64(0..HOUR_MS);
         set_deadlines::put(script, (*set, Text(member)), "PXAT", [now, later], true);
     };
     let growth = fleet.memory_growth(|| fleet.load(sets.len(), &add))?;
@@ -134,37 +135,26 @@ fn dated(lab: &Lab) -> Result<Vec<Row>> {
 }
 
 fn costs(lab: &Lab, fleet: &Fleet) -> Result<Vec<Row>> {
-    let mut rows = Vec::new();
+    const TOTAL: u64 = 20_000;
     let routed = SIZES.map(|size| ("routed", "session:* *:limit user:*", size));
-    for (way, patterns, (least, most)) in
-        routed
-            .into_iter()
-            .chain([("not routed", "session:* *:limit users:*", SIZES[1])])
-    {
+    let unrouted = ("not routed", "session:* *:limit users:*", SIZES[0]);
+    let mut rows = Vec::new();
+    for (way, patterns, (least, most)) in routed.into_iter().chain([unrouted]) {
         for (name, draw) in [KINDS[0], KINDS[2]] {
             fleet.together(|server| server.control()?.run(&["FLUSHALL"]))?;
             route(fleet, patterns)?;
-            let total = 4 * instructions::COMMANDS;
-            let sets = Sets::new(lab, draw, (least.min(total), most.min(total)), total);
-            let title = |command| {
-                format!(
+            let sets = Sets::new(lab, draw, (least.min(TOTAL), most.min(TOTAL)), TOTAL);
+            // Every member is added, so the mean has each server's splits, conversions and rehashing.
+            for command in ["SADD", "SISMEMBER"] {
+                let work = sets.work(command);
+                let count =
+                    |server: &_| instructions_per_command(server, 0..sets.len(), PIPELINE, &work);
+                let title = format!(
                     "Instructions, {command} of a {name}, {} to a set, {way}",
                     sets.title
-                )
-            };
-            // The members that are counted lie evenly among all. Each is added back to a set that has most of its own.
-            let count = lab.size(instructions::COMMANDS);
-            let spread = |index| index * sets.len() / count;
-            sets.load(fleet)?;
-            let lookups = sets.work("SISMEMBER", 1, spread);
-            rows.push(instructions::row(lab, fleet, title("SISMEMBER"), &lookups)?);
-            fleet.load(count, &sets.work("SREM", 1, spread))?;
-            rows.push(instructions::row(
-                lab,
-                fleet,
-                title("SADD"),
-                &sets.work("SADD", 1, spread),
-            )?);
+                );
+                rows.push(Row::new(title, Unit::Instructions, fleet.together(count)?));
+            }
         }
     }
     Ok(rows)
