@@ -6,6 +6,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
+use super::payload::FOOTER;
 use super::{dump, restore, sadd};
 use crate::support::{
     AnyMembers, Client, Contents, FAR, Host, LAST_DEADLINE, Members, Setup, each_setup, output_of,
@@ -176,6 +177,20 @@ fn the_stored_dumps_restore() {
         }
         check_values(&mut c, format);
     });
+}
+
+#[test]
+fn a_set_without_text_is_still_stored_as_ebb_0_2_stored_it() {
+    let setup = Setup::new(Host::Redis70).routing_sets("*");
+    let server = setup.with_file(folder(2).join("dump.rdb")).start();
+    let mut c = server.client();
+    // The host's version and checksum come last.
+    let value = |dump: Vec<u8>| dump[..dump.len() - FOOTER].to_vec();
+    for key in keys(2).filter(|key| !key.starts_with("hash")) {
+        c.run_all(["SADD", "SREM"].map(|name| format!("{name} {key} word")));
+        let stored = fs::read(folder(2).join(format!("dumps/{key}"))).unwrap();
+        assert!(value(dump(&mut c, key)) == value(stored), "{key}");
+    }
 }
 
 /// One of each command that ebb propagates, which together leave the data as it was.

@@ -11,7 +11,7 @@ use crate::jobs::fields::{HOUR_MS, now_ms};
 use crate::jobs::instructions::under_callgrind;
 use crate::jobs::routing::spelt;
 use crate::jobs::set_deadlines::{self, key};
-use crate::jobs::spelling::Spelling::{Ipv4, Uuid};
+use crate::jobs::spelling::Spelling::{Ipv4, Letters, Uuid};
 use crate::jobs::{Job, hash_memory};
 use crate::lab::{Fleet, Lab};
 use crate::random::rng;
@@ -24,11 +24,12 @@ use crate::side::Side;
 type Draw = fn(&mut Rng) -> String;
 
 const UUID: Draw = |rng| Uuid("").draw(rng);
-const KINDS: [(&str, Draw); 4] = [
+const KINDS: [(&str, Draw); 5] = [
     ("uuid", UUID),
     ("ipv4", |rng| Ipv4.draw(rng)),
     ("username", handle),
     ("email", email),
+    ("tag", |rng| Letters(4, 7).draw(rng)),
 ];
 const LARGE: u64 = 200_000;
 const SIZES: [(u64, u64); 4] = [(1, 10), (10, 128), (129, 1000), (LARGE, LARGE)];
