@@ -150,11 +150,15 @@ const ONLY_EBBS: [&str; 8] = [
 ];
 
 /// With these, a host's own hashes differ on a late replica or from the AOF, without ebb too.
-fn unsound_natively(host: Host) -> &'static [&'static str] {
+fn is_unsound_natively(host: Host, command: &str) -> bool {
+    let has = |words: &[&str]| words.iter().any(|word| command.contains(word));
     match host {
-        _ if host.is_valkey() => &["KEEPTTL"],
-        _ if host.has_field_expiry() => &["PERSIST", "FNX", "FXX", "HINCRBY"],
-        _ => &[],
+        _ if !command.starts_with("EBB.H") => false,
+        // What changes the deadline of one field revives, on a replica, a lapsed one beside it.
+        _ if host.is_valkey() => {
+            has(&["KEEPTTL"]) || has(&["HPERSIST", "EXPIRE"]) && !has(&["FIELDS 1 "])
+        }
+        _ => host.has_field_expiry() && has(&["PERSIST", "FNX", "FXX", "HINCRBY"]),
     }
 }
 
@@ -198,8 +202,6 @@ pub struct Writes {
     tag: &'static str,
     in_cluster: bool,
     is_routing: bool,
-    /// A command with one of these words keeps its prefix.
-    never_bare: Vec<&'static str>,
     pub ledger: Ledger,
 }
 
@@ -213,7 +215,6 @@ impl Writes {
             tag: ledger::TAG,
             in_cluster: false,
             is_routing: setup.is_routing(),
-            never_bare: [&ONLY_EBBS, unsound_natively(setup.host)].concat(),
             ledger: Ledger::default(),
         }
     }
@@ -312,7 +313,8 @@ impl Writes {
             .flat_map(|&(weight, template)| vec![template; weight]);
         let template = self.rng.choice(weighted.collect::<Vec<_>>()).unwrap();
         let command = guard_copy(self.host, self.expand(template));
-        let has_bare_name = !self.never_bare.iter().any(|word| command.contains(word));
+        let has_bare_name = !ONLY_EBBS.iter().any(|word| command.contains(word))
+            && !is_unsound_natively(self.host, &command);
         if self.is_routing && has_bare_name && self.rng.bool() {
             return command.replacen("EBB.", "", 1);
         }
