@@ -23,3 +23,25 @@ config_loading() {
     LIBRARY=$1 awk '$1 == "loadmodule" { $0 = "loadmodule \"" ENVIRON["LIBRARY"] "\"" } 1' \
         redis.conf.example
 }
+
+# Usage: choose_server [SERVER]
+#
+# Prints a server that ebb can load on: the one given, or the system's, or else one that it fetches.
+choose_server() {
+    local server=$1 version
+    if [ -z "$server" ]; then
+        scripts/require redis-server || exit
+        server=redis-server
+        version=$(server_version "$server")
+        if ! is_supported "$version"; then
+            say "This system's redis-server is version $version, and ebb needs 7.0 or later." \
+                "Running Redis 8.2 instead. To choose a server, pass REDIS_SERVER=/path/to/it to make."
+            scripts/fetch-hosts redis-8.2 >&2 || exit
+            server=${REDIS_82:-target/hosts/redis-8.2/redis-server}
+        fi
+    fi
+    have "$server" || die "REDIS_SERVER=$server is not a program."
+    version=$(server_version "$server")
+    is_supported "$version" || die "$server is version ${version:-unknown}, and ebb needs 7.0 or later."
+    echo "$server"
+}

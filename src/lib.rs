@@ -30,6 +30,11 @@ host::module!(c"ebb", |ctx| {
     server::register(ctx)?;
     route::register_commands(ctx)?;
     server::start(ctx)?;
+    ctx.serve_info(|lock, info| {
+        server::on_info(lock, info);
+        route::on_info(lock, info);
+        commands::convert::job::on_info(lock, info);
+    })?;
     // This is last, as Redis 7.0 keeps the filter of a module that then fails to load.
     route::start(ctx)
 });

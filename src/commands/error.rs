@@ -177,6 +177,17 @@ pub enum Error {
     #[error("TRYAGAIN cannot convert the key while its slot is moving or the cluster is down: {0}")]
     CallFailedInCluster(String),
 
+    #[error("ERR the key would hold the server for long: raise MAXITEMS to take it")]
+    KeyTooLarge,
+    #[error("ERR MAXITEMS must be a positive integer")]
+    MaxItemsNotPositive,
+    #[error("ERR a job is running: wait for it, or end it with EBB.CONVERT STOP")]
+    JobRunning,
+    #[error("READONLY a replica can only estimate: convert on its primary")]
+    JobOnReplica,
+    #[error("NOPERM this command is for users who may run the admin commands, such as '{0}'")]
+    NotAdmin(&'static str),
+
     #[error("NOPERM User {user} has no permissions to run the '{command}' command")]
     Denied { user: Quoted, command: Quoted },
     #[error("NOPERM ebb cannot tell whether this user may run the '{0}' command")]
@@ -263,7 +274,7 @@ impl Noun {
         self.either("Field", "Member")
     }
 
-    fn owner(self) -> &'static str {
+    pub fn owner(self) -> &'static str {
         self.either("hash", "set")
     }
 }

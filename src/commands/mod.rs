@@ -21,7 +21,7 @@ use std::ffi::CStr;
 use std::slice::Chunks;
 
 use crate::codec::{self, Corrupt, Version};
-use crate::host::{Ctx, History, Refused, Str, Unreadable, Value, WrongType};
+use crate::host::{Ctx, History, Refused, Str, Unreadable, Value, WrongType, quirks};
 use crate::server::Refusal;
 use error::Noun;
 pub use error::{Error, Result};
@@ -87,6 +87,26 @@ pub fn keeping_history<R>(
         ctx.peek(key).set_history(history);
     }
     result
+}
+
+/// For an admin command. Where `-@admin` cannot cover it, the user must be allowed one of the host's own:
+/// the first of these that has not been renamed.
+pub fn ensure_admin(ctx: &Ctx) -> Result {
+    const LIKE: [&str; 3] = ["CONFIG SET maxmemory 0", "MODULE LIST", "SLOWLOG RESET"];
+    if quirks::has_acl_categories() {
+        return Ok(());
+    }
+    let words =
+        |line: &str| Vec::from_iter(line.split(' ').map(|word| ctx.string(word.as_bytes())));
+    let like = LIKE
+        .into_iter()
+        .find(|line| ctx.has_command(&words(line)[0]));
+    match like.unwrap_or(LIKE[0]) {
+        line if ctx.caller().may_run(&words(line)) => Ok(()),
+        line => Err(Error::NotAdmin(
+            line.trim_end_matches(|c: char| !c.is_ascii_uppercase()),
+        )),
+    }
 }
 
 /// The value that a command of the form `key version payload` carries.

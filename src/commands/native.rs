@@ -1,96 +1,126 @@
 //! Reading and replacing keys of the host's own types. They are read a page at a time, so that no
-//! reply of a whole one is ever held.
+//! copy of a whole one is ever held.
 
 use std::ffi::CStr;
 
 use crate::commands::error::{Noun, Quoted};
 use crate::commands::{Error, Result, keeping_history, routed};
-use crate::host::{Ctx, KeyKind, Reply, Str, quirks};
+use crate::host::{Ctx, Cursor, KeyKind, NativeSize, OwnedStr, Reply, Str, quirks};
 use crate::intset::IntSet;
 use crate::keyspace::{Kind, Slot};
 use crate::server::rebuild::with_members;
 use crate::server::{self, Event};
 use crate::set::{Member, Set};
-use crate::time::{Deadline, Ttl};
+use crate::time::Deadline;
 
-/// Pages grow to so many items while they stay under so many bytes.
+/// A page ends once it has so many items or bytes.
 const MOST_ITEMS: usize = 256;
 const MOST_BYTES: usize = 256 << 10;
 
-/// Shows `visit` the words that the command `scan` gives, some of which may come twice. If that has
-/// been renamed, they come all at once from `whole`.
-pub fn for_each_page(
-    ctx: &Ctx,
-    key: Str,
-    [scan, whole]: [&CStr; 2],
-    mut visit: impl FnMut(&Ctx, &[Reply]) -> Result,
-) -> Result {
-    if !ctx.has_command(scan.to_bytes()) {
-        let all = ctx.call(whole, &[key]).map_err(Error::CallFailed)?;
-        let words = Vec::from_iter(all.elements());
-        let mut pages = words.chunks(2 * MOST_ITEMS);
-        return pages.try_for_each(|words| ctx.step(|ctx| visit(ctx, words)));
+/// A field or a member.
+pub struct Item {
+    name: OwnedStr,
+    value: Option<OwnedStr>,
+    pub deadline: Option<Deadline>,
+}
+
+impl Item {
+    pub fn name(&self) -> &[u8] {
+        self.name.as_str().bytes()
     }
-    let (mut cursor, mut count) = (b"0".to_vec(), 1);
-    loop {
-        ctx.step(|ctx| {
-            let (from, option) = (ctx.string(&cursor), ctx.string(b"COUNT"));
-            let reply = ctx.call(scan, &[key, from, option, ctx.number(count)]);
-            let reply = reply.map_err(Error::CallFailed)?;
-            let Some([next, page]) = reply.page() else {
-                return Err(Error::CallFailed("a scan gave no page".into()));
-            };
-            let words = Vec::from_iter(page.elements());
-            let bytes: usize = words.iter().map(|word| word.bytes().len()).sum();
-            count = (count * MOST_BYTES / bytes.max(1)).clamp(1, MOST_ITEMS.min(2 * count));
-            cursor = next.bytes().into();
-            visit(ctx, &words)
-        })?;
-        if cursor == b"0" {
-            return Ok(());
-        }
+
+    pub fn value(&self) -> Option<&[u8]> {
+        self.value.as_ref().map(|value| value.as_str().bytes())
     }
 }
 
-/// Of each of these fields or members. One that has lapsed is missing.
-pub fn deadlines<'a>(
+/// Shows `visit` the live items of the native value at `key`, some of which may come twice. It gives up
+/// after `most_bytes` of them.
+pub fn for_each_page(
     ctx: &Ctx,
     key: Str,
     kind: Kind,
-    names: impl ExactSizeIterator<Item = &'a [u8]>,
-) -> Result<Vec<Ttl>> {
+    most_bytes: usize,
+    mut visit: impl FnMut(&[Item]) -> Result,
+) -> Result<NativeSize> {
+    let (mut cursor, mut size, mut page) = (Cursor::new(), NativeSize::default(), Vec::new());
+    let mut has_more = true;
+    while has_more {
+        let (open, mut bytes) = (ctx.peek(key), 0);
+        has_more = open.kind() == KeyKind::native(kind);
+        while has_more && page.len() < MOST_ITEMS && bytes < MOST_BYTES {
+            has_more = open.scan_items(&mut cursor, &mut size, |name, value| {
+                let deadline = None;
+                let item = Item {
+                    name,
+                    value,
+                    deadline,
+                };
+                bytes += item.name().len() + item.value().map_or(0, <[u8]>::len);
+                page.push(item);
+            });
+        }
+        drop(open);
+        date(ctx, key, kind, &mut page)?;
+        (page.iter()).for_each(|item| size.add(item.name(), item.value(), item.deadline.is_some()));
+        if size.contents() > most_bytes {
+            return Err(Error::KeyTooLarge);
+        }
+        visit(&page)?;
+        page.clear();
+    }
+    Ok(size)
+}
+
+/// Gives items of the native value at `key` their deadlines, and drops any that has lapsed.
+fn date(ctx: &Ctx, key: Str, kind: Kind, items: &mut Vec<Item>) -> Result {
     let (command, has_deadlines) = match kind {
         Kind::Hash => (c"HPEXPIRETIME", quirks::has_field_expiry()),
         Kind::Set => (c"SPEXPIRETIME", routed::host_has_member_expiry(ctx)),
     };
-    if names.len() == 0 || !has_deadlines {
-        return Ok(vec![Ttl::Forever; names.len()]);
+    if items.is_empty() || !has_deadlines {
+        return Ok(());
     }
-    let mut args = vec![key, ctx.words().list_of(kind), ctx.number(names.len())];
-    args.extend(names.map(|name| ctx.string(name)));
-    let reply = ctx.call(command, &args).map_err(Error::CallFailed)?;
-    let deadline = |(millis, name): (Reply, &Str)| match millis.integer() {
-        ..-1 => Ok(Ttl::Missing),
-        -1 => Ok(Ttl::Forever),
-        millis => match Deadline::from_millis(millis as u64) {
-            None => Err(Error::DeadlineTooFar(Noun(kind), Quoted::new(name))),
-            Some(deadline) => Ok(Ttl::Until(deadline)),
-        },
+    let names = || items.iter().map(|item| item.name.as_str());
+    let read = (kind == Kind::Hash).then(|| ctx.peek(key).native_deadlines(names()));
+    let times = match read.flatten() {
+        Some(times) => times,
+        None => {
+            let count = OwnedStr::number(items.len());
+            let head = [key, ctx.words().list_of(kind), count.as_str()];
+            match ctx.call(command, &Vec::from_iter(head.into_iter().chain(names()))) {
+                Ok(reply) => reply.elements().map(|time| time.integer()).collect(),
+                // There only a client that has sent READONLY may ask, and nothing is stored from the answer.
+                Err(_) if ctx.flags().is_cluster() && !ctx.flags().is_primary() => return Ok(()),
+                Err(reason) => return Err(Error::CallFailed(reason)),
+            }
+        }
     };
-    reply.elements().zip(&args[3..]).map(deadline).collect()
+    for (mut item, millis) in std::mem::take(items).into_iter().zip(times) {
+        if let Ok(millis) = u64::try_from(millis) {
+            let too_far = || Error::DeadlineTooFar(Noun(kind), Quoted::new(item.name()));
+            item.deadline = Some(Deadline::from_millis(millis).ok_or_else(too_far)?);
+        }
+        items.extend((millis >= -1).then_some(item));
+    }
+    Ok(())
 }
 
 /// The native set at `key` as one of ebb's. Like the other reads of sets here, it is no use of the key.
 pub fn read_set(ctx: &Ctx, key: Str) -> Result<Set> {
+    read_set_within(ctx, key, usize::MAX).map(|(set, _)| set)
+}
+
+/// The same with its native size, unless it holds more than `most_bytes`.
+pub fn read_set_within(ctx: &Ctx, key: Str, most_bytes: usize) -> Result<(Set, NativeSize)> {
     let (mut set, mut undated) = (Set::default(), Vec::new());
     let history = ctx.peek(key).frequency();
-    keeping_history(ctx, key, history, || {
-        for_each_page(ctx, key, [c"SSCAN", c"SMEMBERS"], |ctx, words| {
-            let words = Vec::from_iter(words.iter().map(Reply::bytes));
-            add_members(ctx, key, &words, &mut set, &mut undated)
+    let size = keeping_history(ctx, key, history, || {
+        for_each_page(ctx, key, Kind::Set, most_bytes, |items| {
+            add_members(items, &mut set, &mut undated)
         })
     })?;
-    Ok(finish_set(set, undated))
+    Ok((finish_set(set, undated), size))
 }
 
 /// The same for those of its members that `probes` has.
@@ -99,10 +129,13 @@ pub fn members_among(ctx: &Ctx, key: Str, probes: &Set) -> Result<Set> {
     with_members(key, probes.stored(), |args| {
         let add = |ctx: &Ctx| {
             let found = args[1..].iter().zip(are_members(ctx, args)?);
-            let words = Vec::from_iter(
-                found.filter_map(|(word, is_there)| is_there.then_some(word.bytes())),
-            );
-            add_members(ctx, key, &words, &mut set, &mut undated)
+            let mut items = Vec::from_iter(found.filter(|it| it.1).map(|(word, _)| Item {
+                name: OwnedStr::new(word),
+                value: None,
+                deadline: None,
+            }));
+            date(ctx, key, Kind::Set, &mut items)?;
+            add_members(&items, &mut set, &mut undated)
         };
         if result.is_ok() {
             result = ctx.step(add);
@@ -119,26 +152,16 @@ pub fn are_members(ctx: &Ctx, args: &[Str]) -> Result<Vec<bool>> {
 }
 
 /// Integers without deadlines wait in `undated`, as they are quicker to add all at once.
-fn add_members(
-    ctx: &Ctx,
-    key: Str,
-    words: &[&[u8]],
-    set: &mut Set,
-    undated: &mut Vec<i64>,
-) -> Result {
-    if !set.integers().can_take_deadlines(words.len()) {
+fn add_members(items: &[Item], set: &mut Set, undated: &mut Vec<i64>) -> Result {
+    if !set.integers().can_take_deadlines(items.len()) {
         return Err(Error::SetFullOfDeadlines);
-    } else if !set.can_take_text(words.len()) {
+    } else if !set.can_take_text(items.len()) {
         return Err(Error::SetFull);
     }
-    for (word, ttl) in words
-        .iter()
-        .zip(deadlines(ctx, key, Kind::Set, words.iter().copied())?)
-    {
-        match (Member::of(word), ttl) {
-            (_, Ttl::Missing) => {}
-            (Member::Integer(integer), Ttl::Forever) => undated.push(integer),
-            (member, ttl) => _ = set.put(member, ttl.deadline()),
+    for item in items {
+        match (Member::of(item.name()), item.deadline) {
+            (Member::Integer(integer), None) => undated.push(integer),
+            (member, deadline) => _ = set.put(member, deadline),
         }
     }
     Ok(())

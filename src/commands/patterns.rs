@@ -1,4 +1,4 @@
-//! The key patterns of `ebb.route-hashes` and `ebb.route-sets`.
+//! The key patterns of `ebb.route-hashes`, `ebb.route-sets` and `ebb.route-except`.
 
 use std::iter::zip;
 
@@ -6,7 +6,10 @@ use memchr::memmem::Finder;
 
 use crate::commands::glob;
 
-pub struct Patterns(Vec<(Sieve, Pattern)>);
+pub struct Patterns {
+    parsed: Vec<(Sieve, Pattern)>,
+    text: Vec<u8>,
+}
 
 /// The first and the last eight bytes of a key, as little-endian words. A shorter key leaves zeros.
 type Ends = [u64; 2];
@@ -42,40 +45,66 @@ enum Pattern {
 }
 
 impl Patterns {
-    pub const NONE: Self = Self(Vec::new());
+    pub const NONE: Self = Self {
+        parsed: Vec::new(),
+        text: Vec::new(),
+    };
 
     /// Each word is a pattern, with or without the tilde of an ACL rule.
     pub fn parse(text: &[u8]) -> Self {
-        let words = text.split(u8::is_ascii_whitespace);
-        let patterns = words.filter(|word| !word.is_empty()).map(Pattern::new);
-        Self(
-            patterns
-                .map(|pattern| (Sieve::of(&pattern), pattern))
-                .collect(),
-        )
+        let patterns = words(text).map(Pattern::new);
+        Self {
+            parsed: Vec::from_iter(patterns.map(|pattern| (Sieve::of(&pattern), pattern))),
+            text: text.into(),
+        }
+    }
+
+    /// As they were written.
+    pub fn words(&self) -> impl Iterator<Item = &[u8]> {
+        words(&self.text)
+    }
+
+    pub fn has_all_of(&self, other: &Self) -> bool {
+        other
+            .words()
+            .all(|word| self.words().any(|own| own == word))
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.parsed.is_empty()
     }
 
     #[inline]
     pub fn matches(&self, key: &[u8]) -> bool {
         let ends = ends_of(key);
-        self.0.iter().any(|(sieve, pattern)| {
+        self.parsed.iter().any(|(sieve, pattern)| {
             (0..2).all(|side| ends[side] & sieve.mask[side] == sieve.bits[side])
                 && (key.len() >= sieve.decides_from || pattern.matches(key))
         })
     }
 
+    /// Whether a key that matches `pattern` might match.
+    pub fn can_overlap(&self, pattern: &[u8]) -> bool {
+        if !pattern.iter().any(|byte| b"*?[\\".contains(byte)) {
+            return self.matches(pattern);
+        }
+        let pattern = Pattern::new(&[b"~", pattern].concat());
+        let (start, end) = pattern.plain_ends();
+        self.can_match(start, end)
+    }
+
     /// Whether a key that begins and ends so might match.
     pub fn can_match(&self, start: &[u8], end: &[u8]) -> bool {
-        self.0.iter().any(|(_, pattern)| {
+        self.parsed.iter().any(|(_, pattern)| {
             let (own_start, own_end) = pattern.plain_ends();
             zip(own_start, start).all(|(one, other)| one == other)
                 && zip(own_end.iter().rev(), end.iter().rev()).all(|(one, other)| one == other)
         })
     }
+}
+
+fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    (text.split(u8::is_ascii_whitespace)).filter(|word| !word.is_empty())
 }
 
 impl Sieve {

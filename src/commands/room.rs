@@ -158,7 +158,7 @@ pub fn for_export(ctx: &Ctx, native: usize, ours: usize) -> Result {
     let memory = ctx.memory();
     let fits = |most: usize| {
         memory.counted.saturating_add(native) <= most.saturating_add(ours)
-            || memory.evicts && native <= most / EVICTED_AT_MOST
+            || ctx.flags().evicts() && native <= most / EVICTED_AT_MOST
     };
     // The commands that build it wait to be replicated, and take about as much again.
     let peak = native.saturating_mul(2);

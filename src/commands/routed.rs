@@ -10,8 +10,36 @@ use crate::keyspace::Kind;
 
 pub static NEW_KEYS: FlagSetting = FlagSetting::new(c"route-new-keys", true);
 
-/// For each [`Kind`].
-static PATTERNS: Locked<[Patterns; 2]> = Locked::new([Patterns::NONE, Patterns::NONE]);
+static SCOPE: Locked<Scope> = Locked::new(Scope {
+    patterns: [Patterns::NONE, Patterns::NONE],
+    except: Patterns::NONE,
+});
+
+/// The keys that are routed.
+pub struct Scope {
+    /// For each [`Kind`].
+    pub patterns: [Patterns; 2],
+    pub except: Patterns,
+}
+
+impl Scope {
+    #[inline]
+    pub fn matches(&self, kind: Kind, key: &[u8]) -> bool {
+        self.patterns[kind as usize].matches(key)
+            && (self.except.is_empty() || self.lets_through(key))
+    }
+
+    #[inline(never)]
+    fn lets_through(&self, key: &[u8]) -> bool {
+        !self.except.matches(key)
+    }
+
+    /// Whether it has every key of `other` for sure, since it only adds patterns or drops exceptions.
+    pub fn includes(&self, other: &Self) -> bool {
+        let mut kinds = self.patterns.iter().zip(&other.patterns);
+        kinds.all(|(own, others)| own.has_all_of(others)) && other.except.has_all_of(&self.except)
+    }
+}
 
 /// Whether the commands for the deadlines of members that the host has are ebb's own.
 pub static DECLARES_MEMBER_EXPIRY: AtomicBool = AtomicBool::new(false);
@@ -20,18 +48,19 @@ pub fn host_has_member_expiry(ctx: &Ctx) -> bool {
     !DECLARES_MEMBER_EXPIRY.load(Relaxed) && ctx.has_command(b"SPEXPIRETIME")
 }
 
-pub fn set_patterns(lock: HostLock, patterns: [Patterns; 2]) {
-    *PATTERNS.borrow(lock) = patterns;
+/// Returns the one before.
+pub fn set_scope(lock: HostLock, scope: Scope) -> Scope {
+    std::mem::replace(&mut SCOPE.borrow(lock), scope)
 }
 
 #[inline]
 pub fn matches(lock: HostLock, kind: Kind, key: &[u8]) -> bool {
-    PATTERNS.borrow(lock)[kind as usize].matches(key)
+    SCOPE.borrow(lock).matches(kind, key)
 }
 
 /// Whether a key that begins and ends so might match.
 pub fn can_match(lock: HostLock, kind: Kind, start: &[u8], end: &[u8]) -> bool {
-    PATTERNS.borrow(lock)[kind as usize].can_match(start, end)
+    SCOPE.borrow(lock).patterns[kind as usize].can_match(start, end)
 }
 
 /// Whether a new key that matches is ebb's. One of a writable replica's own must be of the kind that

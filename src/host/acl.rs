@@ -18,6 +18,13 @@ impl User {
         NonNull::new(unsafe { api!(RedisModule_GetModuleUserFromUserName)(name.raw()) }).map(Self)
     }
 
+    /// One that is not in the ACL, and may do nothing.
+    pub(super) fn blank() -> Self {
+        // SAFETY: the host copies the name. The user is ours to free.
+        let user = unsafe { api!(RedisModule_CreateModuleUser)(c"ebb".as_ptr()) };
+        Self(NonNull::new(user).expect("the host stops when out of memory"))
+    }
+
     /// As [`Caller::may_run`], but with no entry in ACL LOG.
     #[inline]
     pub(super) fn may_run(&self, ctx: &Ctx, command: &[Str]) -> bool {
@@ -54,7 +61,7 @@ impl User {
 impl Drop for User {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: the handle is ours, and freeing it leaves the user alone.
+        // SAFETY: the handle is ours, and freeing it leaves a user of the ACL alone.
         unsafe { api!(RedisModule_FreeModuleUser)(self.0.as_ptr()) };
     }
 }

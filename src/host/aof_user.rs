@@ -19,7 +19,9 @@ use std::ffi::{CStr, CString};
 use redis_module::raw::RedisModuleClientInfo;
 
 use super::acl::User;
-use super::{Ctx, Filter, HostLock, Incoming, Installed, Locked, OK, Str, log_warning, quirks};
+use super::{
+    Ctx, Filter, HostLock, Incoming, Installed, Locked, OK, Selector, Str, log_warning, quirks,
+};
 
 /// PFCOUNT is a read that logs its cache.
 const RULES: &str = "~* +@write +select +pfcount";
@@ -57,14 +59,20 @@ pub(super) fn on_replay_started(ctx: &Ctx) {
 
 fn grant(ctx: &Ctx) -> Option<()> {
     let user = default_user(ctx)?;
-    let rules = match user.rules() {
-        Some(rules) => rules.as_str().to_vec(),
-        None => listed_rules(ctx)?,
+    let selectors = match user.rules() {
+        Some(rules) => Selector::all_in(&rules.as_str()),
+        None => {
+            (ctx.users()?
+                .into_iter()
+                .find(|(name, _)| name == b"default"))?
+            .1
+        }
     };
-    let (root, selectors) = split(&rules);
-    if allows_everything(root) {
+    if allows_everything(&selectors[0]) {
         return Some(());
     }
+    let rule = |selector: &Selector| CString::new(Selector::rule(selector.words())).ok();
+    let selectors = selectors[1..].iter().map(rule).collect::<Option<_>>()?;
     let selector = format!("({RULES}{})", OWN_WRITES.borrow(ctx.lock()));
     user.apply(&CString::new(selector).ok()?).then(|| {
         *GRANT.borrow(ctx.lock()) = Some(Grant {
@@ -93,33 +101,11 @@ fn default_user(ctx: &Ctx) -> Option<User> {
     User::named(ctx.string(b"default"))
 }
 
-fn listed_rules(ctx: &Ctx) -> Option<Vec<u8>> {
-    let list = ctx.call(c"ACL", &[ctx.string(b"LIST")]).ok()?;
-    let mut lines = list.elements();
-    lines.find_map(|line| Some(line.bytes().strip_prefix(b"user default ")?.to_vec()))
-}
-
-/// The rules before the first selector, and each selector as a rule that makes it anew.
-fn split(rules: &[u8]) -> (&[u8], Vec<CString>) {
-    // No pattern can hold a space.
-    let starts = Vec::from_iter(memchr::memmem::find_iter(rules, b" (").chain([rules.len()]));
-    let selector = |ends: &[usize]| {
-        let words = rules[ends[0] + " (".len()..ends[1] - ")".len()].split(|&byte| byte == b' ');
-        // The host shows a pattern as it is, and reads it as a word of a config file.
-        let quoted = Vec::from_iter(words.map(|word| format!("\"{}\"", word.escape_ascii())));
-        CString::new(format!("({})", quoted.join(" "))).expect("NUL is escaped")
-    };
-    (
-        &rules[..starts[0]],
-        starts.windows(2).map(selector).collect(),
-    )
-}
-
-fn allows_everything(root: &[u8]) -> bool {
-    let words = || root.split(|&byte| byte == b' ');
+fn allows_everything(root: &Selector) -> bool {
+    let words = || root.words();
     words().any(|word| word == b"~*")
         && words().next_back() == Some(b"+@all")
-        && !words().any(|word| word.starts_with(b"db=") || word == b"resetdbs")
+        && root.databases().next().is_none()
 }
 
 /// Closes each client that is in a database which neither its user nor the default one may select.

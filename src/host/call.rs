@@ -8,7 +8,8 @@ use libc::c_int;
 use redis_module::raw::{self, RedisModuleCallReply};
 use smallvec::SmallVec;
 
-use super::{Ctx, OK, OwnedStr, ReplyCtx, Str};
+use super::acl::User;
+use super::{Ctx, OwnedStr, ReplyCtx, Str};
 
 /// A reply, or a part of one that lives for `'a`.
 pub struct Reply<'a> {
@@ -105,13 +106,7 @@ impl Ctx {
     /// rule can name only such a one.
     pub fn had_command(&self, command: &CStr) -> bool {
         let rule = CString::new([b"+", command.to_bytes()].concat()).expect("no NUL");
-        // SAFETY: the strings are live, and the user is ours: no client has it.
-        unsafe {
-            let user = api!(RedisModule_CreateModuleUser)(c"ebb".as_ptr());
-            let status = api!(RedisModule_SetModuleUserACL)(user, rule.as_ptr());
-            api!(RedisModule_FreeModuleUser)(user);
-            status == OK
-        }
+        User::blank().apply(&rule)
     }
 
     /// `format` is some flags and then "v". The error is the host's `errno`.

@@ -50,6 +50,11 @@ impl Ctx {
         }
     }
 
+    /// For work that no command has begun, to which [`Self::now`] would else be the time of the last one.
+    pub fn restart_clock(&self) {
+        *LATCHED.borrow(self.lock()) = None;
+    }
+
     /// Where the host has no cached clock, a command filter marks where each command begins. Every
     /// command pays for a filter, so there is none until the time has been asked for.
     fn latch(&self) -> Now {

@@ -11,6 +11,8 @@ pub type Slots = Vec<RangeInclusive<Slot>>;
 
 /// Slots whose keys are arriving and still belong to another node, as the host has announced them.
 static IMPORTING: Locked<Slots> = Locked::new(Vec::new());
+/// Those that are being copied to another node.
+static EXPORTING: Locked<Slots> = Locked::new(Vec::new());
 
 impl Ctx {
     /// Whether the slot's keys are this node's own. Those that came by MIGRATE are: they are nowhere
@@ -29,25 +31,47 @@ impl Ctx {
     /// Whether some of the slot's keys may be on another node: it is being moved key by key, or
     /// such a move was broken off. This takes microseconds for each node. No key may be open.
     pub fn may_be_scattered(&self, slot: Slot) -> bool {
-        let nodes = self.call(c"CLUSTER", &[self.string(b"NODES")]);
-        nodes.is_ok_and(|nodes| !is_settled_here(&String::from_utf8_lossy(nodes.bytes()), slot))
+        (self.ask_cluster("NODES")).is_some_and(|nodes| !is_settled_here(&nodes, slot))
+    }
+
+    /// Whether the cluster is down, or a slot is coming to this node or leaving it in any way. It takes as
+    /// long as [`Self::may_be_scattered`].
+    pub fn is_cluster_unsettled(&self) -> bool {
+        let is_bad = |line: &str| match line.split_once(':') {
+            Some(("cluster_state", state)) => state != "ok",
+            Some(("cluster_slot_migration_active_tasks", count)) => count != "0",
+            _ => false,
+        };
+        let has_open_slot = |nodes: String| own_slots(&nodes).any(|word| word.starts_with('['));
+        [&IMPORTING, &EXPORTING]
+            .iter()
+            .any(|slots| !slots.borrow(self.lock()).is_empty())
+            || self
+                .ask_cluster("INFO")
+                .is_some_and(|info| info.lines().any(is_bad))
+            || self.ask_cluster("NODES").is_some_and(has_open_slot)
+    }
+
+    fn ask_cluster(&self, subcommand: &str) -> Option<String> {
+        let reply = self.call(c"CLUSTER", &[self.string(subcommand.as_bytes())]);
+        Some(String::from_utf8_lossy(reply.ok()?.bytes()).into())
     }
 }
 
 /// Reads CLUSTER NODES. From its ninth word a line has slots: `5`, `5-9`, and for one that is open
 /// `[5->-node]` or `[5-<-node]`.
-fn is_settled_here(nodes: &str, Slot(slot): Slot) -> bool {
+fn own_slots(nodes: &str) -> impl Iterator<Item = &str> {
     let is_own = |line: &&str| {
         line.split(' ')
             .nth(2)
             .is_some_and(|flags| flags.contains("myself"))
     };
-    let words = || {
-        nodes
-            .lines()
-            .filter(is_own)
-            .flat_map(|line| line.split(' ').skip(8))
-    };
+    let own = nodes.lines().filter(is_own);
+    own.flat_map(|line| line.split(' ').skip(8))
+}
+
+fn is_settled_here(nodes: &str, Slot(slot): Slot) -> bool {
+    let words = || own_slots(nodes);
     let covers = |word: &str| {
         let (first, last) = word.split_once('-').unwrap_or((word, word));
         matches!((first.parse(), last.parse()), (Ok(first), Ok(last)) if (first..=last).contains(&slot))
@@ -62,9 +86,10 @@ fn is_settled_here(nodes: &str, Slot(slot): Slot) -> bool {
 ///
 /// `data` must be that event's.
 pub(super) unsafe fn on_migration(lock: HostLock, subevent: u64, data: *mut c_void) {
-    const IMPORT_STARTED: u64 = 0;
-    const IMPORT_ABORTED: u64 = 2;
-    const IMPORT_COMPLETED: u64 = 4;
+    // Each stage has two numbers: the import's, and then the export's.
+    const STARTED: u64 = 0;
+    const ABORTED: u64 = 1;
+    const COMPLETED: u64 = 2;
 
     #[repr(C)]
     struct Migration {
@@ -82,10 +107,10 @@ pub(super) unsafe fn on_migration(lock: HostLock, subevent: u64, data: *mut c_vo
             .map(|[first, last]| Slot(first as u16)..=Slot(last as u16))
             .collect()
     };
-    let mut importing = IMPORTING.borrow(lock);
-    match subevent {
-        IMPORT_STARTED => importing.extend(slots),
-        IMPORT_ABORTED | IMPORT_COMPLETED => importing.retain(|range| !slots.contains(range)),
+    let mut moving = [&IMPORTING, &EXPORTING][subevent as usize % 2].borrow(lock);
+    match subevent / 2 {
+        STARTED => moving.extend(slots),
+        ABORTED | COMPLETED => moving.retain(|range| !slots.contains(range)),
         _ => {}
     }
 }

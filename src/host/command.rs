@@ -39,6 +39,7 @@ pub enum Family {
     Keyspace,
     /// Lists, sets and sorted sets.
     Sortable,
+    Server,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,6 +49,8 @@ pub enum Access {
     Write,
     /// A write that is refused over `maxmemory`.
     Grow,
+    /// It names no key, and is for the operator alone.
+    Admin,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -126,6 +129,7 @@ impl Declaration {
             Access::Read => "readonly",
             Access::Write => "write",
             Access::Grow => "write deny-oom",
+            Access::Admin => "admin deny-script allow-stale",
         };
         let is_counted = KeySpec::are_counted(self.keys) && !quirks::asks_for_keys_on_io_threads();
         let fast = (self.speed == Speed::Fast).then_some("fast");
@@ -140,10 +144,12 @@ impl Declaration {
             Family::SortedSet => "sortedset",
             Family::Keyspace => "keyspace",
             Family::Sortable => "set sortedset list",
+            Family::Server => "dangerous",
         };
         let access = match self.access {
             Access::Read => "read",
             Access::Write | Access::Grow => "write",
+            Access::Admin => "admin",
         };
         let speed = match self.speed {
             Speed::Fast => "fast",
@@ -205,7 +211,7 @@ impl Ctx {
             let status = api!(RedisModule_SetCommandInfo)(created, &raw const info);
             registered(status, name)?;
             if !quirks::has_acl_categories() {
-                if command.access != Access::Read {
+                if matches!(command.access, Access::Write | Access::Grow) {
                     aof_user::note_write_without_category(self.lock(), name);
                 }
                 return Ok(());

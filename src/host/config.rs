@@ -168,6 +168,11 @@ impl TextSetting {
         }
     }
 
+    /// Without the module's.
+    pub fn name(&self) -> &'static CStr {
+        self.name
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.is_empty.load(Relaxed)

@@ -90,6 +90,16 @@ impl Flags {
         self.any(raw::REDISMODULE_CTX_FLAGS_CLUSTER)
     }
 
+    /// A fork is saving, for which the system copies each page that is written to.
+    pub fn has_child(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD)
+    }
+
+    /// Whether the host deletes keys to stay under `maxmemory`.
+    pub fn evicts(self) -> bool {
+        self.any(raw::REDISMODULE_CTX_FLAGS_EVICT)
+    }
+
     pub(super) fn has_aof(self) -> bool {
         self.any(raw::REDISMODULE_CTX_FLAGS_AOF)
     }

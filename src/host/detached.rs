@@ -28,7 +28,8 @@ pub(super) unsafe fn free(lock: HostLock) {
 }
 
 impl HostLock<'_> {
-    pub(super) fn detached<R>(self, work: impl FnOnce(&Ctx) -> R) -> R {
+    /// Unlike that of a command, this context may select any database.
+    pub fn detached<R>(self, work: impl FnOnce(&Ctx) -> R) -> R {
         let raw = *DETACHED.borrow(self);
         // SAFETY: the context is live while the module is, and the lock is held.
         work(&unsafe { Ctx::new(raw) })

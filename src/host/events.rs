@@ -11,8 +11,8 @@ use redis_module::raw::{
 use super::load::registered;
 use super::string::bytes_of;
 use super::{
-    Ctx, HostLock, LoadError, OK, Slots, acceptance, aof_user, arrivals, cluster, latency,
-    on_demand, quirks, replicate,
+    Ctx, HostLock, LoadError, Locked, OK, Slots, acceptance, aof_user, arrivals, cluster, latency,
+    on_demand, quirks, replicate, scan,
 };
 use crate::keyspace::DbId;
 
@@ -48,8 +48,10 @@ pub enum ServerEvent<'a> {
 
 pub trait Listener {
     fn on_event(ctx: &Ctx, event: ServerEvent);
-    fn on_info(lock: HostLock, info: &mut Info);
 }
+
+/// What fills the module's section of INFO.
+static REPORT: Locked<fn(HostLock, &mut Info)> = Locked::new(|_, _| ());
 
 /// The module's section of INFO, while the host is asking for it.
 pub struct Info(*mut RedisModuleInfoCtx);
@@ -59,6 +61,11 @@ impl Info {
     pub fn field(&mut self, name: &CStr, value: u64) {
         // SAFETY: the section is live, and the host copies the name.
         unsafe { api!(RedisModule_InfoAddFieldULongLong)(self.0, name.as_ptr(), value) };
+    }
+
+    pub fn word(&mut self, name: &CStr, value: &CStr) {
+        // SAFETY: the section is live, and the host copies both strings.
+        unsafe { api!(RedisModule_InfoAddFieldCString)(self.0, name.as_ptr(), value.as_ptr()) };
     }
 }
 
@@ -95,16 +102,21 @@ impl Ctx {
             self.lock().ask_for_config_changes();
             self.read_import_mode();
         }
-        // SAFETY: the context is live.
-        unsafe {
-            if arrivals::are_arrivals_announced() {
-                let subscribe = api!(RedisModule_SubscribeToKeyspaceEvents);
-                let status = subscribe(self.raw, keyspace, Some(on_key::<L>));
-                registered(status, c"keyspace events")?;
-            }
-            let status = api!(RedisModule_RegisterInfoFunc)(self.raw, Some(on_info::<L>));
-            registered(status, c"INFO")
+        if !arrivals::are_arrivals_announced() {
+            return Ok(());
         }
+        // SAFETY: the context is live.
+        let status = unsafe {
+            api!(RedisModule_SubscribeToKeyspaceEvents)(self.raw, keyspace, Some(on_key::<L>))
+        };
+        registered(status, c"keyspace events")
+    }
+
+    pub fn serve_info(&self, report: fn(HostLock, &mut Info)) -> Result<(), LoadError> {
+        *REPORT.borrow(self.lock()) = report;
+        // SAFETY: the context is live.
+        let status = unsafe { api!(RedisModule_RegisterInfoFunc)(self.raw, Some(on_info)) };
+        registered(status, c"INFO")
     }
 }
 
@@ -148,10 +160,10 @@ unsafe extern "C" fn on_server<L: Listener>(
             }
             (raw::REDISMODULE_EVENT_SWAPDB, _) => {
                 let swap = &*data.cast::<raw::RedisModuleSwapDbInfo>();
-                ServerEvent::SwapDb(
-                    DbId(swap.dbnum_first as usize),
-                    DbId(swap.dbnum_second as usize),
-                )
+                let [one, other] =
+                    [swap.dbnum_first, swap.dbnum_second].map(|db| DbId(db as usize));
+                scan::on_swap(ctx.lock(), one, other);
+                ServerEvent::SwapDb(one, other)
             }
             (
                 raw::REDISMODULE_EVENT_REPL_ASYNC_LOAD,
@@ -195,12 +207,13 @@ unsafe extern "C" fn on_key<L: Listener>(
     OK
 }
 
-unsafe extern "C" fn on_info<L: Listener>(info: *mut RedisModuleInfoCtx, for_crash_report: c_int) {
+unsafe extern "C" fn on_info(info: *mut RedisModuleInfoCtx, for_crash_report: c_int) {
     // In a crash the module's state may be borrowed or damaged.
     // SAFETY: otherwise the host passes a live section, under the lock.
     unsafe {
         if for_crash_report == 0 && api!(RedisModule_InfoAddSection)(info, c"".as_ptr()) == OK {
-            L::on_info(HostLock::assume(), &mut Info(info));
+            let report = *REPORT.borrow(HostLock::assume());
+            report(HostLock::assume(), &mut Info(info));
         }
     }
 }

@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 
 use super::data_type::{hand_over, view, word};
 use super::{Ctx, OK, Str, Value, quirks, wall_clock};
-use crate::keyspace::DbId;
+use crate::keyspace::{DbId, Kind};
 
 pub(super) const READ: c_int = raw::REDISMODULE_READ as c_int;
 const WRITE: c_int = READ | raw::REDISMODULE_WRITE as c_int;
@@ -37,6 +37,32 @@ pub enum KeyKind {
     SortedSet,
     Stream,
     Other,
+}
+
+impl KeyKind {
+    #[inline]
+    pub fn native(kind: Kind) -> Self {
+        match kind {
+            Kind::Hash => Self::NativeHash,
+            Kind::Set => Self::NativeSet,
+        }
+    }
+}
+
+/// # Safety
+///
+/// `key` must be open or null.
+#[inline]
+pub(super) unsafe fn kind_of(key: *mut RedisModuleKey) -> KeyKind {
+    // SAFETY: the caller makes the same promise.
+    match unsafe { api!(RedisModule_KeyType)(key) } as isize {
+        raw::REDISMODULE_KEYTYPE_EMPTY => KeyKind::Missing,
+        raw::REDISMODULE_KEYTYPE_HASH => KeyKind::NativeHash,
+        raw::REDISMODULE_KEYTYPE_SET => KeyKind::NativeSet,
+        raw::REDISMODULE_KEYTYPE_ZSET => KeyKind::SortedSet,
+        raw::REDISMODULE_KEYTYPE_STREAM => KeyKind::Stream,
+        _ => KeyKind::Other,
+    }
 }
 
 /// What the policy of eviction goes by. A key that is made anew starts afresh.
@@ -88,14 +114,7 @@ impl<'a> Key<'a> {
     #[inline]
     pub fn kind(&self) -> KeyKind {
         // SAFETY: the handle is open or null.
-        match unsafe { api!(RedisModule_KeyType)(self.0) } as isize {
-            raw::REDISMODULE_KEYTYPE_EMPTY => KeyKind::Missing,
-            raw::REDISMODULE_KEYTYPE_HASH => KeyKind::NativeHash,
-            raw::REDISMODULE_KEYTYPE_SET => KeyKind::NativeSet,
-            raw::REDISMODULE_KEYTYPE_ZSET => KeyKind::SortedSet,
-            raw::REDISMODULE_KEYTYPE_STREAM => KeyKind::Stream,
-            _ => KeyKind::Other,
-        }
+        unsafe { kind_of(self.0) }
     }
 
     #[inline]

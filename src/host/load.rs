@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use libc::c_int;
 use redis_module::raw::{self, RedisModuleCtx};
 
+use super::native_size::usable_size;
 use super::reply::one_line;
 use super::{Ctx, ERR, HostLock, OK, acceptance, alarm, detached, quirks};
 use crate::mem;
@@ -69,7 +70,7 @@ pub unsafe fn load(
     };
     if let Err(LoadError(reason)) = prepare(&ctx, argc).and_then(|()| init(&ctx)) {
         // SAFETY: the context is live, and the text is an argument, not the format.
-        unsafe { log_to(ctx.raw, &reason) };
+        unsafe { log_to(ctx.raw, c"warning", &reason) };
         // SAFETY: the host drops a module that fails to load, and does not call it to unload.
         unsafe { unload() };
         return ERR;
@@ -140,13 +141,7 @@ impl Ctx {
 /// Whether the host's allocator has jemalloc's size classes, and so rounds an awkward size far up.
 fn has_size_classes() -> bool {
     const AWKWARD: usize = 4097;
-    // SAFETY: the block is the host's own, and is freed once.
-    unsafe {
-        let block = api!(RedisModule_Alloc)(AWKWARD);
-        let size = api!(RedisModule_MallocSize)(block);
-        api!(RedisModule_Free)(block);
-        size >= mem::size_class(AWKWARD)
-    }
+    usable_size(AWKWARD) >= mem::size_class(AWKWARD)
 }
 
 /// As MODULE LIST shows it: 1.2.3 is 10203.
@@ -163,19 +158,27 @@ pub fn random_bytes<const N: usize>() -> [u8; N] {
 }
 
 pub fn log_warning(message: impl Display) {
+    log(c"warning", &message);
+}
+
+pub fn log_notice(message: impl Display) {
+    log(c"notice", &message);
+}
+
+fn log(level: &CStr, message: &dyn Display) {
     // SAFETY: logging needs no context.
-    unsafe { log_to(ptr::null_mut(), &format_args!("ebb: {message}")) }
+    unsafe { log_to(ptr::null_mut(), level, &format_args!("ebb: {message}")) }
 }
 
 /// # Safety
 ///
 /// `ctx` must be null or live.
-unsafe fn log_to(ctx: *mut RedisModuleCtx, message: &dyn Display) {
+unsafe fn log_to(ctx: *mut RedisModuleCtx, level: &CStr, message: &dyn Display) {
     // SAFETY: the text is an argument, not the format.
     unsafe {
         api!(RedisModule_Log)(
             ctx,
-            c"warning".as_ptr(),
+            level.as_ptr(),
             c"%s".as_ptr(),
             one_line(message).as_ptr(),
         )

@@ -19,8 +19,6 @@ pub struct Memory {
     /// What counts towards `maxmemory`.
     pub counted: usize,
     pub maxmemory: Option<usize>,
-    /// Whether the host deletes keys to stay under `maxmemory`.
-    pub evicts: bool,
     /// How much more the process can have: the least by its own limits, its container's and the machine's.
     pub left: usize,
 }
@@ -36,13 +34,28 @@ impl Ctx {
             c"total_system_memory",
         ];
         let [used, not_counted, maxmemory, machine] = names.map(|name| info.number(name));
-        let policy = info.text(c"maxmemory_policy");
         Memory {
             counted: used.saturating_sub(not_counted),
             maxmemory: Some(maxmemory).filter(|&bytes| bytes > 0),
-            evicts: policy.is_some_and(|policy| policy != c"noeviction"),
             left: left(used, machine),
         }
+    }
+
+    /// How much of `maxmemory` is in use: 1 is all of it, and 0 stands for no limit.
+    pub fn fullness(&self) -> f32 {
+        // SAFETY: the lock is held.
+        unsafe { api!(RedisModule_GetUsedMemoryRatio)() }
+    }
+
+    /// The bytes that wait for replicas beyond their backlog, and for the AOF. This takes tens of microseconds.
+    pub fn unsent_bytes(&self) -> usize {
+        ServerInfo::of(self, c"memory").number(c"mem_not_counted_for_evict")
+    }
+
+    /// Whether any command has been answered with WRONGTYPE.
+    pub fn has_met_wrong_types(&self) -> bool {
+        let errors = ServerInfo::of(self, c"errorstats");
+        errors.text(c"errorstat_WRONGTYPE").is_some()
     }
 
     /// Whether there is an AOF or a backlog for replicas, without which nothing is kept to be replicated.

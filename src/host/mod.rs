@@ -40,6 +40,7 @@ mod long_double;
 mod many_keys;
 mod memory;
 mod native;
+mod native_size;
 mod notify;
 mod on_demand;
 mod ordering;
@@ -49,6 +50,7 @@ mod reply;
 mod scan;
 mod string;
 mod syntax;
+mod users;
 
 pub use acl::Caller;
 pub use arrivals::{are_arrivals_announced, take_destinations};
@@ -64,16 +66,18 @@ pub use dispatch::{EntryPoint, Handler, entry_point};
 pub use events::{Info, Listener, ServerEvent};
 pub use filter::{Alias, Filter, Incoming, Installed};
 pub use io::{Aof, Digest, RdbReader, RdbWriter};
-pub use key::{History, Key, KeyKind, WriteKey, WrongType};
+pub use key::{History, Key, KeyKind, ReadKey, WriteKey, WrongType};
 pub(crate) use load::module;
-pub use load::{LoadError, load, log_warning, random_bytes, unload};
+pub use load::{LoadError, load, log_notice, log_warning, random_bytes, unload};
 pub use long_double::LongDouble;
 pub use many_keys::{Checked, Unreadable};
+pub use native_size::{NativeSize, key_size, wrapped_size};
 pub use notify::{EventClass, SubkeyChannels};
 pub use ordering::{collation_key, sort_weight};
 pub use reply::{Answer, ReplyCtx, answer};
-pub use scan::{Found, Walk};
+pub use scan::{Cursor, Found, Walk};
 pub use string::{OwnedStr, Str};
+pub use users::{Selector, Trial};
 
 /// What the macros of this module need at the place where they expand.
 pub mod ffi {

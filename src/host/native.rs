@@ -5,7 +5,7 @@ use std::ptr;
 use libc::{c_int, c_void};
 use redis_module::raw;
 
-use super::{Key, KeyKind, OK, OwnedStr, Str};
+use super::{Key, KeyKind, OK, OwnedStr, Str, quirks};
 
 impl Key<'_> {
     /// The number of elements of a native value.
@@ -23,6 +23,25 @@ impl Key<'_> {
             api!(RedisModule_HashGet)(self.0, 0, name.raw(), &raw mut value, end);
             OwnedStr::from_raw(value)
         }
+    }
+
+    /// As HPEXPIRETIME, for fields that a native hash has. `None` if the host tells that only by the command.
+    pub fn native_deadlines<'a>(&self, names: impl Iterator<Item = Str<'a>>) -> Option<Vec<i64>> {
+        const EXPIRE_TIME: c_int = 1 << 5;
+        // SAFETY: the handle is open or null, and the host checks the type.
+        let has_any = unsafe { quirks::earliest_of_hash()?(self.0) } >= 0;
+        let deadline = |name: Str| {
+            let (mut millis, end) = (-1_i64, ptr::null::<c_void>());
+            if has_any {
+                // SAFETY: the key is an open hash, this host has the flag, and the list ends in null.
+                unsafe {
+                    api!(RedisModule_HashGet)(self.0, EXPIRE_TIME, name.raw(), &raw mut millis, end)
+                };
+            }
+            // For a field without one, a table gives a time beyond the host's own 48 bits.
+            if millis < 1 << 48 { millis } else { -1 }
+        };
+        Some(names.map(deadline).collect())
     }
 
     /// Appends to a native list, making it if need be. The key must be open for writing. If a listener

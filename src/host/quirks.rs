@@ -9,7 +9,7 @@ use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
 
 use libc::{c_char, c_int, c_void};
-use redis_module::raw::{self, RedisModuleCtx, RedisModuleString, RedisModuleUser};
+use redis_module::raw::{self, RedisModuleCtx, RedisModuleKey, RedisModuleString, RedisModuleUser};
 
 type Version = (u8, u8, u8);
 
@@ -67,6 +67,47 @@ pub fn has_field_expiry() -> bool {
 /// the table grows. The less thrifty figure is that of Redis 7.0.
 pub fn native_member_bytes() -> usize {
     if redis((8, 2, 0)..) { 28 } else { 52 }
+}
+
+/// A key's name lies in the header of its value.
+pub(super) fn keeps_names_in_values() -> bool {
+    redis((8, 2, 0)..) || valkey((8, 1, 0)..)
+}
+
+/// What a key that is deleted and made anew leaves in the table of keys, on average: the last key of a bucket
+/// needs no link, but the one that takes its place keeps its own.
+pub(super) fn bytes_of_a_key_made_anew() -> usize {
+    if redis((8, 2, 0)..) { 4 } else { 0 }
+}
+
+/// A link in the table of a native set has no room for a value.
+pub(super) fn links_members_without_values() -> bool {
+    redis((7, 2, 0)..) || valkey(..)
+}
+
+/// In the table of a native hash a field holds its value, and is linked as a member is.
+pub(super) fn joins_fields_and_values() -> bool {
+    redis((8, 6, 0)..) || valkey((8, 1, 0)..)
+}
+
+/// A native table keeps a count of its memory.
+pub(super) fn counts_bytes_in_tables() -> bool {
+    redis((8, 4, 0)..)
+}
+
+/// `MEMORY USAGE` of a native hash or set is what the allocator holds for it.
+pub(super) fn tells_exact_sizes() -> bool {
+    valkey((8, 1, 0)..)
+}
+
+/// A native hash may share the names of its fields with others.
+pub(super) fn has_templates() -> bool {
+    redis((8, 10, 0)..)
+}
+
+optional! {
+    /// From Redis 8.0, a module can read the deadlines of a native hash through its key.
+    earliest_of_hash = c"RedisModule_HashFieldMinExpire": unsafe extern "C" fn(*mut RedisModuleKey) -> i64
 }
 
 /// The time of the running command, which stands still inside MULTI and scripts. Not in Redis 7.0.
@@ -205,4 +246,31 @@ pub(super) fn idle_time_if_misread(millis: i64) -> i64 {
     const INVERSE_OF_125: i64 = 620_757;
     const { assert!(125 * INVERSE_OF_125 % MODULUS == 1) };
     (millis + 4000) / 8000 * INVERSE_OF_125 % MODULUS
+}
+
+/// The faults of this host that its operator can steer round, each with the way.
+pub fn known_faults(is_cluster: bool, has_databases: bool) -> impl Iterator<Item = &'static str> {
+    let faults = [
+        (
+            !calls_check_the_user_first(),
+            "Before Redis 7.0.6, only ebb's names are checked when another module calls a command as \
+             its user, and a routed SORT with patterns needs ~*. Upgrade to the last Redis 7.0, or later.",
+        ),
+        (
+            key_events_switch_the_database() && has_databases,
+            "On this Valkey, ebb cannot listen for keys that are renamed, moved or copied, and must \
+             search for some before it reclaims from them. Upgrade to Valkey 9.1.1 or later.",
+        ),
+        (
+            is_cluster && valkey((9, 1, 0)..),
+            "On Valkey 9.1, a script that calls a command across slots breaks later scripts, and the \
+             commands that ebb passes to the host, until a restart. Keep each script's keys in one slot.",
+        ),
+        (
+            is_cluster && has_databases && announces_slot_imports(),
+            "With several databases, CLUSTER MIGRATESLOTS can apply an expiry to the wrong one. Move \
+             slots key by key, or put this in the config file:\n    cluster-databases 1",
+        ),
+    ];
+    (faults.into_iter()).filter_map(|(applies, text)| applies.then_some(text))
 }

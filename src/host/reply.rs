@@ -130,6 +130,14 @@ impl ReplyCtx {
         };
     }
 
+    /// Lines for a person to read.
+    pub fn reply_prose(&self, text: &str) {
+        // SAFETY: the context is live, and the host copies the text.
+        unsafe {
+            api!(RedisModule_ReplyWithVerbatimString)(self.raw, text.as_ptr().cast(), text.len())
+        };
+    }
+
     #[inline]
     pub fn reply_text(&self, text: Text) {
         text.spell(|bytes| self.reply_bulk(bytes));

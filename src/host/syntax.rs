@@ -1,6 +1,6 @@
 //! From a command's syntax, as the manual writes it, to the tree that COMMAND DOCS shows.
 //!
-//! `[a]` is optional, `a | b` is a choice, `a [a ...]` repeats, and a word in capitals is a token.
+//! `[a]` is optional, `[a | b]` and `<a | b>` are choices, `a [a ...]` repeats, and a word in capitals is a token.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -51,7 +51,11 @@ impl Arg {
 }
 
 pub fn parse(syntax: &str) -> Vec<Arg> {
-    let spaced = syntax.replace('[', " [ ").replace(']', " ] ");
+    let spaced = ["[", "]", "<", ">"]
+        .into_iter()
+        .fold(syntax.to_owned(), |text, bracket| {
+            text.replace(bracket, &format!(" {bracket} "))
+        });
     sequence(&mut spaced.split_whitespace().peekable())
 }
 
@@ -60,8 +64,8 @@ type SyntaxWords<'a> = std::iter::Peekable<std::str::SplitWhitespace<'a>>;
 fn sequence(words: &mut SyntaxWords) -> Vec<Arg> {
     let is_name = |word: &&str| word.starts_with(|c: char| c.is_ascii_lowercase());
     let mut args = Vec::new();
-    while let Some(word) = words.next_if(|word| !["]", "|", "..."].contains(word)) {
-        let arg = if word == "[" {
+    while let Some(word) = words.next_if(|word| !["]", ">", "|", "..."].contains(word)) {
+        let arg = if word == "[" || word == "<" {
             bracket(words, &mut args)
         } else if is_name(&word) {
             Arg::new(word, kind_of(word), None)
@@ -91,11 +95,14 @@ fn bracket(words: &mut SyntaxWords, before: &mut Vec<Arg>) -> Arg {
             choices.push(Arg::group(Kind::Block, sequence(words)));
         }
         Arg {
-            optional: true,
+            optional: words.peek() == Some(&"]"),
             ..Arg::group(Kind::OneOf, choices)
         }
     };
-    assert!(words.next() == Some("]"), "a bracket is closed");
+    assert!(
+        matches!(words.next(), Some("]" | ">")),
+        "a bracket is closed"
+    );
     arg
 }
 

@@ -1,5 +1,6 @@
-//! Where a key is and what it holds: its name, database, slot and type.
+//! Where a key is and what it holds: its name, family, database, slot and type.
 
+pub mod families;
 mod key_name;
 mod slot;
 

@@ -15,6 +15,7 @@
 //! whatever their settings. Commands over several sets are decided in `several`.
 
 mod access;
+mod doctor;
 mod filter;
 mod keyspace;
 mod names;
@@ -24,11 +25,13 @@ mod several;
 mod sort;
 mod sorted_sets;
 mod state;
+mod stranded;
 mod table;
 
 use std::fmt::Display;
 
 pub use setup::{register_settings, start};
+pub use state::on_info;
 
 use crate::commands::stand_in::Outcome;
 use crate::commands::table::role::Role;
@@ -37,7 +40,6 @@ use crate::commands::{Error, Result, convert, keeping_history, routed};
 use crate::host::{
     self, Access, Ctx, EntryPoint, Flags, KeyKind, KeySpec, LoadError, ReplyCtx, Str,
 };
-use crate::keyspace::Kind;
 use pass::pass_on;
 use state::{Presence, Route};
 
@@ -88,6 +90,7 @@ impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
             }
             Role::Look(like) => access::check_each_kind(ctx, args[1], like)?,
             Role::Conversion => access::check_write(ctx, args, Self::COMMAND)?,
+            Role::Admin => {}
         }
         handler(ctx, args)
     }
@@ -134,7 +137,7 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
         return Ok(());
     };
     let open = ctx.peek(key);
-    if open.kind() != native_kind(route.kind) {
+    if open.kind() != KeyKind::native(route.kind) {
         return Err(error);
     }
     // To find the wrong type was this command's one use of the key.
@@ -143,13 +146,6 @@ fn serve_bare(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler) -> 
     keeping_history(ctx, key, history, || {
         serve_natively(ctx, args, route, handler)
     })
-}
-
-fn native_kind(kind: Kind) -> KeyKind {
-    match kind {
-        Kind::Hash => KeyKind::NativeHash,
-        Kind::Set => KeyKind::NativeSet,
-    }
 }
 
 /// For a key that is native, or is to become so.
@@ -163,7 +159,10 @@ fn serve_natively(ctx: &ReplyCtx, args: &[Str], route: &Route, handler: Handler)
         return pass_on(ctx, args, route);
     };
     match stand_in(ctx, args)? {
-        Outcome::Answered => Ok(()),
+        Outcome::Answered => {
+            state::count_passed(ctx.lock());
+            Ok(())
+        }
         Outcome::ForHost => pass_on(ctx, args, route),
         Outcome::NeedsEbb => {
             convert::import_routed(ctx, args[1])?;

@@ -4,21 +4,22 @@
 
 use std::ffi::CStr;
 
-use super::state::Route;
+use super::state::{self, Route};
 use crate::commands::Result;
 use crate::commands::parse::{Picks, hash::random_fields};
 use crate::commands::pass::{call, write};
-use crate::host::{OwnedStr, Reply, ReplyCtx, Str};
+use crate::host::{KeyKind, OwnedStr, Reply, ReplyCtx, Str};
 
 /// Enough to make the cost of a call small.
 const PICKS_AT_ONCE: usize = 256;
 
 pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route) -> Result {
+    state::count_passed(ctx.lock());
     if let [_, key, count, options @ ..] = args
         && (route.bare_name() == c"hrandfield"
             || route.bare_name() == c"srandmember" && options.is_empty())
         && let Ok((Picks::Repeating(count @ PICKS_AT_ONCE..), _)) = random_fields(*count, options)
-        && ctx.peek(*key).kind() == super::native_kind(route.kind)
+        && ctx.peek(*key).kind() == KeyKind::native(route.kind)
     {
         pass_on_picks(ctx, route.bare_name(), *key, count, options);
     } else {

@@ -7,8 +7,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::filter::Renamer;
 use super::names::Names;
 use super::state::{Presence, ROUTING, Route, WAS_USED, was_used, without_prefix};
-use super::table;
+use super::{doctor, stranded, table};
 use crate::commands::patterns::Patterns;
+use crate::commands::routed::Scope;
 use crate::commands::table::role::{Basic, DATE};
 use crate::commands::table::{Command, READ_COUNTED};
 use crate::commands::{Error, routed};
@@ -18,10 +19,11 @@ use crate::host::{
 };
 use crate::keyspace::Kind;
 
-/// For each [`Kind`].
-static PATTERNS: [TextSetting; 2] = [
+/// For each [`Kind`], and then the exceptions.
+pub static PATTERNS: [TextSetting; 3] = [
     TextSetting::new(c"route-hashes", apply),
     TextSetting::new(c"route-sets", apply),
+    TextSetting::new(c"route-except", apply),
 ];
 
 /// The host has a filter only while there are patterns.
@@ -34,15 +36,17 @@ pub fn register_settings(ctx: &Ctx) -> Result<(), LoadError> {
     routed::NEW_KEYS.register(ctx)
 }
 
-fn patterns(ctx: &Ctx) -> [Patterns; 2] {
-    PATTERNS
-        .each_ref()
-        .map(|setting| Patterns::parse(&setting.get(ctx)))
+/// As the settings have it.
+pub fn scope(ctx: &Ctx) -> Scope {
+    let [hashes, sets, except] =
+        (PATTERNS.each_ref()).map(|setting| Patterns::parse(&setting.get(ctx)));
+    let patterns = [hashes, sets];
+    Scope { patterns, except }
 }
 
 /// A command can be declared only while the module loads.
 pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
-    let lacking = patterns(ctx).map(|it| {
+    let lacking = scope(ctx).patterns.map(|it| {
         if it.is_empty() {
             Presence::Unknown
         } else {
@@ -80,9 +84,10 @@ impl<const OF_SETS: bool, const COUNTS_KEYS: bool> host::Handler
     }
 }
 
-/// Any patterns are good ones.
+/// No patterns are refused.
 fn apply(ctx: &Ctx) -> Result<(), &'static str> {
-    let (patterns, mut filter) = (patterns(ctx), FILTER.borrow(ctx.lock()));
+    let (new, mut filter) = (scope(ctx), FILTER.borrow(ctx.lock()));
+    let patterns = &new.patterns;
     if patterns.iter().all(Patterns::is_empty) {
         filter
             .take()
@@ -105,7 +110,13 @@ fn apply(ctx: &Ctx) -> Result<(), &'static str> {
             routing.by_bare_name.insert(&route.name, route);
         }
     }
-    routed::set_patterns(ctx.lock(), patterns);
+    let old = routed::set_scope(ctx.lock(), scope(ctx));
+    if !old.includes(&new) || !new.includes(&old) {
+        doctor::mistyped(ctx).for_each(host::log_warning);
+    }
+    if !new.includes(&old) {
+        stranded::look_for(ctx, old);
+    }
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::names::Names;
 use crate::commands::table::Command;
 use crate::commands::table::role::Rule;
-use crate::host::{Alias, HostLock, Locked, Str};
+use crate::host::{Alias, HostLock, Info, Locked, Str};
 use crate::keyspace::Kind;
 
 /// It stays set, because a transaction can hold a renamed command for any time.
@@ -16,6 +16,8 @@ pub static WAS_USED: AtomicBool = AtomicBool::new(false);
 pub static ROUTING: Locked<Routing> = Locked::new(Routing {
     routes: &[],
     by_bare_name: Names::NONE,
+    routed: 0,
+    passed: 0,
 });
 
 pub struct Routing {
@@ -23,6 +25,9 @@ pub struct Routing {
     pub routes: &'static [Route],
     /// Those that the filter may rename.
     pub by_bare_name: Names<&'static Route>,
+    /// The commands that have run after it renamed them, and those of them that met only native keys.
+    routed: u64,
+    passed: u64,
 }
 
 pub struct Route {
@@ -66,9 +71,22 @@ pub fn was_used() -> bool {
     WAS_USED.load(Relaxed)
 }
 
-/// The route of a row, and whether the running command, which has `name`, was sent bare.
+/// The route of a row, and whether the running command, which has `name`, was sent bare. Ask once for each.
 #[inline]
 pub fn route(lock: HostLock, at: usize, name: Str) -> (&'static Route, bool) {
-    let route = &ROUTING.borrow(lock).routes[at];
-    (route, route.alias.borrow(lock).claims(lock, name))
+    let mut routing = ROUTING.borrow(lock);
+    let route = &routing.routes[at];
+    let is_bare = route.alias.borrow(lock).claims(lock, name);
+    routing.routed += u64::from(is_bare);
+    (route, is_bare)
+}
+
+pub fn count_passed(lock: HostLock) {
+    ROUTING.borrow(lock).passed += 1;
+}
+
+pub fn on_info(lock: HostLock, info: &mut Info) {
+    let routing = ROUTING.borrow(lock);
+    info.field(c"routed_commands", routing.routed);
+    info.field(c"passed_commands", routing.passed);
 }

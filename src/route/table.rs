@@ -1,13 +1,14 @@
-//! All commands: those of `commands::table`, and those that only routing needs.
+//! All commands: those of `commands::table`, those that only routing needs, and the operator's.
 
 use std::ffi::CStr;
 
 use super::sorted_sets::Variant;
-use super::{keyspace, sort};
+use super::{doctor, keyspace, sort};
+use crate::commands::convert::job;
 use crate::commands::parse::sorted_sets::Purpose::{Count, Reply, Store};
 use crate::commands::pass::Changed::{IfPositive, Never};
 use crate::commands::table::role::Role::{self, Replacement};
-use crate::commands::table::{self, Command, PROBE, READ, READ_COUNTED, commands};
+use crate::commands::table::{self, ANY_OUTPUT, Command, PROBE, READ, READ_COUNTED, commands};
 use crate::host::{KeySpec, KeyUse, Keys};
 use crate::set::Operation::{Difference, Intersection, Union};
 
@@ -98,10 +99,20 @@ const SORTED_SETS: &[Command] = commands! { SortedSet:
         c"Counts the members that all the sorted sets or sets have.";
 };
 
+const SERVER: &[Command] = commands! { Server:
+    c"ebb.convert" since c"0.4.0" -2 "<ESTIMATE | IMPORT | EXPORT | STATUS | STOP> [MATCH pattern [pattern ...]] \
+        [MAXITEMS count] [DROPTTL]" => job::convert,
+        Admin Slow NO_KEYS ANY_OUTPUT: Role::Admin, c"O(1); the job walks all keys in the background",
+        c"Starts, follows or ends the job that estimates, imports or exports all hashes and sets.";
+    c"ebb.doctor" since c"0.4.0" -1 "[ROUTE pattern [pattern ...]]" => doctor::doctor,
+        Admin Slow NO_KEYS ANY_OUTPUT: Role::Admin, c"O(U) for U users, and a look at the keys of at most 10 ms",
+        c"Says what is wrong or risky for ebb on this server, and how to mend it.";
+};
+
 /// `None` past the last.
 pub const fn row(mut at: usize) -> Option<&'static Command> {
     let [hashes, sets, either] = table::PARTS;
-    let mut parts: &[&[Command]] = &[hashes, sets, either, KEYSPACE, SORTS, SORTED_SETS];
+    let mut parts: &[&[Command]] = &[hashes, sets, either, KEYSPACE, SORTS, SORTED_SETS, SERVER];
     while let [part, rest @ ..] = parts {
         if at < part.len() {
             return Some(&part[at]);

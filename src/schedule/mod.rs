@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
-pub use pacer::{Pace, Pacer};
+pub use pacer::{Budget, Pace, Pacer};
 pub use queue::Queue;
 pub use roster::Entry;
 

@@ -167,6 +167,14 @@ impl Pacer {
 }
 
 impl Budget {
+    /// For other work once reclaiming is over. Returns whether there is time left, which is never overtime.
+    pub fn hand_over(&mut self, now: Duration) -> bool {
+        if now < self.ends {
+            (self.allowance, self.fresh) = (0, 0);
+        }
+        now < self.ends
+    }
+
     pub fn allows_more(&mut self, now: Duration, reclaimed: usize) -> bool {
         if reclaimed < self.allowance && now < self.overtime_ends {
             self.ends = self.ends.max(now + self.share);
@@ -270,6 +278,15 @@ mod tests {
         let steady = overtime_after([2000; 12]);
         assert_eq!(steady[..4], [4, 8, 16, 32]);
         assert!(steady[4..].iter().all(|&millis| millis >= 30), "{steady:?}");
+    }
+
+    #[test]
+    fn other_work_gets_what_is_left_of_a_slice_and_none_of_its_overtime() {
+        let mut pacer = Pacer::new();
+        pacer.earn(1000);
+        let mut budget = pacer.begin(busy(MS * 10), PACE).unwrap();
+        assert!(!budget.hand_over(MS * 11) && budget.allows_more(MS * 12, 0));
+        assert!(budget.hand_over(MS * 10) && !budget.allows_more(MS * 12, 0));
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::state::STATE;
-use super::{Expiring, authority, settings};
+use super::{Expiring, authority, chores, settings};
 use crate::host::{self, Ctx, Flags, HostLock};
 use crate::keyspace::DbId;
 use crate::schedule::Lane;
@@ -57,6 +57,8 @@ pub fn wake_for(ctx: &Ctx, deadline: Deadline) {
     if until_lapsed <= TIMER_HORIZON && is_active(ctx, ctx.flags()) {
         ctx.set_alarm(state.pacer.set_alarm(host::monotonic(), until_lapsed));
         state.timer = Some(deadline);
+        drop(state);
+        chores::wake(ctx);
     }
 }
 

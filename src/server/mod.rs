@@ -2,8 +2,9 @@
 //!
 //! Imports point one way: `types` uses `expiry`, which uses `write`, which uses the single files.
 
-mod authority;
+pub mod authority;
 mod background;
+pub mod chores;
 mod due;
 mod event;
 mod expiring;
@@ -27,7 +28,7 @@ pub use write::{
 };
 
 use crate::hash::{self, Hash};
-use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent};
+use crate::host::{self, Ctx, HostLock, Info, Listener, LoadError, ServerEvent, Value};
 use crate::keyspace::Kind;
 use crate::schedule::Schedule;
 use crate::set::Set;
@@ -85,29 +86,42 @@ impl Listener for Server {
             ServerEvent::SlotsTrimmed(slots) => keyspace::on_slots_trimmed(ctx, slots),
         }
     }
+}
 
-    fn on_info(lock: HostLock, info: &mut Info) {
-        let state = STATE.borrow(lock);
-        let now = host::wall_clock().millis();
-        let oldest_due = state
-            .schedule
-            .earliest()
-            .map_or(0, |due| now.saturating_sub(due.millis()));
-        let stats = &state.stats;
-        let scheduled = |kind| state.schedule.len(kind) as u64;
-        let [fields, members] = Kind::ALL.map(|kind| stats.reclaimed[kind as usize]);
-        info.field(c"hashes_with_deadlines", scheduled(Kind::Hash));
-        info.field(c"reclaimed_by_cron", fields[Way::Cron as usize]);
-        info.field(c"reclaimed_by_timer", fields[Way::Timer as usize]);
-        info.field(c"reclaimed_by_write", fields[Way::Write as usize]);
-        info.field(c"oldest_due_ms", oldest_due);
-        info.field(c"reclaim_time_us", stats.reclaim_time.as_micros() as u64);
-        info.field(c"expired_stream_added", stats.stream_added);
-        info.field(c"expired_stream_lost", stats.stream_lost);
-        info.field(c"sets_with_deadlines", scheduled(Kind::Set));
-        info.field(c"members_reclaimed_by_cron", members[Way::Cron as usize]);
-        info.field(c"members_reclaimed_by_timer", members[Way::Timer as usize]);
-        info.field(c"members_reclaimed_by_write", members[Way::Write as usize]);
-        learning::on_info(lock, info);
+pub fn on_info(lock: HostLock, info: &mut Info) {
+    let state = STATE.borrow(lock);
+    let stats = &state.stats;
+    let scheduled = |kind| state.schedule.len(kind) as u64;
+    let [fields, members] = Kind::ALL.map(|kind| stats.reclaimed[kind as usize]);
+    info.field(c"hashes_with_deadlines", scheduled(Kind::Hash));
+    info.field(c"reclaimed_by_cron", fields[Way::Cron as usize]);
+    info.field(c"reclaimed_by_timer", fields[Way::Timer as usize]);
+    info.field(c"reclaimed_by_write", fields[Way::Write as usize]);
+    info.field(c"oldest_due_ms", state.oldest_due_ms());
+    info.field(c"reclaim_time_us", stats.reclaim_time.as_micros() as u64);
+    info.field(c"expired_stream_added", stats.stream_added);
+    info.field(c"expired_stream_lost", stats.stream_lost);
+    info.field(c"sets_with_deadlines", scheduled(Kind::Set));
+    info.field(c"members_reclaimed_by_cron", members[Way::Cron as usize]);
+    info.field(c"members_reclaimed_by_timer", members[Way::Timer as usize]);
+    info.field(c"members_reclaimed_by_write", members[Way::Write as usize]);
+    learning::on_info(lock, info);
+    info.field(c"hashes", Hash::data_type().count() as u64);
+    info.field(c"sets", Set::data_type().count() as u64);
+}
+
+/// How expiry is doing.
+pub struct Health {
+    pub oldest_due_ms: u64,
+    pub is_reclaiming_on: bool,
+    pub is_stream_failing: bool,
+}
+
+pub fn health(lock: HostLock) -> Health {
+    let state = STATE.borrow(lock);
+    Health {
+        oldest_due_ms: state.oldest_due_ms(),
+        is_reclaiming_on: settings::ACTIVE_EXPIRE.get(),
+        is_stream_failing: state.stream_is_failing && has_expired_stream(),
     }
 }

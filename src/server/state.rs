@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::host::{Ctx, Locked};
+use crate::host::{self, Ctx, Locked};
 use crate::keyspace::Kind;
 use crate::schedule::{Entry, Lane, Pacer, Schedule};
 use crate::time::Deadline;
@@ -62,6 +62,12 @@ pub struct Stats {
 }
 
 impl State {
+    /// How late the item is that lapsed first, of those that are still there.
+    pub fn oldest_due_ms(&self) -> u64 {
+        let (now, due) = (host::wall_clock(), self.schedule.earliest());
+        due.map_or(0, |due| now.millis().saturating_sub(due.millis()))
+    }
+
     /// The schedule that values enter as they are loaded.
     pub fn loading_schedule(&mut self) -> &mut Schedule {
         self.side_schedule.as_mut().unwrap_or(&mut self.schedule)

@@ -173,6 +173,8 @@ pub struct Dictionary {
     /// Each name with its hash.
     rows: [Vec<(u32, Shelved<Entry>)>; ROWS],
     sketch: Sketch,
+    /// Whether a name gives way once no field has it.
+    forgets: bool,
 }
 
 impl Default for Dictionary {
@@ -180,6 +182,7 @@ impl Default for Dictionary {
         Self {
             rows: [const { Vec::new() }; ROWS],
             sketch: Sketch::new(),
+            forgets: true,
         }
     }
 }
@@ -188,6 +191,14 @@ impl Dictionary {
     pub const CAPACITY: usize = ROWS * ROW;
     pub const MOST_BYTES: usize =
         Sketch::BYTES + Self::CAPACITY * (Shelved::<Entry>::BYTES + size_of::<[usize; 3]>());
+
+    /// For hashes that are dropped as soon as they are measured. It learns as if they had stayed.
+    pub fn unforgetting() -> Self {
+        Self {
+            forgets: false,
+            ..Self::default()
+        }
+    }
 
     pub fn len(&self) -> usize {
         self.rows.iter().map(Vec::len).sum()
@@ -220,7 +231,9 @@ impl Dictionary {
         }
         let mark = usize::from(name.mark().0);
         let row = &mut self.rows[mark];
-        sweep(row);
+        if self.forgets {
+            sweep(row);
+        }
         let crowding = (row.len() + 1).saturating_sub(ROW / 2);
         let may_be_id = match crowding {
             0 => false,

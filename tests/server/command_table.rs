@@ -85,7 +85,11 @@ impl Entry {
 
 fn all_names() -> impl Iterator<Item = &'static str> {
     let others = ON_MEMBERS.into_iter().chain(OWN).map(|(name, _)| name);
-    MIRRORED.split(' ').chain(others).chain(SORTS)
+    MIRRORED
+        .split(' ')
+        .chain(others)
+        .chain(SORTS)
+        .chain(["convert", "doctor"])
 }
 
 /// Runs a check on the entries of a command of ebb's and of Redis 8.10's, for each pair of names.

@@ -4,7 +4,6 @@ use std::fs::File;
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::sessions::blocks;
 use crate::support::{
     Cluster, Command as _, Host, Server, Setup, each_host, output_of, project_dir,
 };
@@ -73,46 +72,5 @@ fn the_rust_example_works() {
         cargo
             .args(["run", "--quiet", "--example", "redis_rs"])
             .current_dir(project_dir())
-    });
-}
-
-#[test]
-fn the_shell_recipes_convert_a_whole_keyspace_and_back() {
-    let [import, export] = &blocks(&project_dir().join("docs/recipes.md"), "sh")[..] else {
-        panic!("expected a recipe for each direction");
-    };
-    each_host(|setup| {
-        let server = setup.start();
-        let mut c = server.client();
-        c.run_all((0..500).map(|n| format!("HSET hash:{n} f {n}")));
-        c.run_all([
-            r#"HSET 'odd "key"\n\xff' f v"#,
-            "SADD ids 1 2",
-            "SADD words a b",
-            "SET string v",
-        ]);
-        let before = c.digest();
-
-        server.shell(import);
-        for (kind, count) in [
-            ("ebbhashex", 501),
-            ("ebbintset", 1),
-            ("set", 1),
-            ("string", 1),
-        ] {
-            let keys = c.run("KEYS *");
-            let kinds = c.pipeline(
-                keys.items()
-                    .iter()
-                    .map(|key| vec![b"TYPE".into(), key.bytes().to_vec()]),
-            );
-            assert_eq!(
-                kinds.iter().filter(|reply| reply.text() == kind).count(),
-                count,
-                "{kind}"
-            );
-        }
-        server.shell(export);
-        assert_eq!(c.digest(), before);
     });
 }

@@ -5,9 +5,10 @@ use std::fs;
 use crate::support::{Client, Host, Setup, each_host, each_of, library, project_dir};
 
 /// The name of each setting, its default, another good value, and bad values.
-const SETTINGS: [(&str, &str, &str, &[&str]); 15] = [
+const SETTINGS: [(&str, &str, &str, &[&str]); 16] = [
     ("ebb.route-hashes", "", "session:* limit:*", &[]),
     ("ebb.route-sets", "", "tag:* online", &[]),
+    ("ebb.route-except", "", "doc:*", &[]),
     ("ebb.route-new-keys", "yes", "no", &["maybe"]),
     ("ebb.active-expire", "yes", "no", &["maybe", "1"]),
     (

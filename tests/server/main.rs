@@ -13,6 +13,7 @@ mod examples;
 mod harness;
 mod hash;
 mod loading;
+mod operating;
 mod packaging;
 mod replication;
 mod robustness;

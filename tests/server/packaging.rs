@@ -13,7 +13,7 @@ use crate::support::{
 };
 
 /// Runs a target on the library under test, without building it again.
-fn make(target: &str, variables: &[(&str, &Path)]) -> Command {
+pub fn make(target: &str, variables: &[(&str, &Path)]) -> Command {
     let mut make = Command::new("make");
     make.current_dir(project_dir()).env_remove("MAKEFLAGS");
     make.args(["--silent", "--old-file=build", target]);

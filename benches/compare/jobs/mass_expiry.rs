@@ -304,7 +304,7 @@ fn time_to_reach(goal: f64, meter: &mut Control, start: Instant) -> Result<f64> 
     Ok(f64::INFINITY)
 }
 
-fn ping_until(mut client: Control, done: &AtomicBool) -> Result<Vec<f64>> {
+pub fn ping_until(mut client: Control, done: &AtomicBool) -> Result<Vec<f64>> {
     let mut seconds = Vec::new();
     while !done.load(Relaxed) {
         let sent = Instant::now();

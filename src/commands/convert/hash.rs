@@ -1,10 +1,10 @@
 //! Converting hashes.
 
-use super::{Emit, replace_native, replace_with_native, require};
-use crate::commands::native::{deadlines, for_each_page};
+use super::{Emit, Rights, replace_with_native, require};
+use crate::commands::native::for_each_page;
 use crate::commands::{Error, Result, room};
-use crate::hash::{Hash, Live};
-use crate::host::{Ctx, Str, quirks};
+use crate::hash::{Hash, Live, Policy};
+use crate::host::{Ctx, NativeSize, Str, quirks};
 use crate::keyspace::Kind;
 use crate::mem::size_class;
 use crate::server;
@@ -15,27 +15,30 @@ use crate::time::Now;
 const NATIVE_FIELD: usize = 56;
 const NATIVE_DEADLINE: usize = 24;
 
-pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
+/// The native hash at `key` as one of ebb's, unless it holds more than `most_bytes`.
+pub fn read<'a>(
+    ctx: &Ctx,
+    key: Str,
+    most_bytes: usize,
+    policy: impl Fn() -> Policy<'a>,
+) -> Result<(Hash, NativeSize)> {
     let mut hash = Hash::default();
-    for_each_page(ctx, key, [c"HSCAN", c"HGETALL"], |ctx, words| {
-        let pairs = words.as_chunks().0;
-        if hash.len() + pairs.len() > Hash::MAX_LEN {
+    let size = for_each_page(ctx, key, Kind::Hash, most_bytes, |items| {
+        if hash.len() + items.len() > Hash::MAX_LEN {
             return Err(Error::HashFull);
         }
-        let names = pairs.iter().map(|[name, _]| name.bytes());
-        let ttls = deadlines(ctx, key, Kind::Hash, names)?;
-        hash.fill(server::policy(ctx.lock()), |filler| {
-            for ([name, value], ttl) in pairs.iter().zip(ttls).filter(|(_, ttl)| ttl.exists()) {
-                filler.set(name.bytes(), value.bytes(), ttl.deadline());
+        hash.fill(policy(), |filler| {
+            for item in items {
+                filler.set(item.name(), item.value().unwrap_or_default(), item.deadline);
             }
         });
         Ok(())
     })?;
-    replace_native(ctx, key, hash)
+    Ok((hash, size))
 }
 
 /// Returns false if every field has lapsed, so that the key is gone.
-pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
+pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool, rights: Rights) -> Result<bool> {
     // The host deletes a field that is given the present millisecond, and its replicas do not.
     let now = Now::from_millis(ctx.now().millis() + 1);
     let open = ctx.open_quietly(key).read::<Hash>()?;
@@ -56,11 +59,21 @@ pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
     let ours = open.value().map_or(0, Hash::bytes);
     drop(open);
 
-    require(ctx, key, &[(c"ebb.hgetall", &[]), (c"HSET", &["f", "v"])])?;
+    require(
+        ctx,
+        key,
+        &[(c"ebb.hgetall", &[]), (c"HSET", &["f", "v"])],
+        rights,
+    )?;
     if dated && !quirks::has_field_expiry() {
         return Err(Error::DeadlinesWouldBeLost);
     } else if dated {
-        require(ctx, key, &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])])?;
+        require(
+            ctx,
+            key,
+            &[(c"HPEXPIREAT", &["0", "FIELDS", "1", "f"])],
+            rights,
+        )?;
     }
     room::for_export(ctx, native, ours)?;
     room::for_reclaiming_all::<Hash>(ctx, key, now)?;

@@ -1,21 +1,20 @@
-//! Converting sets.
+//! Exporting sets.
 
-use super::{replace_native, replace_with_native, require};
-use crate::commands::set::{ensure_takes, reply_size};
-use crate::commands::{Error, Result, native, room};
+use super::{Rights, replace_with_native, require};
+use crate::commands::set::reply_size;
+use crate::commands::{Error, Result, room};
 use crate::host::{Ctx, Str, quirks};
 use crate::server::{self, rebuild::with_members};
 use crate::set::Set;
 
-pub fn import(ctx: &Ctx, key: Str) -> Result<bool> {
-    let set = native::read_set(ctx, key)?;
-    ensure_takes(ctx, key, &set)?;
-    replace_native(ctx, key, set)
-}
-
 /// Returns false if every member has lapsed, so that the key is gone.
-pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool) -> Result<bool> {
-    require(ctx, key, &[(c"ebb.smembers", &[]), (c"SADD", &["0"])])?;
+pub fn export(ctx: &Ctx, key: Str, drop_deadlines: bool, rights: Rights) -> Result<bool> {
+    require(
+        ctx,
+        key,
+        &[(c"ebb.smembers", &[]), (c"SADD", &["0"])],
+        rights,
+    )?;
     let (now, open) = (ctx.now(), ctx.open_quietly(key).read::<Set>()?);
     let Some(set) = open.value() else {
         return Ok(false);

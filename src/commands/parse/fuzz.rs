@@ -4,7 +4,9 @@
 use super::sort::{Sort, Variant};
 use super::sorted_sets::{self, Purpose};
 use super::time::TimeUnit;
-use super::{Limit, Scan, Word, cursor, hash, increx, listed, picks, range, set, strict_integer};
+use super::{
+    Limit, Scan, Word, convert, cursor, hash, increx, listed, picks, range, set, strict_integer,
+};
 use crate::commands::error::{Noun, Result};
 use crate::keyspace::Kind;
 use crate::set::Operation;
@@ -13,7 +15,7 @@ use crate::time::Now;
 /// Keywords, and numbers at the edges of counts, deadlines and 64 bits.
 const VOCABULARY: &str = "FIELDS MEMBERS fields MNX MXX EX PX EXAT PXAT PERSIST KEEPTTL NX XX GT LT FNX FXX \
     MAXLEN BYINT BYFLOAT LBOUND UBOUND SATURATE ENX WITHVALUES COUNT MATCH NOVALUES LIMIT REV APPROX \
-    BY GET STORE ALPHA DESC # a*->b *-> \
+    EXPORT IMPORT STOP MAXITEMS DROPTTL BY GET STORE ALPHA DESC # a*->b *-> \
     0 1 2 3 -1 -0 007 (1 -inf +inf *[^a-\\ 2147483648 70368744177663 70368744177664 \
     4611686018427387904 9223372036854775807 -9223372036854775808 18446744073709551615";
 
@@ -70,6 +72,12 @@ fn check_options(args: &[&[u8]]) {
     if let [first, second, ..] = args {
         let range = accepted(range(first, second)).flatten();
         assert!(range.is_none_or(|range| !range.is_empty()));
+        if let Some(convert::Request::Start(order)) = accepted(convert::request(args)) {
+            assert!(
+                order.max_items > 0
+                    && (order.task == convert::Task::Export || !order.drops_deadlines)
+            );
+        }
         accepted(hash::random_fields(*first, &args[1..]));
         if let Some(sort) = accepted(Sort::parse(args, Variant::Sort)) {
             assert!(sort.destination().is_none_or(|at| args[at - 1].is("STORE")));

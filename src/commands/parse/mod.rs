@@ -3,6 +3,7 @@
 //! A function that takes a whole command gets its name too, and at least as many arguments as its
 //! arity demands.
 
+pub mod convert;
 #[cfg(test)]
 pub mod fuzz;
 pub mod hash;

@@ -44,7 +44,7 @@ const DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE)];
 const READ_UPDATE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::UPDATE.and_read())];
 const READ_DELETE: &[KeySpec] = &[KeySpec(Keys::At(1), KeyUse::DELETE.and_read())];
 
-const ANY_OUTPUT: &CStr = c"nondeterministic_output";
+pub const ANY_OUTPUT: &CStr = c"nondeterministic_output";
 const ANY_ORDER: &CStr = c"nondeterministic_output_order";
 
 /// Declares commands of one family, each as:
@@ -83,9 +83,12 @@ macro_rules! commands {
 }
 pub(crate) use commands;
 
-/// Only a read's handler replies by itself.
+/// A write's handler does not reply by itself.
 macro_rules! replying {
     (Read $handler:expr) => {
+        $handler
+    };
+    (Admin $handler:expr) => {
         $handler
     };
     ($write:ident $handler:expr) => {

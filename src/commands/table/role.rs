@@ -45,6 +45,8 @@ pub enum Role {
     /// It reads a key of either type, and for each is like this command.
     Look([Basic; 2]),
     Conversion,
+    /// It has no key.
+    Admin,
 }
 
 #[derive(Clone, Copy)]
@@ -117,7 +119,7 @@ impl Role {
                 changed,
                 ..Rule::BARE
             },
-            Self::Look(_) | Self::Conversion => Rule::NONE,
+            Self::Look(_) | Self::Conversion | Self::Admin => Rule::NONE,
         }
     }
 

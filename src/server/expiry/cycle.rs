@@ -2,16 +2,16 @@
 //!
 //! The timer serves the nearest deadline, and follows a backlog slice by slice. Cron arms it for
 //! deadlines as they come near, takes up the work after a pause, a load or a promotion, and looks
-//! again at the slots that wait.
+//! again at the slots that wait. What reclaiming leaves of a slice goes to [`chores`].
 
 use crate::hash::Hash;
 use crate::host::{self, Ctx, Flags, quirks};
 use crate::keyspace::Kind;
-use crate::schedule::{Entry, Lane};
+use crate::schedule::{Budget, Entry, Lane};
 use crate::server::state::{STATE, Way};
 use crate::server::write::reclaim::{self, Quota};
 use crate::server::write::stream;
-use crate::server::{authority, due, settings};
+use crate::server::{authority, chores, due, settings};
 use crate::set::Set;
 use crate::time::Now;
 
@@ -23,6 +23,7 @@ const TURN: Quota = Quota {
 
 pub fn on_cron(ctx: &Ctx) {
     end_waits(ctx);
+    chores::end_waits(ctx.lock());
     run(ctx, Way::Cron);
 }
 
@@ -51,23 +52,40 @@ fn run(ctx: &Ctx, way: Way) {
     let state = || STATE.borrow(ctx.lock());
     let (flags, now) = (ctx.flags(), host::wall_clock());
     let is_due = (state().schedule.earliest_ready()).is_some_and(|at| at.has_lapsed(now));
-    if is_due && due::is_active(ctx, flags) {
-        slice(ctx, flags, now, way);
-        state().timer = None;
-    } else {
+    let is_due = is_due && due::is_active(ctx, flags);
+    if !is_due {
         state().pacer.end_backlog();
+    }
+    if is_due || chores::are_ready(ctx.lock()) {
+        slice(ctx, |budget| match is_due {
+            true => reclaim_due(ctx, budget, flags, now, way),
+            false => 0,
+        });
+        state().timer = None;
     }
     let next = state().schedule.earliest_ready();
     next.inspect(|&deadline| due::wake_for(ctx, deadline));
+    chores::wake(ctx);
 }
 
-fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
+fn slice(ctx: &Ctx, reclaim: impl FnOnce(&mut Budget) -> usize) {
     let state = || STATE.borrow(ctx.lock());
-    let began = host::clocks();
-    let Some(mut budget) = state().pacer.begin(began, settings::pace()) else {
+    let Some(mut budget) = state().pacer.begin(host::clocks(), settings::pace()) else {
         return;
     };
-    let mut reclaimed = 0;
+    let reclaimed = reclaim(&mut budget);
+    let began = host::monotonic();
+    if chores::are_ready(ctx.lock()) && budget.hand_over(began) {
+        chores::take_turn(ctx, &mut || budget.allows_more(host::monotonic(), 0));
+        ctx.report_latency(c"ebb-convert-cycle", host::monotonic() - began);
+    }
+    state().pacer.end(budget, host::clocks(), reclaimed);
+}
+
+/// Returns how much went.
+fn reclaim_due(ctx: &Ctx, budget: &mut Budget, flags: Flags, now: Now, way: Way) -> usize {
+    let state = || STATE.borrow(ctx.lock());
+    let (began, mut reclaimed) = (host::monotonic(), 0);
     while budget.allows_more(host::monotonic(), reclaimed) {
         let Some((lane, entry)) = state().schedule.next_due(now) else {
             break;
@@ -79,11 +97,10 @@ fn slice(ctx: &Ctx, flags: Flags, now: Now, way: Way) {
         // A turn that finds nothing must use up overtime too.
         reclaimed += taken.items.max(1);
     }
-    let ended = host::clocks();
-    let time = ended.elapsed.saturating_sub(began.elapsed);
-    state().pacer.end(budget, ended, reclaimed);
+    let time = host::monotonic() - began;
     state().stats.reclaim_time += time;
     ctx.report_latency(c"ebb-expire-cycle", time);
+    reclaimed
 }
 
 /// One key's turn. Returns how much went.

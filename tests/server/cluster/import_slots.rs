@@ -144,3 +144,20 @@ fn a_replica_that_takes_over_in_mid_move_decides_nothing_about_the_slot() {
     s.run("CONFIG SET ebb.active-expire yes");
     s.wait_for(format!("XLEN {STREAM}"), 10);
 }
+
+#[test]
+fn a_job_waits_on_both_nodes_until_the_move_is_cancelled() {
+    let cluster = Cluster::start(&setup());
+    let [target, _, source] = &cluster.primaries;
+    super::store_natives(&mut source.client());
+    begin_with_lapsed_fields(source, target);
+    for node in [source, target] {
+        super::check_job_waits(&mut node.client());
+    }
+    for node in [source, target] {
+        node.client().run("CLUSTER MIGRATION CANCEL ALL");
+    }
+    let converted =
+        [source, target].map(|node| node.client().finished_job().get("converted").int());
+    assert_eq!(converted, [100, 0]);
+}

@@ -182,3 +182,21 @@ fn a_replica_that_synced_in_mid_import_and_takes_over_reclaims_none_of_the_slot(
     wait_until("the copies are gone", || r.scheduled() == 0);
     assert_eq!(reclaimed(&mut r), 0);
 }
+
+#[test]
+fn a_job_waits_on_both_nodes_until_the_slot_has_moved() {
+    let cluster = Cluster::start(&setup());
+    let [target, _, source] = &cluster.primaries;
+    super::store_natives(&mut source.client());
+    target.client().run("CONFIG SET ebb.route-hashes *");
+    hold(source, true);
+    migrate(source, target);
+    wait_for_state(target, "waiting-for-paused");
+    for node in [source, target] {
+        super::check_job_waits(&mut node.client());
+    }
+    hold(source, false);
+    let converted =
+        [source, target].map(|node| node.client().finished_job().get("converted").int());
+    assert_eq!(converted, [0, 100]);
+}

@@ -206,3 +206,36 @@ fn the_stream_and_its_prefix_must_share_a_hash_tag() {
         assert!(log.expect("the server does not start").contains("hash tag"));
     });
 }
+
+#[test]
+fn a_job_waits_for_an_open_slot_and_converts_all_slots_for_the_replicas_too() {
+    each_host(|setup| {
+        let cluster = Cluster::with_replicas(&setup.routing("*"));
+        let [target, _, source] = &cluster.primaries;
+        let (mut s, mut t) = (source.client(), target.client());
+        super::store_natives(&mut s);
+        t.run("CONFIG SET ebb.route-new-keys no");
+        let stored = t.pipeline((0..3000).map(|n| format!("HSET user:{n} name user{n}")));
+        let keys = 100 + stored.iter().filter(|reply| !reply.is_error()).count() as i64;
+        let reshard = Reshard::begin("{a}", source, target);
+        super::check_job_waits(&mut s);
+        super::check_job_waits(&mut t);
+        reshard.finish();
+        assert_eq!(s.finished_job().get("converted").int(), 0);
+        assert_eq!(t.finished_job().get("converted").int(), keys);
+
+        let replica = &cluster.replicas[0];
+        for (job, hashes) in [("EXPORT", 0), ("IMPORT", keys), ("EXPORT", 0)] {
+            t.job(job);
+            replica.catch_up_with(target);
+            assert_eq!(replica.client().digest(), t.digest());
+            wait_until("the old values are freed", || {
+                replica.client().counted() == [hashes, 0]
+            });
+        }
+        let [theirs, ours] = [replica.client(), t].map(|mut c| c.job("ESTIMATE"));
+        assert_eq!(theirs.get("converted").int(), keys);
+        let [theirs, ours] = [theirs, ours].map(|status| status.get("bytes-before").int());
+        assert!((theirs - ours).abs() < ours / 10, "{theirs} and {ours}");
+    });
+}

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::replication::copies::check_replicas;
 use crate::replication::{reclaimed, with_aof};
+use crate::robustness::samples::ADMIN;
 use crate::support::{Cluster, Command, Reply, TAGS, each_host, wait_until};
 
 /// Commands and their arguments. Each word that begins with `@` is a key.
@@ -67,7 +68,7 @@ fn every_command_runs_where_its_keys_are_and_is_refused_if_they_lie_in_two_slots
         let mut smart = cluster.client();
         let names = examples().map(|example| example.split(' ').next().unwrap().to_owned());
         let mut listed = nodes[0].run("COMMAND LIST FILTERBY MODULE ebb").texts();
-        listed.retain(|name| name != "ebb.scan");
+        listed.retain(|name| name != "ebb.scan" && !ADMIN.contains(&&**name));
         assert_eq!(names.collect::<BTreeSet<_>>(), BTreeSet::from_iter(listed));
 
         for (owner, tag) in cluster.primaries.iter().zip(TAGS) {

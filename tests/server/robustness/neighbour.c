@@ -3,7 +3,7 @@
  * After `NEIGHBOUR.ARM event key`, the next event of that name makes it delete that key.
  * `NEIGHBOUR.FIRED` tells whether it has. `NEIGHBOUR.CALL command arg ...` calls a command, and
  * `NEIGHBOUR.LOGIN rule ...` makes the client a user of the module's own. `SPEXPIRETIME key MEMBERS
- * count member ...` replies with each member as its own deadline. */
+ * count member ...` replies with each member as its own deadline. `FT.SEARCH` is there only to be seen. */
 
 #include <stddef.h>
 #include <stdio.h>
@@ -87,6 +87,7 @@ int RedisModule_OnLoad(void *ctx, void **argv, int argc) {
            CreateCommand(ctx, "neighbour.fired", fired, "", 0, 0, 0) ||
            CreateCommand(ctx, "neighbour.call", call, "", 0, 0, 0) ||
            CreateCommand(ctx, "neighbour.login", login, "", 0, 0, 0) ||
+           CreateCommand(ctx, "ft.search", fired, "", 0, 0, 0) ||
            CreateCommand(ctx, "spexpiretime", deadlines, "", 0, 0, 0) ||
            SubscribeToKeyspaceEvents(ctx, CLASSES, on_event);
 }

@@ -149,6 +149,9 @@ pub const IDLE_WRITES: &[&str] = &[
     "EBB.ZUNIONSTORE k:l 2 k:s k:h",
 ];
 
+/// The commands that touch no key themselves.
+pub const ADMIN: [&str; 2] = ["ebb.convert", "ebb.doctor"];
+
 pub fn changes() -> impl Iterator<Item = &'static str> {
     GROWING.iter().chain(NOT_GROWING).copied()
 }
@@ -171,7 +174,8 @@ fn there_is_a_sample_of_every_command_and_only_the_changes_change_anything() {
         let server = setup.start();
         let mut c = server.client();
         let names = c.run("COMMAND LIST FILTERBY MODULE ebb").texts();
-        assert_eq!(BTreeSet::from_iter(names), all().map(name_of).collect());
+        let sampled = all().chain(ADMIN).map(name_of);
+        assert_eq!(BTreeSet::from_iter(names), sampled.collect());
 
         for command in all().chain(IDLE_WRITES.iter().copied()) {
             reset(&mut c);

@@ -1,4 +1,4 @@
-//! The steps of docs/routing.md, under an application that checks every reply.
+//! The steps of docs/switching.md, under an application that checks every reply.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -74,9 +74,9 @@ fn count(server: &Server, kind: &str) -> usize {
 
 #[test]
 fn an_application_notices_nothing_as_ebb_is_adopted_and_left() {
-    let steps = blocks(&project_dir().join("docs/routing.md"), "sh");
-    let [route, make_keys, import, make_none, export, unroute] = &steps[..] else {
-        panic!("expected three steps each way");
+    let steps = blocks(&project_dir().join("docs/switching.md"), "sh");
+    let [ask, route, import, export, unroute] = &steps[..] else {
+        panic!("expected three steps in and two out");
     };
     each_host(|setup| {
         let primary = setup.clone().without_module().start();
@@ -109,28 +109,33 @@ fn an_application_notices_nothing_as_ebb_is_adopted_and_left() {
             };
             let on_every_node = |step: &str| {
                 for node in [&primary, &replica] {
-                    assert_eq!(node.shell(step), "OK\n");
+                    let printed = node.shell(step);
+                    let is_fine = |line: &str| {
+                        ["OK", "", "ebb finds nothing wrong on this server."].contains(&line)
+                            || line.starts_with("READONLY") && node.port() == replica.port()
+                    };
+                    assert!(printed.lines().all(is_fine), "{printed}");
                     let_it_work();
                 }
             };
             on_every_node(&format!("redis-cli MODULE LOAD {:?}", library()));
+            on_every_node(ask);
             on_every_node(route);
             assert_eq!(count(&primary, "ebbhashex"), 0);
-            on_every_node(make_keys);
-            assert!(count(&primary, "ebbhashex") > 0);
-            primary.shell(import);
+            on_every_node(import);
+            assert_eq!(c.finished_job().get("failed").int(), 0);
+            let passed = c.info("ebb").int("ebb_passed_commands");
             let_it_work();
+            assert_eq!(c.info("ebb").int("ebb_passed_commands"), passed);
             assert_eq!(
                 [c.kind("session:idle7"), c.kind("other")],
                 ["ebbhashex", "hash"]
             );
 
-            on_every_node(make_none);
-            wait_until("all is exported", || {
-                primary.shell(export).lines().all(|line| line == "0")
-            });
-            let_it_work();
-            replica.catch_up_with(&primary);
+            on_every_node(export);
+            for node in [&primary, &replica] {
+                wait_until("all is exported", || node.client().counted() == [0, 0]);
+            }
             on_every_node(unroute);
         });
         replica.catch_up_with(&primary);

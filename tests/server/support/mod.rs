@@ -14,6 +14,7 @@ mod cluster;
 mod events;
 mod hashes;
 mod host;
+mod jobs;
 mod login;
 mod port;
 mod process;
