@@ -1,5 +1,7 @@
 //! Bare set commands, on sets of either kind and on any mix of them.
 
+use std::collections::BTreeSet;
+
 use super::{bare_set_samples, each_kind_of_host, has, in_script, native_set};
 use crate::replication::copies::check_replicas;
 use crate::robustness::samples::{name_of, reset};
@@ -100,6 +102,26 @@ fn a_native_set_is_converted_only_to_take_a_deadline() {
             c.check("SISMEMBER k b", 1);
             c.check("PEXPIRETIME k", FAR);
         }
+    });
+}
+
+#[test]
+fn a_scan_misses_nothing_when_a_deadline_converts_its_set() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing_sets("k").start();
+        let mut c = server.client();
+        let members = String::from_iter((-1000..1000).map(|n| format!("{n} ")));
+        native_set(&mut c, "k", &members);
+        let (mut cursor, mut seen, mut pages) = ("0".to_owned(), BTreeSet::new(), 0);
+        while pages == 0 || cursor != "0" {
+            let page = c.run(format!("SSCAN k {cursor}"));
+            cursor = page.items()[0].text();
+            seen.extend(page.items()[1].ints());
+            c.check("SEXPIRE k 9000 MEMBERS 1 0", "[1]");
+            pages += 1;
+            assert!(pages < 400, "the scan does not end");
+        }
+        assert_eq!((c.kind("k").as_str(), seen.len()), ("ebbintset", 2000));
     });
 }
 
