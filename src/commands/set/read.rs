@@ -1,5 +1,7 @@
 //! Commands that read one set.
 
+use fastrand::Rng;
+
 use super::{
     LONGEST, bound, ensure_room_to_sample, read, reply_integers, reply_member,
     reply_member_or_null, reply_members, reply_size, size_of_integers,
@@ -11,7 +13,7 @@ use crate::host::{ReplyCtx, Str};
 use crate::intset::ScanCursor;
 use crate::keyspace::Kind;
 use crate::server;
-use crate::set::{Item, Member};
+use crate::set::{Item, Live, Member};
 
 pub fn sismember(ctx: &ReplyCtx, args: &[Str]) -> Result {
     read(ctx, args[1], |set| {
@@ -186,16 +188,26 @@ pub fn srandmember(ctx: &ReplyCtx, args: &[Str]) -> Result {
                 random::ensure_room_to_repeat(ctx, (count, len), 1, bound(set, len), || {
                     reply_size(set)
                 })?;
-                let list = || {
-                    let mut members = Vec::with_capacity(len);
-                    set.for_each(|member| members.push(member));
-                    members
-                };
-                let picks = random::repeating(rng, (count, len), |rank| set.nth(rank as u64), list);
                 ctx.reply_array(count);
-                ctx.reply_each(picks, |member| reply_member(ctx, member));
+                reply_repeating(ctx, set, (count, len), rng);
             }
         }
         Ok(())
     })
+}
+
+/// Integers alone are a third the size of members of either kind, and quicker to pick from.
+fn reply_repeating(ctx: &ReplyCtx, set: Live, (count, len): (usize, usize), rng: Rng) {
+    if set.text().is_missing() {
+        let nth = |rank| set.integers().nth(rank as u64);
+        let list = || set.integers().to_intset().iter().collect();
+        return reply_integers(ctx, random::repeating(rng, (count, len), nth, list));
+    }
+    let list = || {
+        let mut members = Vec::with_capacity(len);
+        set.for_each(|member| members.push(member));
+        members
+    };
+    let picks = random::repeating(rng, (count, len), |rank| set.nth(rank as u64), list);
+    ctx.reply_each(picks, |member| reply_member(ctx, member));
 }
