@@ -11,11 +11,11 @@ use super::algebra::{self, Combined};
 use super::{live, reply_size, write};
 use crate::commands::pass::{self, Changed};
 use crate::commands::stand_in::Outcome;
-use crate::commands::{Error, Result, convert, native, parse, room, routed};
+use crate::commands::{Error, Result, convert, keeping_history, native, parse, room, routed};
 use crate::host::{Answer, Ctx, KeyKind, ReplyCtx, Str, quirks};
 use crate::keyspace::Kind;
-use crate::server::SetWrite;
 use crate::server::rebuild::with_members;
+use crate::server::{self, SetWrite};
 use crate::set::{Member, Operation, Set};
 use crate::time::Ttl;
 
@@ -69,6 +69,60 @@ impl<'a> Sources<'a> {
         !self.holds.iter().any(|holds| holds.is_native())
     }
 
+    fn each(&self) -> impl Iterator<Item = (Str<'a>, Holds)> {
+        iter::zip(self.keys.iter().copied(), self.holds.iter().copied())
+    }
+
+    fn len_after_first(&self) -> u64 {
+        self.holds[1..].iter().map(|holds| holds.len()).sum()
+    }
+
+    /// The source within which the result lies.
+    fn bound(&self, operation: Operation) -> Option<(Str<'a>, Holds)> {
+        match operation {
+            Operation::Intersection => self.each().min_by_key(|(_, holds)| holds.len()),
+            Operation::Difference => self.each().next(),
+            Operation::Union => None,
+        }
+    }
+
+    /// A native set, with its length, that a count need only ask for the members of the others.
+    fn large_native(&self, operation: Operation) -> Option<(Str<'a>, u64)> {
+        let rest = self.len_after_first();
+        let large = match operation {
+            Operation::Union => self.each().max_by_key(|(_, holds)| holds.len()),
+            Operation::Difference => self.each().next().filter(|first| first.1.len() > rest),
+            Operation::Intersection => None,
+        };
+        let (key, holds) = large?;
+        holds.is_native().then_some((key, holds.len()))
+    }
+
+    /// Whether a look at a part shows that the result has `limit` members. It is no use of the keys.
+    fn surely_reach(&self, ctx: &Ctx, operation: Operation, limit: u64) -> Result<bool> {
+        let Some((bound, holds)) = self.bound(operation) else {
+            return Ok(self.holds.iter().any(|holds| holds.len() >= limit));
+        };
+        let is_difference = operation == Operation::Difference;
+        if is_difference && holds.len().saturating_sub(self.len_after_first()) >= limit {
+            return Ok(true);
+        }
+        // An exact count reads no more than the native sets, however large ebb's are.
+        let natives = self.holds.iter().filter(|holds| holds.is_native());
+        let spared = holds.len().min(natives.map(|holds| holds.len()).sum());
+        sample_reaches(ctx, (bound, spared), limit, |sample| {
+            let sift = |kept: Set, (key, holds): (Str, Holds)| {
+                if !holds.is_native() {
+                    return combined_with(ctx, operation, Some(&kept), key);
+                }
+                let found = native::members_among(ctx, key, &kept)?;
+                Ok(Combined::of(ctx, operation, &[&kept, &found], false)?.set)
+            };
+            let mut sieves = self.each().skip(is_difference.into());
+            Ok(sieves.try_fold(sample, sift)?.len())
+        })
+    }
+
     /// Runs `work` on sets that `operation` makes the same of.
     fn read<R>(
         &self,
@@ -76,13 +130,8 @@ impl<'a> Sources<'a> {
         operation: Operation,
         work: impl FnOnce(&[&Set]) -> Result<R>,
     ) -> Result<R> {
-        let each = || iter::zip(self.keys.iter().copied(), self.holds.iter().copied());
-        // The result lies within this one, so a larger native set is only asked for its members.
-        let bound = match operation {
-            Operation::Intersection => each().min_by_key(|(_, holds)| holds.len()),
-            Operation::Difference => each().next(),
-            Operation::Union => None,
-        };
+        // A native set that is larger than the bound is only asked for the members of that.
+        let (each, bound) = (|| self.each(), self.bound(operation));
         let (mut natives, mut larger) = (HashMap::new(), HashMap::new());
         for (key, holds) in each().filter(|(_, holds)| holds.is_native()) {
             // This is the command's use of the key.
@@ -97,7 +146,7 @@ impl<'a> Sources<'a> {
             // A copy, since a call of the host may change any key.
             let probes = match natives.get(bound.bytes()) {
                 Some(members) => members.clone(),
-                None => copy_of(ctx, bound)?,
+                None => combined_with(ctx, Operation::Intersection, None, bound)?,
             };
             for (name, key) in larger {
                 natives.insert(name, native::members_among(ctx, key, &probes)?);
@@ -119,11 +168,54 @@ impl<'a> Sources<'a> {
     }
 }
 
-/// The live members of a set of ebb's.
-fn copy_of(ctx: &Ctx, key: Str) -> Result<Set> {
-    let open = ctx.peek(key).read::<Set>()?;
-    let copy = |set| Combined::of(ctx, Operation::Intersection, &[set], false).map(|copy| copy.set);
-    open.value().map_or(Ok(Set::default()), copy)
+/// What `operation` makes of `first`, if there is one, and the live members of a set of ebb's.
+fn combined_with(ctx: &Ctx, operation: Operation, first: Option<&Set>, key: Str) -> Result<Set> {
+    let (open, empty) = (ctx.peek(key).read::<Set>()?, Set::default());
+    let sets = Vec::from_iter(first.into_iter().chain([open.value().unwrap_or(&empty)]));
+    Ok(Combined::of(ctx, operation, &sets, false)?.set)
+}
+
+/// Whether ever larger samples of `key` show `limit` members of a result that lies within it, which would
+/// spare reading `len`. `kept` counts those of a sample that are in the result.
+pub fn sample_reaches(
+    ctx: &Ctx,
+    (key, len): (Str, u64),
+    limit: u64,
+    kept: impl Fn(Set) -> Result<u64>,
+) -> Result<bool> {
+    /// Each sample is so many times the last, and `len` at least so many times any. So those that are
+    /// in vain add a seventh at most.
+    const GROWTH: u64 = 8;
+    let mut count = limit.saturating_mul(2);
+    while count <= len / GROWTH {
+        if kept(sample(ctx, key, count)?)? >= limit {
+            return Ok(true);
+        }
+        count *= GROWTH;
+    }
+    Ok(false)
+}
+
+/// So many members of a sorted set, or of a set of either kind. None if the host's command has been renamed.
+fn sample(ctx: &Ctx, key: Str, count: u64) -> Result<Set> {
+    let (open, mut sample) = (ctx.peek(key), Set::default());
+    let command = match open.kind() {
+        KeyKind::NativeSet => c"srandmember",
+        KeyKind::SortedSet => c"zrandmember",
+        _ => {
+            let pick = |set| live(ctx, set).sample(count, &mut server::rng(ctx));
+            return Ok(open.read::<Set>()?.value().map_or(sample, pick));
+        }
+    };
+    let history = open.frequency();
+    drop(open);
+    if ctx.has_command(command.to_bytes()) {
+        let pick = || native::read(ctx, command, &[key, ctx.number(count)]);
+        for member in keeping_history(ctx, key, history, pick)?.elements() {
+            sample.insert(Member::of(member.bytes()));
+        }
+    }
+    Ok(sample)
 }
 
 pub fn reply(ctx: &ReplyCtx, args: &[Str], operation: Operation) -> Result<Outcome> {
@@ -138,25 +230,31 @@ pub fn reply(ctx: &ReplyCtx, args: &[Str], operation: Operation) -> Result<Outco
 
 pub fn count(ctx: &ReplyCtx, args: &[Str], operation: Operation) -> Result<Outcome> {
     let (keys, limit) = parse::set::keys_and_limit(args, operation == Operation::Union)?;
-    let mut sources = Sources::survey(ctx, keys)?;
+    let sources = Sources::survey(ctx, keys)?;
     if sources.are_all_ours() {
         return Ok(Outcome::NeedsEbb);
     }
     ctx.check_counted(keys)?;
-    let largest = iter::zip(keys, sources.holds.clone()).max_by_key(|(_, holds)| holds.len());
-    let count = match largest {
-        // The largest set of a union is only asked for the members of the others.
-        Some((&largest, Holds::Native(len))) if operation == Operation::Union => {
-            drop(ctx.open(largest));
-            let others = Vec::from_iter(keys.iter().copied().filter(|key| **key != *largest));
-            sources = Sources::survey(ctx, &others)?;
-            let unite = |sets: &[&Set]| Combined::of(ctx, operation, sets, false);
-            let all = sources.read(ctx, operation, unite)?.set;
-            (len + all.len() - native::members_among(ctx, largest, &all)?.len()).min(limit)
-        }
-        _ => sources.read(ctx, operation, |sets| {
+    // Where the host's members can lapse, its lengths may count those.
+    let are_exact = !routed::host_has_member_expiry(ctx);
+    let count = if are_exact && sources.surely_reach(ctx, operation, limit)? {
+        // This is the command's use of the keys.
+        keys.iter().for_each(|&key| drop(ctx.open(key)));
+        limit
+    } else if let Some((large, len)) = sources.large_native(operation).filter(|_| are_exact) {
+        drop(ctx.open(large));
+        let others = Vec::from_iter(keys.iter().copied().filter(|key| **key != *large));
+        let unite = |sets: &[&Set]| Combined::of(ctx, Operation::Union, sets, false);
+        let all = Sources::survey(ctx, &others)?.read(ctx, Operation::Union, unite)?;
+        let only_large = len.saturating_sub(native::members_among(ctx, large, &all.set)?.len());
+        limit.min(match operation {
+            Operation::Union => only_large + all.set.len(),
+            _ => only_large,
+        })
+    } else {
+        sources.read(ctx, operation, |sets| {
             Ok(algebra::count_of(ctx, operation, sets, limit))
-        })?,
+        })?
     };
     ctx.reply_count(count as usize);
     Ok(Outcome::Answered)

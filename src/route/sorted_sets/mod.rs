@@ -110,6 +110,7 @@ impl Variant {
             Some(keys) => ctx
                 .read_all_again(&keys, |sets| count_of(ctx, self.0, sets, limit as u64))?
                 as usize,
+            None if sources[0].0.surely_shares(ctx, &sources[1..], limit)? => limit,
             None => intersect(ctx, &sources, Aggregate::Sum)?.len().min(limit),
         });
         Ok(())

@@ -1,5 +1,6 @@
 //! Reading a sorted set, or a set of either kind as one whose scores are all 1.
 
+use crate::commands::set::mixed::sample_reaches;
 use crate::commands::set::{live, reply_size};
 use crate::commands::{Result, native, room};
 use crate::host::{Checked, Ctx, KeyKind, OwnedStr, Str};
@@ -32,6 +33,21 @@ impl<'a> Source<'a> {
     /// Its key, if that holds a set of ebb's.
     pub fn if_ours(self) -> Option<Str<'a>> {
         (self.kind == KeyKind::Other).then_some(self.key)
+    }
+
+    /// Whether a look at a part of it shows `limit` members that all of `others` have too.
+    pub fn surely_shares(self, ctx: &Ctx, others: &[(Self, f64)], limit: usize) -> Result<bool> {
+        sample_reaches(ctx, (self.key, self.len as u64), limit as u64, |sample| {
+            let mut members = Vec::<Box<[u8]>>::new();
+            let all = sample.stored();
+            all.for_each(|member| members.push(member.spell(|it| it.into())));
+            let mut kept = Vec::from_iter(members.iter().map(Box::as_ref));
+            for (other, _) in others {
+                let mut scores = other.scores(ctx, &kept)?.into_iter();
+                kept.retain(|_| scores.next().flatten().is_some());
+            }
+            Ok(kept.len() as u64)
+        })
     }
 
     /// Visits each member once, if there is room to hold them all.

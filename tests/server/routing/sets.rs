@@ -125,6 +125,80 @@ fn a_scan_misses_nothing_when_a_deadline_converts_its_set() {
     });
 }
 
+/// Gives the key `from..to`, every other one as text.
+fn add_span(c: &mut Client, key: &str, [from, to]: [usize; 2]) {
+    let members = (from..to).map(|n| format!(" {}{n}", ["", "m"][n % 2]));
+    c.run(format!("SADD {key}{}", String::from_iter(members)));
+}
+
+#[test]
+fn a_count_asks_the_host_for_little_where_a_limit_or_a_small_set_allows() {
+    each_host(|setup| {
+        let server = setup.routing_sets("r:*").start();
+        let mut c = server.client();
+        add_span(&mut c, "r:large", [0, 20_000]);
+        add_span(&mut c, "r:tiny", [9_998, 10_001]);
+        add_span(&mut c, "less", [0, 10_000]);
+        add_span(&mut c, "more", [0, 40_000]);
+        c.run("ZUNIONSTORE scored 1 less");
+        for (command, count) in [
+            ("SINTERCARD 2 more r:tiny", 3),
+            ("SUNIONCARD 2 r:tiny less", 10_001),
+            ("SDIFFCARD 2 less r:tiny", 9_998),
+            ("SDIFFCARD 3 less none r:tiny", 9_998),
+            ("SINTERCARD 2 less r:large LIMIT 5", 5),
+            ("SINTERCARD 2 more r:large LIMIT 5", 5),
+            ("SUNIONCARD 2 less r:large LIMIT 5", 5),
+            ("SDIFFCARD 2 r:large less LIMIT 5", 5),
+            ("SDIFFCARD 3 r:large less less LIMIT 5", 5),
+            ("SDIFFCARD 4 more less less r:large LIMIT 5", 5),
+            ("ZINTERCARD 2 less r:large LIMIT 5", 5),
+            ("ZINTERCARD 3 more scored r:large LIMIT 5", 5),
+        ] {
+            c.run("CONFIG RESETSTAT");
+            c.check(command, count);
+            let stats = c.info("commandstats");
+            let calls = |name: &str| -> Option<u32> {
+                let stat = stats.0.get(&format!("cmdstat_{name}"))?;
+                stat.split(['=', ',']).nth(1)?.parse().ok()
+            };
+            assert_eq!(calls("sscan"), None, "{command}");
+            assert!(calls("smismember") < Some(10), "{command}");
+        }
+    });
+}
+
+#[test]
+fn a_count_of_any_mix_is_exact_whether_or_not_a_sample_reaches_its_limit() {
+    each_kind_of_host(|setup| {
+        for setup in [setup.clone(), setup.config("rename-command SRANDMEMBER ''")] {
+            let server = setup.routing_sets("r:*").start();
+            let mut c = server.client();
+            let spans = [[0, 900], [897, 2000], [2, 1000]];
+            for (n, span) in spans.into_iter().enumerate() {
+                add_span(&mut c, &format!("r:{n}"), span);
+                add_span(&mut c, &format!("n:{n}"), span);
+            }
+            for (one, other) in (0..9).map(|n| (n / 3, n % 3)) {
+                let [a, b] = [one, other].map(|n| BTreeSet::from_iter(spans[n][0]..spans[n][1]));
+                for (name, result) in [
+                    ("SINTERCARD", &a & &b),
+                    ("ZINTERCARD", &a & &b),
+                    ("SUNIONCARD", &a | &b),
+                    ("SDIFFCARD", &a - &b),
+                ] {
+                    for keys in [format!("r:{one} n:{other}"), format!("n:{one} r:{other}")] {
+                        for limit in [1, 3, 4, 50, 1000, 5000] {
+                            let command = format!("{name} 2 {keys} LIMIT {limit}");
+                            c.check(command, result.len().min(limit));
+                        }
+                    }
+                }
+            }
+        }
+    });
+}
+
 #[test]
 fn any_mix_is_read_on_a_replica_in_a_read_only_script_and_in_a_pause() {
     each_kind_of_host(|setup| {
@@ -233,22 +307,28 @@ fn every_source_counts_as_one_use_and_is_tracked() {
         let keys = ["r:ebbs", "r:native", "out"];
         let uses = |c: &mut Client| keys.map(|key| c.run(format!("OBJECT FREQ {key}")).int());
         cache.run("CLIENT TRACKING ON");
+        let words = |count| String::from_iter((0..count).map(|n| format!("m{n} ")));
         for name in [
-            "SUNION",
-            "SINTER",
-            "SUNIONCARD 3",
-            "SDIFFCARD 3",
-            "ZUNION 3",
-            "ZINTERCARD 3",
+            "SUNION r:ebbs r:native out",
+            "SINTER r:ebbs r:native out",
+            "SUNIONCARD 3 r:ebbs r:native out",
+            "SUNIONCARD 3 r:ebbs r:native out LIMIT 1",
+            "SDIFFCARD 3 r:ebbs r:native out",
+            "SDIFFCARD 3 out r:native r:ebbs",
+            "SDIFFCARD 3 out r:native r:ebbs LIMIT 1",
+            "SINTERCARD 3 r:ebbs r:native out LIMIT 1",
+            "ZUNION 3 r:ebbs r:native out",
+            "ZINTERCARD 3 r:ebbs r:native out",
+            "ZINTERCARD 3 r:ebbs r:native out LIMIT 1",
         ] {
-            c.run_all(["DEL r:ebbs out", "SADD r:ebbs a"]);
-            native_set(&mut c, "r:native", "a b");
-            c.run(format!(
-                "SADD out a {}",
-                String::from_iter((0..999).map(|n| format!("m{n} ")))
-            ));
+            c.run_all([
+                "DEL r:ebbs out".into(),
+                format!("SADD r:ebbs {}", words(30)),
+            ]);
+            native_set(&mut c, "r:native", &words(40));
+            c.run(format!("SADD out {}", words(1000)));
             let before = uses(&mut c);
-            cache.run(format!("{name} {}", keys.join(" ")));
+            cache.run(name);
             assert_eq!(uses(&mut c), before.map(|count| count + 1), "{name}");
             for key in keys {
                 c.run(format!("SADD {key} new"));
