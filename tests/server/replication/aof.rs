@@ -19,7 +19,7 @@ fn stalled_replicas_and_rewritten_aofs_end_equal_to_the_primary() {
         let setup = with_routing(with_aof(with_stream(setup)));
         let (mut primary, nobody) = (setup.start(), Port::reserve());
         let replica = primary.replica();
-        let chained = replica.replica_with(setup.clone().routing(""));
+        let chained = replica.replica_with(setup.clone().routing("").routing_sets(""));
         let mut writes = Writes::new(&setup);
 
         for preamble in ["no", "yes", "no", "yes"] {

@@ -1,6 +1,9 @@
 //! Members that are not integers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+
+use fastrand::Rng;
 
 use super::add;
 use crate::replication::copies::check_replicas;
@@ -48,6 +51,45 @@ fn a_set_that_loses_its_last_text_in_any_way_is_the_set_of_integers_that_it_woul
                 wait_until("nothing is due", || c.scheduled() == 0);
                 assert!(form(c, "s") == form(c, "n"), "{len}: {removal}");
             }
+        }
+    });
+}
+
+#[test]
+fn text_stays_within_its_budget_of_bytes_a_member() {
+    const COUNT: usize = 20_000;
+    fn uuid(rng: &mut Rng) -> String {
+        let mut digits = format!("{:032x}", rng.u128(..));
+        [20, 16, 12, 8]
+            .iter()
+            .for_each(|&at| digits.insert(at, '-'));
+        digits
+    }
+    fn address(rng: &mut Rng) -> String {
+        Ipv4Addr::from(rng.u32(..)).to_string()
+    }
+    fn mailbox(rng: &mut Rng) -> String {
+        String::from_iter((0..12).map(|_| rng.lowercase())) + "@example.com"
+    }
+    with_client(|c| {
+        let rng = &mut Rng::with_seed(1);
+        for (make, is_dated, budget) in [
+            (uuid as fn(&mut Rng) -> String, false, 23.5),
+            (uuid, true, 37.0),
+            (address, false, 12.5),
+            (mailbox, false, 25.5),
+        ] {
+            c.run_all((0..COUNT).map(|_| match is_dated {
+                true => format!(
+                    "SADDEX s EX {} MEMBERS 1 {}",
+                    rng.u32(9000..99_000),
+                    make(rng)
+                ),
+                false => format!("SADD s {}", make(rng)),
+            }));
+            let each = c.about("s", "bytes").int() as f64 / COUNT as f64;
+            assert!(each <= budget, "{each} for {}", make(rng));
+            c.run("DEL s");
         }
     });
 }
