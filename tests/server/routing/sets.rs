@@ -268,6 +268,73 @@ fn a_bare_store_keeps_deadlines_and_one_with_the_prefix_drops_them() {
 }
 
 #[test]
+fn each_way_of_writing_to_a_mix_reaches_replicas_that_route_all_or_nothing() {
+    each_kind_of_host(|setup| {
+        let primary = setup.clone().routing_sets("r:*");
+        let primary = primary.config("ebb.active-expire no").start();
+        let replicas = [setup.clone().routing_sets("*"), setup].map(|it| primary.replica_with(it));
+        let mut c = primary.client();
+        for command in [
+            "SUNIONSTORE r:to r:ebbs r:native",
+            "SUNIONSTORE r:to r:lapsed",
+            "SUNIONSTORE r:to r:dated",
+            "SUNIONSTORE to r:ebbs out",
+            "SUNIONSTORE to r:native out",
+            "ZUNIONSTORE to 2 r:lapsed out",
+            "ZUNIONSTORE to 2 r:native out",
+            "SORT r:lapsed ALPHA STORE to",
+            "SMOVE r:native r:ebbs x",
+            "SMOVE r:native to x",
+            "SMOVE r:ebbs out b",
+            "SMOVE r:dated r:native a",
+            "SPOP r:large 2000",
+        ] {
+            one_of_each(&mut c);
+            add_span(&mut c, "r:large", [0, 2000]);
+            c.run(format!("SADDEX r:dated PXAT {FAR} MEMBERS 2 1 a"));
+            c.run_all(["SADD r:lapsed 1 a", "SADDEX r:lapsed PX 1 MEMBERS 2 2 b"]);
+            wait_past(now_ms() + 1);
+            let before = c.digest();
+            c.run(command);
+            assert_ne!(c.digest(), before, "{command}");
+            for replica in &replicas {
+                replica.catch_up_with(&primary);
+                assert_eq!(replica.client().digest(), c.digest(), "{command}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_command_that_is_denied_on_any_one_of_its_keys_is_denied_by_either_name() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing_sets("r:*").start();
+        let mut c = server.client();
+        one_of_each(&mut c);
+        for (command, like) in [
+            ("SINTER $", "sinter"),
+            ("SINTERCARD 2 $", "sintercard"),
+            ("SUNIONCARD 2 $", "sunion"),
+            ("SDIFFSTORE $", "sdiffstore"),
+            ("SMOVE $ a", "smove"),
+            ("ZUNION 2 $", "zunion"),
+            ("ZINTERCARD 2 $", "zintercard"),
+            ("ZUNIONSTORE r:to 2 $", "zunionstore"),
+        ] {
+            let name = name_of(command);
+            let denied = if has(&mut c, &name) { &name } else { like };
+            let mut user = server.user(&format!("~r:* +@all '(~* +@all -{denied})'"));
+            for keys in ["r:ebbs out", "out r:ebbs", "r:native out"] {
+                for prefix in ["", "EBB."] {
+                    user.refuses(format!("{prefix}{}", command.replace('$', keys)), "NOPERM");
+                }
+            }
+            user.run(command.replace('$', "r:none r:ebbs"));
+        }
+    });
+}
+
+#[test]
 fn a_stored_zero_has_the_same_sign_on_a_replica() {
     each_host(|setup| {
         let primary = setup.routing_sets("r").start();
