@@ -1,6 +1,7 @@
 //! The commands. Each parses, acts and replies, and `table` declares them all.
 
 pub mod convert;
+pub mod cursor;
 mod deadlines;
 pub mod error;
 pub mod glob;

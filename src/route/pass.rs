@@ -5,9 +5,9 @@
 use std::ffi::CStr;
 
 use super::state::{self, Route};
-use crate::commands::Result;
-use crate::commands::parse::{Picks, hash::random_fields};
+use crate::commands::parse::{self, Picks, hash::random_fields};
 use crate::commands::pass::{call, write};
+use crate::commands::{Result, cursor};
 use crate::host::{KeyKind, OwnedStr, Reply, ReplyCtx, Str};
 
 /// Enough to make the cost of a call small.
@@ -22,6 +22,12 @@ pub fn pass_on(ctx: &ReplyCtx, args: &[Str], route: &Route) -> Result {
         && ctx.peek(*key).kind() == KeyKind::native(route.kind)
     {
         pass_on_picks(ctx, route.bare_name(), *key, count, options);
+    } else if let [_, key, from, options @ ..] = args
+        && [c"hscan", c"sscan"].contains(&route.bare_name())
+        && parse::cursor(*from).is_ok_and(cursor::is_ebbs)
+    {
+        let args = [&[*key, ctx.number(0)], options].concat();
+        ctx.reply_with(&call(ctx, route.bare_name(), &args)?);
     } else {
         ctx.reply_with(&write(
             ctx,

@@ -60,8 +60,11 @@ impl<'a> Live<'a> {
     }
 
     pub fn for_each(self, mut visit: impl FnMut(Member<Text<'a>>)) {
-        let integers = self.integers().all().iter();
-        integers.for_each(|integer| visit(Member::Integer(integer)));
+        let integers = self.integers().all();
+        match integers.as_bulk() {
+            Some(bulk) => bulk.map(Member::Integer).for_each(&mut visit),
+            None => integers.iter().map(Member::Integer).for_each(&mut visit),
+        }
         self.text()
             .for_each(|field| visit(Member::Text(field.name)));
     }

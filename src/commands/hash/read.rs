@@ -5,9 +5,10 @@ use smallvec::SmallVec;
 use super::read;
 use super::shown::{self, Shown};
 use crate::commands::parse::{self, Picks, Scan};
-use crate::commands::{Result, random, room};
+use crate::commands::{Result, cursor, random, room, routed};
 use crate::hash::Field;
 use crate::host::{ReplyCtx, Str};
+use crate::keyspace::Kind;
 use crate::server;
 
 pub fn hget(ctx: &ReplyCtx, args: &[Str]) -> Result {
@@ -78,7 +79,8 @@ fn list(ctx: &ReplyCtx, key: Str, shown: Shown) -> Result {
 }
 
 pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    let cursor = parse::cursor(args[2])?;
+    let is_routed = routed::matches(ctx.lock(), Kind::Hash, &args[1]);
+    let cursor = cursor::from_client(parse::cursor(args[2])?, is_routed);
     read(ctx, args[1], |hash| {
         // Redis does not look at the options of a missing key.
         let scan = Scan::parse(if hash.is_missing() { &[] } else { &args[3..] })?;
@@ -93,7 +95,7 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         let size = || found.iter().map(|&field| shown.size(field)).sum();
         shown::ensure_room(ctx, hash, (found.len(), shown.width()), size)?;
         ctx.reply_array(2);
-        ctx.reply_digits(next);
+        ctx.reply_digits(cursor::to_client(next, is_routed));
         ctx.reply_array(found.len() * shown.width());
         found.into_iter().for_each(|field| shown.reply(ctx, field));
         Ok(())

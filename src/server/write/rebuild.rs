@@ -123,7 +123,8 @@ pub fn with_members(key: Str, set: Live, mut visit: impl FnMut(&[Str])) {
     if let Some(only) = (set.len() == 1).then(|| set.nth(0)).flatten() {
         return visit(&[key, only.spell(OwnedStr::new).as_str()]);
     }
-    let (mut batch, mut bytes) = (Vec::new(), 0);
+    let mut batch = Vec::with_capacity(set.len().min(SET_BATCH as u64) as usize);
+    let mut bytes = 0;
     let mut flush = |batch: &mut Vec<OwnedStr>| {
         visit(&[&[key], OwnedStr::as_strs(batch)].concat());
         batch.clear();

@@ -1,5 +1,7 @@
 //! Matching keys that hold a native hash.
 
+use std::collections::BTreeSet;
+
 use super::{each_kind_of_host, has, in_script, native};
 use crate::robustness::samples::name_of;
 use crate::support::{FAR, Host, Reply, Setup, each_host, each_of};
@@ -180,5 +182,31 @@ fn many_picks_from_a_native_hash_all_come_unless_an_output_limit_stops_them() {
             .nth(1)
             .unwrap();
         assert!((2..10).contains(&calls.parse().unwrap()), "{calls}");
+    });
+}
+
+#[test]
+fn a_scan_misses_nothing_when_its_key_is_converted_either_way() {
+    each_kind_of_host(|setup| {
+        let server = setup.routing("k").routing_sets("k").start();
+        let mut c = server.client();
+        let numbers = String::from_iter((-1000..1000).map(|n| format!(" {n} {n}")));
+        for (make, scan) in [("EBB.HSET", "HSCAN"), ("EBB.SADD", "SSCAN")] {
+            c.run_all(["DEL k".into(), format!("{make} k{numbers}")]);
+            for conversion in ["EBB.EXPORT k", "EBB.IMPORT k"] {
+                let (mut cursor, mut seen, mut pages) = ("0".to_owned(), BTreeSet::new(), 0);
+                while pages == 0 || cursor != "0" {
+                    let page = c.run(format!("{scan} k {cursor}"));
+                    cursor = page.items()[0].text();
+                    seen.extend(page.items()[1].ints());
+                    pages += 1;
+                    if pages == 3 {
+                        c.check(conversion, 1);
+                    }
+                    assert!(pages < 400, "the scan does not end");
+                }
+                assert!(pages > 3 && seen.len() == 2000, "{scan}, {conversion}");
+            }
+        }
     });
 }

@@ -106,32 +106,6 @@ fn a_native_set_is_converted_only_to_take_a_deadline() {
 }
 
 #[test]
-fn a_scan_misses_nothing_when_a_deadline_converts_its_set() {
-    each_kind_of_host(|setup| {
-        let server = setup.routing_sets("k").start();
-        let mut c = server.client();
-        let members = String::from_iter((-1000..1000).map(|n| format!("{n} ")));
-        native_set(&mut c, "k", &members);
-        let (mut cursor, mut seen, mut pages) = ("0".to_owned(), BTreeSet::new(), 0);
-        while pages == 0 || cursor != "0" {
-            let page = c.run(format!("SSCAN k {cursor}"));
-            cursor = page.items()[0].text();
-            seen.extend(page.items()[1].ints());
-            c.check("SEXPIRE k 9000 MEMBERS 1 0", "[1]");
-            pages += 1;
-            assert!(pages < 400, "the scan does not end");
-        }
-        assert_eq!((c.kind("k").as_str(), seen.len()), ("ebbintset", 2000));
-    });
-}
-
-/// Gives the key `from..to`, every other one as text.
-fn add_span(c: &mut Client, key: &str, [from, to]: [usize; 2]) {
-    let members = (from..to).map(|n| format!(" {}{n}", ["", "m"][n % 2]));
-    c.run(format!("SADD {key}{}", String::from_iter(members)));
-}
-
-#[test]
 fn a_count_asks_the_host_for_little_where_a_limit_or_a_small_set_allows() {
     each_host(|setup| {
         let server = setup.routing_sets("r:*").start();
