@@ -5,8 +5,8 @@
 //! of the name, which goes when the last has.
 //!
 //! A name gets in once a [`Sketch`] has counted it in eight new fields. The second half of a row asks
-//! for more with each place and takes no number, hex or UUID, and its last quarter takes no name with a
-//! digit. So ids that recur, however often, leave room for words.
+//! for more with each place and takes no number, hex or UUID, and its last quarter takes no name with more
+//! than two digits. So ids that recur, however often, leave room for words.
 //!
 //! Weak spots: a field that came before its name got in keeps its own copy. Rows fill unevenly, so from
 //! about a thousand names some find theirs full.
@@ -25,6 +25,8 @@ const ROW: usize = 16;
 const LONGEST: usize = 64;
 /// The count at which a name may take a place in the first half of a row.
 const RECURS_AT: u16 = 8;
+/// As in `address2` and `clicks_30d`. Ids with so few come to a hundred of a kind.
+const DIGITS_OF_A_WORD: usize = 2;
 
 static SHELF: Shelf<Entry, { ROWS * ROW }> = Shelf::new();
 
@@ -235,10 +237,11 @@ impl Dictionary {
             sweep(row);
         }
         let crowding = (row.len() + 1).saturating_sub(ROW / 2);
+        let digits = name.text.stored().iter().filter(|it| it.is_ascii_digit());
         let may_be_id = match crowding {
             0 => false,
             _ if name.text.is_coded() => true,
-            _ => crowding > ROW / 4 && name.text.stored().iter().any(u8::is_ascii_digit),
+            _ => crowding > ROW / 4 && digits.count() > DIGITS_OF_A_WORD,
         };
         if *count < RECURS_AT << crowding || may_be_id {
             return None;

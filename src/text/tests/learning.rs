@@ -132,7 +132,9 @@ fn numbered(prefix: &str, numbers: std::ops::Range<usize>) -> Vec<String> {
 
 fn words() -> Vec<String> {
     let letters = ('a'..='z').chain('A'..='Z');
-    letters.map(|letter| format!("word_{letter}")).collect()
+    let ends = ["", "2", "_30d"].into_iter().cycle();
+    let word = |(letter, end)| format!("word_{letter}{end}");
+    letters.zip(ends).map(word).collect()
 }
 
 #[test]
