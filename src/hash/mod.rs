@@ -162,6 +162,17 @@ impl Hash {
         }
     }
 
+    /// As [`Self::find`], without reading the value.
+    #[inline(always)]
+    pub fn ttl_of(&self, name: Name) -> Ttl {
+        let block = match &self.0 {
+            Encoding::Packed(block) => block,
+            Encoding::Table(table) => table.block(table::hash(name)),
+        };
+        let found = block.find(name);
+        found.map_or(Ttl::Missing, |found| Ttl::of(found.deadline()))
+    }
+
     /// Visits every field, lapsed or not.
     #[inline(always)]
     pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Field<'a>)) {

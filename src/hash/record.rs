@@ -109,7 +109,11 @@ impl<'a> Record<'a> {
     /// The length that it would have if nothing had been learnt.
     #[inline(always)]
     pub fn plain_len(self) -> usize {
-        Layout::of(self.name(), self.value()).len
+        match self.bytes[0] {
+            // Its name is its own, and its value is inline and as it was spelled.
+            ..VALUE_CODED => self.bytes.len(),
+            _ => Layout::of(self.name(), self.value()).len,
+        }
     }
 
     #[inline(always)]

@@ -361,6 +361,29 @@ fn names_whose_hashes_and_deadlines_agree_stay_apart() {
 }
 
 #[test]
+fn a_block_never_splits_between_names_whose_hashes_agree() {
+    let id = |name: &[u8]| table::hash(Name::new(name, &mut Scratch::default()));
+    let names = || (0_u32..).map(|n| format!("n{n}").into_bytes());
+    let mut by_hash = BTreeMap::new();
+    let twins = names().filter_map(|name| Some([by_hash.insert(id(&name), name.clone())?, name]));
+    for twins in twins.take(4) {
+        // With these, the twins stand on either side of the middle of the first block that splits.
+        let bound = id(&twins[0]);
+        let lower = names().filter(|name| id(name) < bound).take(31);
+        let upper = names().filter(|name| id(name) > bound).take(32);
+        let mut all = Vec::from_iter(lower.chain(upper).chain(twins));
+        for seed in 0..20 {
+            Rng::with_seed(seed).shuffle(&mut all);
+            let mut hash = Hash::default();
+            for name in &all {
+                hash.set(name, b"", None, ALWAYS_TABLE);
+            }
+            hash.validate().unwrap();
+        }
+    }
+}
+
+#[test]
 fn the_encoding_follows_the_size_and_keeps_the_mark_of_a_stray() {
     let mut hash = typical(512);
     hash.set_stray(true);

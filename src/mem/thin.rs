@@ -91,6 +91,26 @@ impl<H: Pod> Thin<H> {
         }
     }
 
+    /// As [`Self::resize`], but the cut or the zeroes come before the last `tail` bytes. It always moves,
+    /// as a change of size class would, and copies each byte once.
+    pub fn resize_before(&mut self, tail: usize, len: usize) {
+        let (header, layout) = (*self.header(), Self::layout(checked(len).into()));
+        let (head, tail) = self.data().split_at(self.len() - tail);
+        let before = len.checked_sub(tail.len()).expect("room for the tail");
+        let head = &head[..head.len().min(before)];
+        // SAFETY: the layout has room for the prefix and `len` bytes, which the three parts fill.
+        *self = unsafe {
+            let prefix = allocated::<Prefix<H>>(alloc::alloc(layout), layout);
+            let (data, len) = (prefix.add(1).cast::<u8>().as_ptr(), len as u16);
+            prefix.write(Prefix { header, len });
+            data.copy_from_nonoverlapping(head.as_ptr(), head.len());
+            data.add(head.len()).write_bytes(0, before - head.len());
+            data.add(before)
+                .copy_from_nonoverlapping(tail.as_ptr(), tail.len());
+            Self(prefix)
+        };
+    }
+
     /// Asks for the first `bytes` of the allocation without waiting to learn its length.
     #[inline]
     pub fn prefetch(&self, bytes: usize) {
@@ -181,8 +201,14 @@ mod tests {
         let (mut thin, mut model) = (Thin::new(7_u16, 0), Vec::new());
         for _ in 0..500 {
             let len = rng.usize(..=usize::from(u16::MAX)) >> rng.u8(..16);
-            thin.resize(len);
-            model.resize(len, 0);
+            let tail =
+                model.split_off(model.len() - rng.usize(..=len.min(model.len())) * rng.usize(..2));
+            match tail.len() {
+                0 if rng.bool() => thin.resize(len),
+                tail => thin.resize_before(tail, len),
+            }
+            model.resize(len - tail.len(), 0);
+            model.extend(tail);
             assert_eq!((*thin.header(), thin.data()), (7, &*model));
             assert_eq!(thin.bytes(), size_class(4 + len));
             rng.fill(&mut model);
@@ -199,6 +225,10 @@ mod tests {
         let mut thin = Thin::new(0_u16, 3);
         for len in [1 << 16, usize::MAX] {
             assert!(catch_unwind(AssertUnwindSafe(|| thin.resize(len))).is_err());
+            assert_eq!(thin.data(), [0; 3]);
+        }
+        for (tail, len) in [(0, 1 << 16), (4, 8), (3, 2)] {
+            assert!(catch_unwind(AssertUnwindSafe(|| thin.resize_before(tail, len))).is_err());
             assert_eq!(thin.data(), [0; 3]);
         }
     }

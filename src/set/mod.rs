@@ -163,10 +163,8 @@ impl Set {
 
     #[inline(never)]
     fn get_text(&self, text: &[u8]) -> Ttl {
-        let field = self
-            .text()
-            .and_then(|hash| with_name(text, |name| hash.find(name)));
-        field.map_or(Ttl::Missing, |field| Ttl::of(field.deadline))
+        let ttl = |hash: &Hash| with_name(text, |name| hash.ttl_of(name));
+        self.text().map_or(Ttl::Missing, ttl)
     }
 
     #[inline(always)]

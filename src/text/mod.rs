@@ -272,12 +272,12 @@ fn encode<'a>(spelled: &[u8], scratch: &'a mut Scratch) -> Option<&'a [u8]> {
     if !(3..=MAX_SPELLED).contains(&spelled.len()) {
         return None;
     }
-    if let Some(bytes) = usual_uuid(spelled) {
+    let uuid = uuid_digits(spelled);
+    if let Some(bytes) = uuid.as_ref().and_then(small_hex) {
         coded[0] = UUID;
-        coded[1..17].copy_from_slice(&bytes.to_le_bytes());
+        coded[1..17].copy_from_slice(&bytes);
         return Some(&coded[..17]);
     }
-    let uuid = uuid_digits(spelled);
     let characters = uuid.as_ref().map_or(spelled, |digits| digits);
     let alphabet = Some(alphabets_of(characters)).filter(|&bits| bits != 0)?;
     let alphabet = alphabet.trailing_zeros() as u8;
@@ -362,24 +362,22 @@ fn eight_digits(word: [u8; 8]) -> Option<u64> {
     Some((fours & 0xFFFF) * 10_000 + (fours >> 32))
 }
 
-/// The digits of one in small letters, read eight at a time. The first two are the lowest byte.
+/// The bytes that `digits` spell, if they are hex in small letters. Neither loop has a branch, so both
+/// become a few vector instructions.
 #[inline]
-fn usual_uuid(spelled: &[u8]) -> Option<u128> {
-    let spelled: &[u8; UUID_LEN] = spelled.try_into().ok()?;
-    let four = |at: usize| u64::from(u32::from_le_bytes(spelled[at..].as_chunks().0[0]));
-    let mut wrong = u64::from([8, 13, 18, 23].iter().any(|&at| spelled[at] != b'-'));
-    let mut eight = |low, high| {
-        let word = four(low) | four(high) << 32;
-        let places = (word & (EACH * 0x0F)) + 9 * (word >> 6 & EACH);
-        // Only a digit is spelled again from its place.
-        let letters = (places + EACH * 6) >> 4 & EACH;
-        wrong |= word ^ (places + EACH * u64::from(b'0') + 39 * letters) | places & (EACH * 0x10);
-        let twos = (places << 4 | places >> 8) & 0x00FF_00FF_00FF_00FF;
-        let fours = (twos | twos >> 8) & 0x0000_FFFF_0000_FFFF;
-        u128::from((fours | fours >> 16) as u32)
-    };
-    let bytes = eight(0, 4) | eight(9, 14) << 32 | eight(19, 24) << 64 | eight(28, 32) << 96;
-    (wrong == 0).then_some(bytes)
+fn small_hex(digits: &[u8; 32]) -> Option<[u8; 16]> {
+    let (mut places, mut are_hex) = ([0; 32], true);
+    for (place, digit) in places.iter_mut().zip(digits) {
+        let (number, letter) = (digit.wrapping_sub(b'0'), digit.wrapping_sub(b'a'));
+        are_hex &= (number < 10) | (letter < 6);
+        *place = number.min(letter.wrapping_add(10));
+    }
+    let mut bytes = [0; 16];
+    for (byte, &pair) in bytes.iter_mut().zip(places.as_chunks().0) {
+        let pair = u16::from_le_bytes(pair);
+        *byte = (pair << 4 | pair >> 8) as u8;
+    }
+    are_hex.then_some(bytes)
 }
 
 /// What lies between the dashes, if they are where a UUID has them.

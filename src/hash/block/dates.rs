@@ -233,6 +233,9 @@ impl Block {
 
     #[inline(always)]
     pub(super) fn deadline(&self, index: usize) -> Option<Deadline> {
+        if self.header().dating() == Dating::None {
+            return None;
+        }
         let rows = self.rows();
         if !self.is_dated(rows, index) {
             return None;

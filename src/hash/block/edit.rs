@@ -20,7 +20,10 @@ impl Block {
         names: Option<&RefCell<Dictionary>>,
     ) -> (Tally, Option<Tally>) {
         let Some(Found { place, .. }) = self.find(name) else {
-            return (self.add(Draft::new(name, value, names), deadline), None);
+            return (
+                self.add_field(Draft::new(name, value, names), deadline),
+                None,
+            );
         };
         let old = self.deadline(place.index);
         let was_quick = self.try_redate(place.index, old, deadline);
@@ -121,6 +124,13 @@ impl Block {
         Some(tally)
     }
 
+    /// Kept apart from the path that overwrites a field.
+    #[inline(never)]
+    fn add_field(&mut self, draft: Draft, deadline: Option<Deadline>) -> Tally {
+        self.add(draft, deadline)
+    }
+
+    #[inline(always)]
     fn add(&mut self, draft: Draft, deadline: Option<Deadline>) -> Tally {
         let (rows, before, len) = (self.rows(), self.record_bytes(), draft.len());
         self.reserve(
@@ -128,7 +138,9 @@ impl Block {
             2 + len + deadline.map_or(0, |_| rows.least_for_a_deadline()),
         );
         let (mark, index, data) = (draft.mark(), rows.count, self.0.data_mut());
-        data.copy_within(rows.deadlines(), rows.deadlines().start + 2);
+        if !rows.deadlines().is_empty() {
+            data.copy_within(rows.deadlines(), rows.deadlines().start + 2);
+        }
         data.copy_within(rows.lengths(), rows.lengths().start + 1);
         data[rows.marks().end] = mark.get();
         data[rows.lengths().end + 1] = len as u8;
@@ -195,7 +207,7 @@ impl Block {
     pub(super) fn reserve(&mut self, record_bytes: usize, more: usize) {
         let len = self.rows().end() + record_bytes + more;
         if len > self.0.data().len() {
-            self.resize(record_bytes, Bytes::snug_len(len));
+            self.0.resize_before(record_bytes, Bytes::snug_len(len));
         }
     }
 
@@ -203,16 +215,7 @@ impl Block {
     pub(super) fn trim(&mut self, record_bytes: usize) {
         let len = Bytes::snug_len(self.rows().end() + record_bytes);
         if len < self.0.data().len() {
-            self.resize(record_bytes, len);
+            self.0.resize_before(record_bytes, len);
         }
-    }
-
-    /// Keeps the records at the end.
-    fn resize(&mut self, record_bytes: usize, len: usize) {
-        let old_len = self.0.data().len();
-        self.0.resize(len.max(old_len));
-        let records = old_len - record_bytes..old_len;
-        self.0.data_mut().copy_within(records, len - record_bytes);
-        self.0.resize(len);
     }
 }

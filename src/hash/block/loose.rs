@@ -4,7 +4,7 @@ use super::dates::Summary;
 use super::header::{Header, Rows};
 use super::{Block, Bytes, DATED, Tally};
 use crate::hash::record::Record;
-use crate::text::Text;
+use crate::text::{Mark, Text};
 use crate::time::Deadline;
 
 /// A field between two blocks. It owns its record, and what that owns leaks unless it is gathered.
@@ -16,8 +16,14 @@ pub struct Loose<'a> {
 }
 
 impl Loose<'_> {
+    #[inline(always)]
     pub fn name(&self) -> Text<'_> {
         self.record.name()
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        self.record.mark()
     }
 
     pub fn tally(&self) -> Tally {

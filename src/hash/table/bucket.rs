@@ -5,7 +5,7 @@ use siphasher::sip::SipHasher13;
 
 use crate::btree::{FULL, ITEM, Page};
 use crate::hash::block::{Block, Loose};
-use crate::text::{Mark, Name};
+use crate::text::{Mark, Name, Text};
 
 static HASHER: OnceCell<SipHasher13> = OnceCell::new();
 
@@ -17,10 +17,13 @@ pub fn set_hash_key(key: &[u8; 16]) {
 /// Its high bits choose the block. Its low bits are the name's mark, which is not keyed.
 #[inline]
 pub fn hash(name: Name) -> u32 {
-    let keyed = HASHER
-        .get_or_init(SipHasher13::new)
-        .hash(name.text().stored());
-    keyed as u32 & !u32::from(Mark::BITS) | u32::from(name.mark().get())
+    hash_of(name.text(), name.mark())
+}
+
+#[inline(always)]
+fn hash_of(name: Text, mark: Mark) -> u32 {
+    let keyed = HASHER.get_or_init(SipHasher13::new).hash(name.stored());
+    keyed as u32 & !u32::from(Mark::BITS) | u32::from(mark.get())
 }
 
 impl Page for Block {
@@ -52,8 +55,12 @@ impl Page for Block {
 
     fn split(&mut self) -> Option<(u32, Self)> {
         Self::dissolve(vec![std::mem::take(self)], |mut fields| {
-            sort_by_hash(&mut fields);
+            hash_each(&mut fields);
             let middle = fields.len() / 2;
+            let (lower, median, _) = fields.select_nth_unstable_by_key(middle, |field| field.hash);
+            if lower.iter().any(|field| field.hash == median.hash) {
+                lower.sort_unstable_by_key(|field| field.hash);
+            }
             let upper = cut(&mut fields, middle);
             *self = Self::gather(fields);
             upper
@@ -65,9 +72,9 @@ impl Page for Block {
     }
 }
 
-/// Deals the fields out to blocks that have room to grow. Returns those, and the bounds between.
+/// Deals fields that have their hashes out to blocks that have room to grow. Returns those, and the bounds between.
 pub fn deal(mut fields: Vec<Loose>) -> (Vec<Block>, Vec<u32>) {
-    sort_by_hash(&mut fields);
+    fields.sort_unstable_by_key(|field| field.hash);
     let plain_bytes: usize = fields.iter().map(|field| field.tally().plain_bytes).sum();
     let count = plain_bytes.max(fields.len() * ITEM).div_ceil(FULL * 2 / 3);
     let (mut blocks, mut bounds) = (Vec::new(), Vec::new());
@@ -84,14 +91,14 @@ pub fn deal(mut fields: Vec<Loose>) -> (Vec<Block>, Vec<u32>) {
     (blocks, bounds)
 }
 
-fn sort_by_hash(fields: &mut [Loose]) {
-    for field in &mut *fields {
-        field.hash = hash(Name::of(field.name()));
+pub fn hash_each(fields: &mut [Loose]) {
+    for field in fields {
+        field.hash = hash_of(field.name(), field.mark());
     }
-    fields.sort_unstable_by_key(|field| field.hash);
 }
 
-/// Makes a block of the sorted fields from about `at` on, unless that would leave none.
+/// Makes a block of the fields whose hashes reach that of the one `at`, unless that would leave none.
+/// They must be the last.
 fn cut(fields: &mut Vec<Loose>, at: usize) -> Option<(u32, Block)> {
     let bound = fields[at].hash;
     let at = fields.partition_point(|field| field.hash < bound);

@@ -46,10 +46,11 @@ fn reaches(hash: u32) -> impl Fn(&u32) -> bool {
 }
 
 impl Table {
-    pub fn gather(fields: Vec<Loose>) -> Self {
+    pub fn gather(mut fields: Vec<Loose>) -> Self {
         let mut table = Self::default();
+        bucket::hash_each(&mut fields);
         for field in &fields {
-            table.account(hash(Name::of(field.name())), None, Some(field.tally()));
+            table.account(field.hash, None, Some(field.tally()));
         }
         let (blocks, bounds) = bucket::deal(fields);
         table.blocks = BTree::from_pages(blocks, bounds);
@@ -246,8 +247,9 @@ impl Table {
             .map_break(|cursor| IN_DEADLINES + cursor)
     }
 
+    /// The one in which a name with this [`hash`] belongs.
     #[inline(always)]
-    fn block(&self, hash: u32) -> &Block {
+    pub fn block(&self, hash: u32) -> &Block {
         self.blocks.page(reaches(hash))
     }
 
