@@ -16,7 +16,7 @@ const DEEPEST: usize = 8;
 const LONGEST_WORD: usize = 40;
 /// More words than this at one place are not all an application's own.
 const MOST_CHILDREN: usize = 256;
-/// About a megabyte, and a millisecond to list. Past it, each new word is taken for an id.
+/// About a megabyte, and a millisecond to list. Past it, a star stands for all that is new in a name.
 const MOST_NODES: usize = 4096;
 /// So many words at one place, with fewer keys than this each, are ids.
 const FEW: u64 = 8;
@@ -59,11 +59,17 @@ impl<T: AddAssign + Clone + Default> Families<T> {
                     label = star_for(&label);
                 }
             }
+            if !node.children.contains_key(&label) && self.nodes >= MOST_NODES {
+                label = "*".into();
+            }
             if !node.children.contains_key(&label) {
                 node.children.insert(label.clone(), Node::default());
                 self.nodes += 1;
             }
             node = node.children.get_mut(&label).expect("it is there");
+            if label == "*" {
+                break;
+            }
         }
         node.keys += 1;
         *node.total.get_or_insert_default() += amount;
@@ -236,7 +242,7 @@ mod tests {
             || Vec::from_iter((0..rng.usize(..30)).map(|_| b"abgh::::/1_* \xff"[rng.usize(..14)]));
         let keys = Vec::from_iter((0..30_000).map(|_| key()));
         keys.iter().for_each(|key| families.add(key, 1));
-        assert!((MOST_NODES..4 * MOST_NODES).contains(&families.nodes));
+        assert!((MOST_NODES..2 * MOST_NODES).contains(&families.nodes));
         let list = families.list();
         assert_eq!(list.iter().map(|(_, keys)| keys).sum::<u64>(), 30_000);
         for key in &keys[..300] {
