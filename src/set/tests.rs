@@ -19,6 +19,8 @@ fn member(n: usize) -> Vec<u8> {
         1 => format!("word{n}").into(),
         3 => format!("user{n}@example.com").into(),
         5 => format!("Token-{n}").into(),
+        7 if n.is_multiple_of(5) => format!("10.0.{}.{}", n / 300, n % 300).into(),
+        7 if n % 5 == 1 => format!("{n:08x}-0000-4{:03x}-b000-000000000000", n % 4096).into(),
         7 => format!("0{n}").into(),
         9 => nearly_coded(&mut Rng::with_seed(n as u64)),
         _ => format!("{n:\0<200}").into(),

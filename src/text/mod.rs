@@ -14,13 +14,14 @@
 //! string has one stored form, comes back byte for byte, and is hashed and compared as stored.
 //! Whoever stores the bytes keeps their length, and one bit that says whether they are coded.
 //!
-//! The members of sets have [one more](words).
+//! The members of sets have more: for [words], and for two kinds of [ids].
 //!
 //! That form, coded or as spelled, is the *plain* one. Two more are *learnt* from the data: a name can
 //! be [shared](names), and a value that is not coded can be [compressed]. The bit is set for that too.
 
 mod compressed;
 mod fsst;
+mod ids;
 mod lesson;
 mod names;
 mod sketch;
@@ -192,6 +193,8 @@ impl<'a> Text<'a> {
                 ..=ROOM => room.short.get_or_insert([0; ROOM]),
                 _ => room.long.insert(vec![0; len].into()),
             })
+        } else if self.stored[0] >= ids::TAG {
+            ids::decode(self.stored, room.short.get_or_insert([0; ROOM]))
         } else if self.stored[0] >= words::TAG {
             words::decode(self.stored, room.short.get_or_insert([0; ROOM]))
         } else {
@@ -209,6 +212,7 @@ impl<'a> Text<'a> {
                 let digits = 1 + integer.unsigned_abs().checked_ilog10().unwrap_or(0);
                 digits as usize + usize::from(integer < 0)
             }
+            None if self.stored[0] >= ids::TAG => ids::len(self.stored),
             None if self.stored[0] >= words::TAG => words::len(self.stored),
             None if self.stored[0] >= UUID => UUID_LEN,
             None => 2 * len - 1 - usize::from(self.stored[0] >= EVEN),

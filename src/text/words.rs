@@ -7,7 +7,7 @@
 //! Only a member has this form, since a value's tags of compression begin alike. The names of fields go
 //! without it: those that recur are shared instead.
 
-use super::{MAX_CODED, ROOM, Scratch, Text};
+use super::{MAX_CODED, ROOM, Scratch, Text, ids};
 
 pub const TAG: u8 = 0xF8;
 const PADDED: u8 = 1;
@@ -36,10 +36,12 @@ impl<'a> Text<'a> {
     #[inline(always)]
     pub fn word(spelled: &'a [u8], scratch: &'a mut [Scratch; 2]) -> Self {
         let [first, second] = scratch;
-        match Self::new(spelled, first) {
-            text if text.is_coded() => text,
-            text => encode(spelled, second).map_or(text, |coded| Self::from_stored(coded, true)),
-        }
+        let text = Self::new(spelled, first);
+        let shorter = match text.is_coded() {
+            true => ids::encode(spelled, text.stored(), second),
+            false => encode(spelled, second),
+        };
+        shorter.map_or(text, |coded| Self::from_stored(coded, true))
     }
 }
 

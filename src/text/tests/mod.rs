@@ -133,6 +133,25 @@ fn a_member_of_one_alphabet_takes_six_bits_a_character() {
 }
 
 #[test]
+fn an_address_or_a_random_uuid_is_shorter_as_a_member_and_any_byte_in_it_comes_back() {
+    let random = "9f8e7d6c-5b4a-4392-a1b0-c9d8e7f6a5b4";
+    for (id, len) in [("192.168.100.255", 5), ("10.0.9.99", 5), (random, 16)] {
+        assert_eq!(
+            Text::word(id.as_bytes(), &mut Default::default())
+                .stored()
+                .len(),
+            len
+        );
+        for (at, byte) in (0..id.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
+            let (mut spelled, scratch) = (id.as_bytes().to_vec(), &mut Default::default());
+            spelled[at] = byte;
+            let text = Text::word(&spelled, scratch);
+            assert_eq!((text.to_vec(), text.len()), (spelled.clone(), id.len()));
+        }
+    }
+}
+
+#[test]
 fn any_byte_at_any_place_of_a_uuid_comes_back() {
     for (at, byte) in (0..A_UUID.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
         let mut spelled = A_UUID.as_bytes().to_vec();

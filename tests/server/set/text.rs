@@ -76,7 +76,7 @@ fn text_stays_within_its_budget_of_bytes_a_member() {
         for (make, is_dated, budget) in [
             (uuid as fn(&mut Rng) -> String, false, 23.5),
             (uuid, true, 37.0),
-            (address, false, 12.5),
+            (address, false, 10.0),
             (mailbox, false, 25.5),
         ] {
             c.run_all((0..COUNT).map(|_| match is_dated {
