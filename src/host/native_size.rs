@@ -197,7 +197,7 @@ impl NativeSize {
         let own = TABLE + usize::from(quirks::counts_bytes_in_tables()) * WORD;
         let (own, index) = match self.dated {
             0 => (own, 0),
-            ..=LISTED_DEADLINES => (own + dated_header(), INDEXED),
+            1..=LISTED_DEADLINES => (own + dated_header(), INDEXED),
             dated => (own + dated_header(), (1 + dated) * INDEXED),
         };
         held(own) + held(buckets * WORD) + links + self.loose + index

@@ -105,6 +105,12 @@ fn a_native_set_is_converted_only_to_take_a_deadline() {
     });
 }
 
+/// Gives the key `from..to`, every other one as text.
+fn add_span(c: &mut Client, key: &str, [from, to]: [usize; 2]) {
+    let members = (from..to).map(|n| format!(" {}{n}", ["", "m"][n % 2]));
+    c.run(format!("SADD {key}{}", String::from_iter(members)));
+}
+
 #[test]
 fn a_count_asks_the_host_for_little_where_a_limit_or_a_small_set_allows() {
     each_host(|setup| {
