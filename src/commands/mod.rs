@@ -70,7 +70,7 @@ impl Error {
 #[inline(always)]
 fn type_first<T: Value, R>(ctx: &Ctx, key: Str, parsed: Result<R>) -> Result<R> {
     parsed.map_err(|error| {
-        std::hint::cold_path();
+        crate::mem::cold_path();
         let open = ctx.open_to_write(key).read::<T>();
         open.map_or(Error::WrongType, |_| error)
     })

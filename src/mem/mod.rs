@@ -83,6 +83,11 @@ pub fn prefetch<T>(address: *const T, bytes: usize) {
     let _ = (address, bytes);
 }
 
+/// Marks the branch that calls it as rare. `std::hint::cold_path` needs Rust 1.95.
+#[cold]
+#[inline]
+pub fn cold_path() {}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -87,7 +87,7 @@ impl Table {
         while let Some(&code) = codes.next() {
             let mut symbol = self.symbol(code);
             if code == ESCAPE {
-                std::hint::cold_path();
+                crate::mem::cold_path();
                 symbol = Symbol::of(*codes.next().expect("a byte after an escape"));
             }
             room[len..len + WORD].copy_from_slice(&symbol.0.to_le_bytes());

@@ -32,7 +32,8 @@ pub fn getex<W: Word>(args: &[W], now: Now) -> Result<(Expiry, &[W])> {
 pub fn cas<W: Word>(args: &[W], now: Now) -> Result<Expiry> {
     let (expiry, rest) = match &args[5..] {
         [option, rest @ ..] if option.is("PERSIST") => (Expiry::Clear, rest),
-        [option, time, rest @ ..] if let Some(unit) = TimeUnit::named(*option) => {
+        [option, time, rest @ ..] => {
+            let unit = TimeUnit::named(*option).ok_or(Error::Syntax)?;
             (Expiry::At(unit.deadline(args[0], *time, now)?), rest)
         }
         rest => (Expiry::Keep, rest),

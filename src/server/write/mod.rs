@@ -233,7 +233,7 @@ impl<'a, T: Expiring> Write<'a, T> {
     fn changed_item(&mut self, event: Event, name: Str<'a>) {
         self.changed(event);
         if let Some(named) = &mut self.named {
-            std::hint::cold_path();
+            crate::mem::cold_path();
             named.push(event, name);
         }
     }
