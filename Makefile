@@ -5,6 +5,8 @@ ROUTE        =
 PREFIX      ?= /usr/local
 DESTDIR     ?=
 DIST_DIR     = target/dist
+ARCH         =
+GLIBC        =
 MINUTES      = 20
 SEED         = $(shell date +%s)
 HOST         =
@@ -14,13 +16,16 @@ SOAK_HOSTS = redis-8.10,valkey-9
 LIBRARY = $(or $(CARGO_TARGET_DIR),target)/release/libebb.so
 
 .DEFAULT_GOAL := build
-.PHONY: build run check test soak bench fuzz memcheck lint install dist hosts clients toolchain help
+.PHONY: build run estimate check test test-arm64 soak bench fuzz memcheck lint install dist hosts clients toolchain help
 
 build: toolchain ## Build target/release/libebb.so
 	cargo build --release --locked --lib
 
 run: build ## Serve on loopback with the module loaded (ROUTE=, PORT=, REDIS_SERVER=, DATA_DIR=)
 	@exec scripts/run "$(LIBRARY)" "$(PORT)" "$(DATA_DIR)" "$(REDIS_SERVER)" "$(ROUTE)"
+
+estimate: build ## Show what ebb would save on an RDB file, and the config for it (RDB=, REDIS_SERVER=, CONFIG=)
+	@scripts/estimate "$(LIBRARY)" "$(RDB)" "$(REDIS_SERVER)" "$(CONFIG)"
 
 # HOST  any of redis-7.0,redis-8.2,redis-8.10,valkey-9; redis-8.10 for check and all for test by default
 # ONLY  run the tests whose name contains one of these words (a,b)
@@ -29,6 +34,9 @@ check: lint hosts ## Lint, and run all but the slow tests on one host, with debu
 
 test: $(if $(EBB_LIBRARY),toolchain,build) hosts clients ## Run every test, on Redis 7.0, 8.2 and 8.10 and on Valkey 9.1 (HOST=, ONLY=)
 	@scripts/test all "$(HOST)" "$(ONLY)"
+
+test-arm64: toolchain ## Run the unit tests and the differential tests for arm64, under qemu-user
+	@scripts/test-arm64
 
 # MINUTES  the length of the whole run
 # SEED     picks the writes and the order of the faults; a new one each time by default
@@ -65,10 +73,13 @@ lint: toolchain ## Check the formatting, and run clippy with warnings denied
 
 # Root seldom has a Rust toolchain, so `make && sudo make install` installs what is already built.
 install: $(if $(and $(SUDO_USER),$(wildcard $(LIBRARY))),,build) ## Install the library and the example config (PREFIX=, DESTDIR=)
-	@scripts/package install "$(LIBRARY)" "$(PREFIX)" "$(DESTDIR)"
+	@scripts/install "$(LIBRARY)" "$(PREFIX)" "$(DESTDIR)"
 
-dist: build ## Pack the library, the example config and the licence into an archive (DIST_DIR=)
-	@scripts/package dist "$(LIBRARY)" "$(DIST_DIR)"
+# ARCH     x86_64 or aarch64; both by default
+# GLIBC    the oldest that the library must load on; 2.28 by default
+# LIBRARY  packs this file and builds nothing; GLIBC is then this machine's by default
+dist: toolchain ## Build archives for x86-64 and arm64, with checksums and debug information (DIST_DIR=, ARCH=)
+	@scripts/dist "$(DIST_DIR)" "$(ARCH)" "$(GLIBC)" "$(if $(filter command,$(origin LIBRARY)),$(LIBRARY))"
 
 hosts: ## Fetch the servers that the tests run on into target/hosts (REDIS_70=, VALKEY_9=, ...)
 	@scripts/fetch-hosts
@@ -80,4 +91,4 @@ toolchain:
 	@scripts/require cargo cc libclang
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)

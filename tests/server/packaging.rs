@@ -1,9 +1,10 @@
-//! `make run`, `make install` and `make dist`.
+//! `make run`, `make install`, `make dist` and the image's entrypoint.
 
-use std::fs;
+use std::os::unix::fs::symlink;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::{env, fs};
 
 use tempfile::TempDir;
 
@@ -44,6 +45,92 @@ fn the_archive_holds_all_that_the_readmes_example_needs() {
         let setup = setup.with_file(dir.path().join("libebb.so"));
         run_readme(setup, &dir.path().join("redis.conf.example"));
     });
+}
+
+#[test]
+fn the_archives_have_checksums_and_the_debug_information_is_apart() {
+    let dir = TempDir::new().unwrap();
+    output_of(&mut make("dist", &[("DIST_DIR", dir.path())]));
+    let shell = |line: &str| output_of(Command::new("sh").args(["-c", line]).current_dir(&dir));
+    let version = env!("CARGO_PKG_VERSION");
+    let name = format!("ebb-{version}-linux-{}", env::consts::ARCH);
+    assert_eq!(
+        shell("LC_ALL=C sha256sum --check SHA256SUMS"),
+        format!("{name}-debug.tar.gz: OK\n{name}.tar.gz: OK\n")
+    );
+
+    let unpack = |end| shell(&format!("tar -xzf {name}{end} && LC_ALL=C ls {name}"));
+    assert_eq!(
+        unpack(".tar.gz"),
+        "LICENSE\nlibebb.so\nredis.conf.example\n"
+    );
+    let locate = format!(
+        "addr2line -e {name}/libebb.so $(nm {name}/libebb.so | sed -n 's/ T RedisModule_OnLoad$//p')"
+    );
+    assert!(!shell(&locate).contains(".rs:"));
+    unpack("-debug.tar.gz");
+    assert!(shell(&locate).contains(".rs:"));
+}
+
+#[test]
+fn a_library_that_needs_a_later_glibc_is_not_packed() {
+    // getentropy came with glibc 2.25.
+    for (function, glibc, complaint) in [
+        ("getentropy", "2.25", None),
+        ("getentropy", "2.24", Some("needs GLIBC_2.25")),
+        ("getentropy", "2.9", Some("would not load on glibc 2.9")),
+        ("yet_to_come", "2.28", Some("does not have: yet_to_come")),
+    ] {
+        let dir = TempDir::new().unwrap();
+        let [source, library, dist] = ["a.c", "a.so", "dist"].map(|name| dir.path().join(name));
+        let text = format!("int {function}(void); int call(void) {{ return {function}(); }}");
+        fs::write(&source, text).unwrap();
+        output_of(
+            Command::new("cc")
+                .args(["-shared", "-fPIC", "-o"])
+                .args([&library, &source]),
+        );
+
+        let mut make = make("dist", &[("LIBRARY", &library), ("DIST_DIR", &dist)]);
+        let output = make.arg(format!("GLIBC={glibc}")).output().unwrap();
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.success(), complaint.is_none(), "{errors}");
+        assert_eq!(dist.exists(), complaint.is_none());
+        assert!(
+            complaint.is_none_or(|text| errors.contains(text)),
+            "{errors}"
+        );
+    }
+}
+
+#[test]
+fn the_entrypoint_loads_ebb_once_and_only_into_a_server() {
+    let dir = TempDir::new().unwrap();
+    symlink("/bin/echo", dir.path().join("host-entrypoint.sh")).unwrap();
+    let load = "loadmodule /usr/local/lib/ebb/libebb.so";
+    fs::write(dir.path().join("with.conf"), format!("port 1\n{load}\n")).unwrap();
+    fs::write(dir.path().join("without.conf"), format!("# {load}\n")).unwrap();
+    let path = format!("{}:{}", dir.path().display(), env::var("PATH").unwrap());
+    for (command, is_added) in [
+        ("redis-server", true),
+        ("/usr/local/bin/valkey-server without.conf --port 1", true),
+        ("without.conf", true),
+        ("--ebb.route-hashes *", true),
+        ("with.conf", false),
+        ("redis-server with.conf --port 1", false),
+        ("redis-server --loadmodule /mine/libebb.so", false),
+        ("redis-server without.conf --sentinel", false),
+        ("valkey-sentinel without.conf", false),
+        ("redis-cli PING", false),
+    ] {
+        let mut entrypoint = Command::new(project_dir().join("scripts/docker-entrypoint"));
+        entrypoint.args(command.split(' '));
+        let passed = output_of(entrypoint.env("PATH", &path).current_dir(&dir));
+        match is_added {
+            true => assert_eq!(passed, format!("{command} --{load}\n")),
+            false => assert_eq!(passed, format!("{command}\n")),
+        }
+    }
 }
 
 #[test]
