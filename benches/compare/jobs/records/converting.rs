@@ -39,7 +39,8 @@ struct Run {
 }
 
 fn run(server: &Server, job: &str, keys: u64) -> Result<Run> {
-    let (mut control, pinger, done) = (server.control()?, server.control()?, AtomicBool::new(false));
+    let (mut control, pinger, done) =
+        (server.control()?, server.control()?, AtomicBool::new(false));
     thread::scope(|scope| {
         let pings = scope.spawn(|| ping_until(pinger, &done));
         let mut follow = || -> Result<_> {
@@ -57,7 +58,11 @@ fn run(server: &Server, job: &str, keys: u64) -> Result<Run> {
         let followed = follow();
         done.store(true, Relaxed);
         let ((seconds, peak_rss), pings) = (followed?, pings.join().expect("a client panicked")?);
-        let names = ["ebb_convert_converted", "ebb_convert_bytes_before", "ebb_convert_bytes_after"];
+        let names = [
+            "ebb_convert_converted",
+            "ebb_convert_bytes_before",
+            "ebb_convert_bytes_after",
+        ];
         let [converted, before, after] = control.info("ebb", names)?;
         ensure!(converted == keys as f64, "{job} took {converted} keys");
         Ok(Run {
@@ -76,15 +81,34 @@ fn speed(lab: &Lab) -> Result<Vec<Row>> {
         let (server, rss) = (&fleet[side], fleet[side].rss_at_rest()?);
         let (estimate, import) = (run(server, "ESTIMATE", keys)?, run(server, "IMPORT", keys)?);
         let (settled, export) = (server.rss_at_rest()?, run(server, "EXPORT", keys)?);
-        let ping = estimate.slow_ping.max(import.slow_ping).max(export.slow_ping);
-        Ok([estimate.seconds, import.seconds, export.seconds, ping, import.peak_rss / rss, settled / rss])
+        let ping = estimate
+            .slow_ping
+            .max(import.slow_ping)
+            .max(export.slow_ping);
+        Ok([
+            estimate.seconds,
+            import.seconds,
+            export.seconds,
+            ping,
+            import.peak_rss / rss,
+            settled / rss,
+        ])
     })?;
     let titles = [
-        (format!("EBB.CONVERT ESTIMATE of {} profiles", grouped(keys)), Unit::Seconds),
+        (
+            format!("EBB.CONVERT ESTIMATE of {} profiles", grouped(keys)),
+            Unit::Seconds,
+        ),
         ("IMPORT of them".into(), Unit::Seconds),
         ("EXPORT of them".into(), Unit::Seconds),
-        ("Another client's PING during the worst of those, p99".into(), Unit::Seconds),
-        ("RSS at its peak in the import, over that before".into(), Unit::Growth),
+        (
+            "Another client's PING during the worst of those, p99".into(),
+            Unit::Seconds,
+        ),
+        (
+            "RSS at its peak in the import, over that before".into(),
+            Unit::Growth,
+        ),
         ("The same at rest afterwards".into(), Unit::Growth),
     ];
     let row = |((title, unit), figures)| Row::new(title, unit, figures);
@@ -101,9 +125,15 @@ fn estimates(lab: &Lab) -> Result<Vec<Row>> {
             run(server, "IMPORT", keys)?;
             Ok([estimate.saving / (before - server.memory_at_rest()?)])
         })?;
-        let work = format!("Estimated change over the real one. {}: {}", kind.title, settings.title());
+        let work = format!(
+            "Estimated change over the real one. {}: {}",
+            kind.title,
+            settings.title()
+        );
         Ok(Row::new(work, Unit::Growth, ratio))
     };
-    let cases = KINDS.into_iter().flat_map(|kind| Settings::ALL.map(|it| (kind, it)));
+    let cases = KINDS
+        .into_iter()
+        .flat_map(|kind| Settings::ALL.map(|it| (kind, it)));
     cases.map(row).collect()
 }

@@ -1,6 +1,7 @@
 //! Ordinary records, as an application that knows nothing of ebb keeps them: ebb's commands are
 //! bare, and routed.
 
+mod converting;
 mod cpu;
 mod instructions;
 mod kinds;
@@ -41,6 +42,7 @@ pub fn jobs() -> Vec<Job> {
         instructions::jobs(),
         vec![learning::job()],
         sets::jobs(),
+        converting::jobs(),
     ];
     families.into_iter().flatten().collect()
 }
