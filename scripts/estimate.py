@@ -20,6 +20,7 @@ from pathlib import Path
 
 # Routing costs CPU, so a family must shrink by this much to be recommended.
 WORTH_IT = 0.1
+SIZES = "bytes-before", "bytes-after"
 # The default of MAXITEMS.
 MAX_ITEMS = 100_000
 # The lines of a config that bear on sizes, or without which a file may not load. No other is used.
@@ -184,11 +185,14 @@ def saved(entry):
 
 def print_table(status):
     def row(name, kind, keys, entry):
-        before, after = entry["bytes-before"], entry["bytes-after"]
+        before, after = (entry[name] for name in SIZES)
         return [name, kind, f"{keys:,}", size(before), size(after), f"{round(100 * saved(entry) / before)}%"]
 
     rows = [["Family", "Type", "Keys", "Now", "With ebb", "Saving"]]
     rows += [row(family["pattern"], family["type"], family["keys"], family) for family in status["families"]]
+    rest = {name: status[name] - sum(it[name] for it in status["families"]) for name in SIZES}
+    if others := status["converted"] - sum(family["keys"] for family in status["families"]):
+        rows.append(row("Smaller families, not judged", "", others, rest))
     rows.append(row("All hashes and sets", "", status["converted"], status))
     widths = [max(map(len, column)) for column in zip(*rows)]
     for cells in rows:
@@ -265,7 +269,8 @@ def main(library, rdb, program, config):
 
 if __name__ == "__main__":
     # The server and the copy must go then too.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    for number in signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT:
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
     try:
         main(*sys.argv[1:])
     except (Failure, OSError) as error:

@@ -29,7 +29,7 @@ host::module!(c"ebb", |ctx| {
     route::register_settings(ctx)?;
     server::register(ctx)?;
     route::register_commands(ctx)?;
-    server::start(ctx)?;
+    server::start(ctx, route::on_loaded)?;
     ctx.serve_info(|lock, info| {
         server::on_info(lock, info);
         route::on_info(lock, info);

@@ -23,6 +23,13 @@ pub struct Memory {
     pub left: usize,
 }
 
+pub struct Pressure {
+    /// The bytes that wait for replicas beyond their backlog, and for the AOF.
+    pub unsent: usize,
+    /// Whether the host can always make room, and so refuses no write.
+    pub evicts_any_key: bool,
+}
+
 impl Ctx {
     /// This takes tens of microseconds. It touches no key, so keys may be open.
     pub fn memory(&self) -> Memory {
@@ -47,9 +54,14 @@ impl Ctx {
         unsafe { api!(RedisModule_GetUsedMemoryRatio)() }
     }
 
-    /// The bytes that wait for replicas beyond their backlog, and for the AOF. This takes tens of microseconds.
-    pub fn unsent_bytes(&self) -> usize {
-        ServerInfo::of(self, c"memory").number(c"mem_not_counted_for_evict")
+    /// This takes tens of microseconds.
+    pub fn pressure(&self) -> Pressure {
+        let info = ServerInfo::of(self, c"memory");
+        let policy = info.text(c"maxmemory_policy").unwrap_or_default();
+        Pressure {
+            unsent: info.number(c"mem_not_counted_for_evict"),
+            evicts_any_key: policy.to_bytes().starts_with(b"allkeys"),
+        }
     }
 
     /// Whether any command has been answered with WRONGTYPE.

@@ -62,7 +62,8 @@ pub struct Trial(User);
 impl Trial {
     /// Whether that takes in the command `name`, which needs so many arguments.
     pub fn may_run(&self, ctx: &Ctx, name: Str, count: usize) -> bool {
-        let mut command = vec![ctx.words().one; count];
+        // A rule for one first argument cannot name this.
+        let mut command = vec![ctx.string(b"1 "); count];
         command[0] = name;
         self.0.may_run(ctx, &command)
     }

@@ -32,6 +32,7 @@ use std::fmt::Display;
 
 pub use setup::{register_settings, start};
 pub use state::on_info;
+pub use stranded::on_loaded;
 
 use crate::commands::stand_in::Outcome;
 use crate::commands::table::role::Role;
@@ -100,6 +101,7 @@ impl<const TENS: usize, const ONES: usize> host::Handler for Row<TENS, ONES> {
 fn serve(ctx: &ReplyCtx, args: &[Str], at: usize, handler: Handler) -> Result {
     let (route, is_bare) = state::route(ctx.lock(), at, args[0]);
     if is_bare {
+        let handler = route.rule.bare_handler.unwrap_or(handler);
         return serve_bare(ctx, args, route, handler).map_err(Error::without_prefix);
     }
     if routed::matches(ctx.lock(), route.kind, &args[1]) {

@@ -1,7 +1,9 @@
 //! Finding ebb's keys that no pattern routes, on which bare commands get WRONGTYPE.
 
 use std::fmt::{self, Display};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::state;
 use crate::commands::error::Quoted;
 use crate::commands::routed::{self, Scope};
 use crate::hash::Hash;
@@ -20,7 +22,7 @@ static SEARCH: Locked<Option<(Walk, Vec<Scope>)>> = Locked::new(None);
 pub struct Stranded {
     pub kind: Kind,
     pub name: Box<[u8]>,
-    db: DbId,
+    pub db: DbId,
 }
 
 impl Stranded {
@@ -30,12 +32,23 @@ impl Stranded {
             () if found.holds::<Set>() => Kind::Set,
             () => return None,
         };
-        let name = found.name;
+        Self::named(lock, kind, db, found.name)
+    }
+
+    #[inline]
+    fn named(lock: HostLock, kind: Kind, db: DbId, name: &[u8]) -> Option<Self> {
         (!routed::matches(lock, kind, name)).then(|| Self {
             kind,
             name: name.into(),
             db,
         })
+    }
+
+    fn warn(&self) {
+        log_warning(format_args!(
+            "some of ebb's keys are not routed, such as {self}, and bare commands on them get WRONGTYPE: \
+             if they have lost their pattern, put it back, or run EBB.CONVERT EXPORT"
+        ));
     }
 }
 
@@ -52,6 +65,18 @@ impl Display for Stranded {
 
 pub fn are_there_keys() -> bool {
     Hash::data_type().count() + Set::data_type().count() > 0
+}
+
+/// A pattern can also be taken out of the config file. This warns of the first key that may have lost one.
+pub fn on_loaded(lock: HostLock, kind: Kind, db: DbId, name: &[u8]) {
+    static HAS_WARNED: AtomicBool = AtomicBool::new(false);
+    if state::was_used()
+        && !HAS_WARNED.load(Relaxed)
+        && let Some(key) = Stranded::named(lock, kind, db, name)
+    {
+        HAS_WARNED.store(true, Relaxed);
+        key.warn();
+    }
 }
 
 /// Logs a warning, from the background, if a key that `former` routed is stranded now.
@@ -76,12 +101,7 @@ fn work(ctx: &Ctx, has_time: HasTime) -> Progress {
             first =
                 (first.take()).or_else(|| Stranded::of(ctx.lock(), db, &found).filter(was_routed));
         });
-        if let Some(key) = &first {
-            log_warning(format_args!(
-                "some of ebb's keys are no longer routed, such as {key}, and bare commands on them get \
-                 WRONGTYPE: put the pattern back, or run EBB.CONVERT EXPORT"
-            ));
-        }
+        first.iter().for_each(Stranded::warn);
         if first.is_some() || !has_more {
             *search = None;
         } else if !has_time() {

@@ -51,7 +51,8 @@ pub fn register(ctx: &Ctx) -> Result<(), LoadError> {
     })
 }
 
-pub fn start(ctx: &Ctx) -> Result<(), LoadError> {
+pub fn start(ctx: &Ctx, on_loaded: types::OnLoaded) -> Result<(), LoadError> {
+    *types::ON_LOADED.borrow(ctx.lock()) = on_loaded;
     ctx.listen::<Server>()?;
     ctx.install_alarm(cycle::on_timer)
 }

@@ -26,8 +26,11 @@ use crate::text::{Compressor, Dictionary};
 const BYTES_OF_AN_ITEM: usize = 1 << 10;
 /// A quarter of the output buffer past which the host, as it comes, drops a replica that stays behind.
 const MOST_UNSENT: usize = 16 << 20;
-/// Where nothing is evicted, an export leaves the rest of `maxmemory` to the clients' writes.
+/// Unless any key can be evicted, an export leaves the rest of `maxmemory` to the clients' writes.
 const FULL_FOR_EXPORT: f32 = 0.95;
+/// A cache is always full, and evicts only before a client's command. With this much for each run of cron, a job
+/// can still add a tenth of `maxmemory` in a second.
+const FULL_FOR_A_CACHE: f32 = 1.01;
 /// What the schedule takes for a key with deadlines, besides about half of the ids in its name.
 const SCHEDULED: usize = 7;
 
@@ -131,11 +134,13 @@ impl Job {
         let report = || REPORT.borrow(ctx.lock());
         if task != Task::Estimate && !flags.is_primary() {
             return State::Stopped("becoming a replica");
-        } else if let Some(obstacle) = obstacle(ctx, task) {
-            return State::Running(Some(obstacle));
         }
+        let full = match leeway(ctx, task) {
+            Ok(full) => full,
+            Err(obstacle) => return State::Running(Some(obstacle)),
+        };
         loop {
-            if is_full(ctx, task) {
+            if ctx.fullness() > full {
                 return State::Running(Some("room under maxmemory"));
             } else if let Some(name) = self.pending.pop_front() {
                 ctx.select(self.walk.db(ctx.lock()));
@@ -253,26 +258,24 @@ fn size(key: Str, value: &impl Expiring) -> usize {
     host::wrapped_size(value.bytes(), value.free_effort()) + scheduled.unwrap_or(0)
 }
 
-/// What must pass before the job may write. None of it can begin during a slice.
-fn obstacle(ctx: &Ctx, task: Task) -> Option<&'static str> {
+/// How full `maxmemory` may get in this slice, or else what the job must wait for. None of that can begin
+/// during a slice.
+fn leeway(ctx: &Ctx, task: Task) -> Result<f32, &'static str> {
     let flags = ctx.flags();
-    Some(match () {
-        () if task == Task::Estimate => return None,
-        () if flags.is_import_mode() => "the end of import-mode",
-        () if !authority::is_in_charge(ctx, flags) => "the end of a pause",
+    if task == Task::Estimate {
+        return Ok(f32::INFINITY);
+    }
+    let pressure = ctx.pressure();
+    match () {
+        () if flags.is_import_mode() => Err("the end of import-mode"),
+        () if !authority::is_in_charge(ctx, flags) => Err("the end of a pause"),
         () if flags.is_cluster() && ctx.is_cluster_unsettled() => {
-            "a cluster that is up, with no slot moving"
+            Err("a cluster that is up, with no slot moving")
         }
-        () if flags.has_child() => "the end of a background save",
-        () if ctx.unsent_bytes() > MOST_UNSENT => "replicas to catch up",
-        () => return None,
-    })
-}
-
-fn is_full(ctx: &Ctx, task: Task) -> bool {
-    match task {
-        Task::Estimate => false,
-        Task::Export if !ctx.flags().evicts() => ctx.fullness() > FULL_FOR_EXPORT,
-        Task::Import | Task::Export => ctx.fullness() > 1.0,
+        () if flags.has_child() => Err("the end of a background save"),
+        () if pressure.unsent > MOST_UNSENT => Err("replicas to catch up"),
+        () if pressure.evicts_any_key => Ok(FULL_FOR_A_CACHE),
+        () if task == Task::Export => Ok(FULL_FOR_EXPORT),
+        () => Ok(1.0),
     }
 }

@@ -5,10 +5,9 @@ use smallvec::SmallVec;
 use super::read;
 use super::shown::{self, Shown};
 use crate::commands::parse::{self, Picks, Scan};
-use crate::commands::{Result, cursor, random, room, routed};
+use crate::commands::{Result, cursor, random, room};
 use crate::hash::Field;
 use crate::host::{ReplyCtx, Str};
-use crate::keyspace::Kind;
 use crate::server;
 
 pub fn hget(ctx: &ReplyCtx, args: &[Str]) -> Result {
@@ -78,9 +77,8 @@ fn list(ctx: &ReplyCtx, key: Str, shown: Shown) -> Result {
     })
 }
 
-pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
-    let is_routed = routed::matches(ctx.lock(), Kind::Hash, &args[1]);
-    let cursor = cursor::from_client(parse::cursor(args[2])?, is_routed);
+pub fn hscan<const IS_BARE: bool>(ctx: &ReplyCtx, args: &[Str]) -> Result {
+    let cursor = cursor::from_client(parse::cursor(args[2])?, IS_BARE);
     read(ctx, args[1], |hash| {
         // Redis does not look at the options of a missing key.
         let scan = Scan::parse(if hash.is_missing() { &[] } else { &args[3..] })?;
@@ -95,7 +93,7 @@ pub fn hscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         let size = || found.iter().map(|&field| shown.size(field)).sum();
         shown::ensure_room(ctx, hash, (found.len(), shown.width()), size)?;
         ctx.reply_array(2);
-        ctx.reply_digits(cursor::to_client(next, is_routed));
+        ctx.reply_digits(cursor::to_client(next, IS_BARE));
         ctx.reply_array(found.len() * shown.width());
         found.into_iter().for_each(|field| shown.reply(ctx, field));
         Ok(())

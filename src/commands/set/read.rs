@@ -8,9 +8,8 @@ use super::{
 };
 use crate::commands::parse::{self, Limit, Picks};
 use crate::commands::room::bulk_size;
-use crate::commands::{Error, Result, cursor, random, room, routed};
+use crate::commands::{Error, Result, cursor, random, room};
 use crate::host::{ReplyCtx, Str};
-use crate::keyspace::Kind;
 use crate::server;
 use crate::set::{Item, Live, Member};
 
@@ -120,11 +119,10 @@ pub fn sdeadlines(ctx: &ReplyCtx, args: &[Str]) -> Result {
     })
 }
 
-pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
+pub fn sscan<const IS_BARE: bool>(ctx: &ReplyCtx, args: &[Str]) -> Result {
     /// A huge COUNT is often written to mean all, and a set can have billions.
     const LONGEST_PAGE: usize = 1 << 20;
-    let is_routed = routed::matches(ctx.lock(), Kind::Set, &args[1]);
-    let cursor = cursor::from_client(parse::cursor(args[2])?, is_routed);
+    let cursor = cursor::from_client(parse::cursor(args[2])?, IS_BARE);
     read(ctx, args[1], |set| {
         // Redis does not look at the options of a missing key.
         if set.is_empty() {
@@ -156,7 +154,7 @@ pub fn sscan(ctx: &ReplyCtx, args: &[Str]) -> Result {
         };
         room::for_reply(ctx, len, integers.len() * LONGEST + of_text, size)?;
         ctx.reply_array(2);
-        ctx.reply_digits(cursor::to_client(next, is_routed));
+        ctx.reply_digits(cursor::to_client(next, IS_BARE));
         ctx.reply_array(len);
         reply_integers(ctx, integers.into_iter());
         ctx.reply_each(text.into_iter(), |word| ctx.reply_text(word));

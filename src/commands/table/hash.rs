@@ -83,8 +83,8 @@ pub const COMMANDS: &[Command] = commands! { Hash:
     c"ebb.hrandfield" -2 "key [count [WITHVALUES]]" => read::hrandfield,
         Read Slow READ ANY_OUTPUT: old(Never), c"O(M log N)",
         c"Returns fields, picked uniformly at random.";
-    c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan,
-        Read Slow READ ANY_OUTPUT: old(Never), c"O(count + log N) a call",
+    c"ebb.hscan" -3 "key cursor [MATCH pattern] [COUNT count] [NOVALUES]" => read::hscan::<false>,
+        Read Slow READ ANY_OUTPUT: old(Never).when_bare(read::hscan::<true>), c"O(count + log N) a call",
         c"Walks the fields a few at a time.";
 
     c"ebb.hexpire" -6 "key seconds [NX | XX] [GT | LT] FIELDS numfields field [field ...]"

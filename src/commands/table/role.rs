@@ -2,6 +2,7 @@
 
 use std::ffi::CStr;
 
+use super::Handler;
 use crate::commands::Result;
 use crate::commands::pass::Changed;
 use crate::commands::stand_in::StandIn;
@@ -61,6 +62,8 @@ pub struct Rule {
     pub stand_in: Option<StandIn>,
     /// Whether it takes MAXLEN, with which it deletes items that it does not name.
     pub can_cut: bool,
+    /// Serves it under its bare name, in place of its own handler.
+    pub bare_handler: Option<Handler>,
 }
 
 impl Rule {
@@ -70,6 +73,7 @@ impl Rule {
         like: &[],
         stand_in: None,
         can_cut: false,
+        bare_handler: None,
     };
     const BARE: Self = Self {
         has_bare_name: true,
@@ -121,6 +125,13 @@ impl Role {
             },
             Self::Look(_) | Self::Conversion | Self::Admin => Rule::NONE,
         }
+    }
+
+    pub const fn when_bare(mut self, handler: Handler) -> Self {
+        if let Self::One(rule) = &mut self {
+            rule.bare_handler = Some(handler);
+        }
+        self
     }
 
     pub const fn cutting(mut self) -> Self {

@@ -74,8 +74,8 @@ pub const COMMANDS: &[Command] = commands! { Set:
     c"ebb.srandmember" -2 "key [count]" => read::srandmember,
         Read Slow READ ANY_OUTPUT: old(Never), c"O(M log N)",
         c"Returns random members.";
-    c"ebb.sscan" -3 "key cursor [MATCH pattern] [COUNT count]" => read::sscan,
-        Read Slow READ ANY_OUTPUT: old(Never), c"O(log N + M) a call",
+    c"ebb.sscan" -3 "key cursor [MATCH pattern] [COUNT count]" => read::sscan::<false>,
+        Read Slow READ ANY_OUTPUT: old(Never).when_bare(read::sscan::<true>), c"O(log N + M) a call",
         c"Returns the members a few at a time, the integers first and in ascending order.";
 
     c"ebb.sexpire" since c"0.2.0" -6 "key seconds [NX | XX | GT | LT] MEMBERS nummembers \

@@ -24,6 +24,8 @@ const LATE_MS: u64 = 1000;
 /// That is some tens of thousands of keys.
 const LONGEST_LOOK: Duration = Duration::from_millis(10);
 const FAMILIES_SHOWN: usize = 10;
+/// The place of `ebb.route-except` in [`PATTERNS`].
+const EXCEPT: usize = Kind::ALL.len();
 
 pub fn doctor(ctx: &ReplyCtx, args: &[Str]) -> Result {
     ensure_admin(ctx)?;
@@ -84,54 +86,76 @@ fn stranded_keys(ctx: &Ctx) -> Vec<String> {
     if !stranded::are_there_keys() || !(state::was_used() || ctx.has_met_wrong_types()) {
         return Vec::new();
     }
-    let mut seen: [(Option<Stranded>, Families<u64>); 2] = Default::default();
+    // For each of the settings.
+    let mut seen: [(Option<Stranded>, Families<u64>); 3] = Default::default();
     let (mut walk, end) = (Walk::new(), host::monotonic() + LONGEST_LOOK);
+    let except = setup::scope(ctx).except;
     let mut note = |db, found: host::Found| {
         if let Some(key) = Stranded::of(ctx.lock(), db, &found) {
-            let (first, families) = &mut seen[key.kind as usize];
-            families.add(&key.name, 1);
-            first.get_or_insert(key);
+            let at = if except.matches(&key.name) {
+                EXCEPT
+            } else {
+                key.kind as usize
+            };
+            seen[at].1.add(&key.name, 1);
+            seen[at].0.get_or_insert(key);
         }
     };
     while walk.step(ctx, &mut note) && host::monotonic() < end {}
-    let except = setup::scope(ctx).except;
-    let describe = |(first, families): (Option<Stranded>, Families<u64>)| {
-        let (first, families) = (first?, families.list());
-        let patterns =
-            Vec::from_iter(families.into_iter().take(FAMILIES_SHOWN).map(|it| it.0)).join(" ");
-        let (at, value) = if except.matches(&first.name) {
-            let others = except
+    let describe = |(at, (first, families)): (usize, (Option<Stranded>, Families<u64>))| {
+        let (first, families) = (first?, families.list().into_iter().map(|it| it.0));
+        // One that begins with a star would take in much else.
+        let narrow = families
+            .filter(|it| !it.starts_with('*'))
+            .take(FAMILIES_SHOWN);
+        let patterns = Vec::from_iter(narrow).join(" ");
+        let way = if at == EXCEPT {
+            let words = except
                 .words()
-                .filter(|word| !Patterns::parse(word).matches(&first.name));
-            (Kind::ALL.len(), Vec::from_iter(others).join(&b' '))
+                .map(|word| argument(word.strip_prefix(b"~").unwrap_or(word)));
+            format!(
+                "export what is left out.\n    EBB.CONVERT EXPORT MATCH {}",
+                Vec::from_iter(words).join(" ")
+            )
+        } else if patterns.is_empty() {
+            format!(
+                "route it or export it.\n    SELECT {}\n    EBB.EXPORT {}",
+                first.db.0,
+                argument(&first.name)
+            )
         } else {
-            let at = first.kind as usize;
-            (
-                at,
-                [&PATTERNS[at].get(ctx), patterns.as_bytes()].join(&b' '),
+            format!(
+                "route it and its like, or else export them.\n    {}",
+                adding(ctx, at, &patterns)
             )
         };
         Some(format!(
             "The {} {first} is ebb's and is not routed, so bare commands on it get WRONGTYPE. Unless the \
-             application sends it the EBB. commands, route it and its like, or else run EBB.CONVERT \
-             EXPORT MATCH {patterns}\n    CONFIG SET {} {}",
+             application sends it the EBB. commands, {way}",
             Noun(first.kind).owner(),
-            setting_name(at),
-            argument(value.trim_ascii()),
         ))
     };
-    seen.into_iter().filter_map(describe).collect()
+    seen.into_iter().enumerate().filter_map(describe).collect()
+}
+
+/// The command that adds `patterns` to a setting.
+fn adding(ctx: &Ctx, at: usize, patterns: &str) -> String {
+    let value = [&PATTERNS[at].get(ctx), patterns.as_bytes()].join(&b' ');
+    format!(
+        "CONFIG SET {} {}",
+        setting_name(at),
+        argument(value.trim_ascii())
+    )
 }
 
 fn search_module(ctx: &Ctx, patterns: &[Patterns; 2]) -> Option<String> {
     let is_beside = !patterns[Kind::Hash as usize].is_empty() && ctx.has_command(b"FT.SEARCH");
     is_beside.then(|| {
-        let except = [&PATTERNS[Kind::ALL.len()].get(ctx), b"<prefix>*".as_slice()].join(&b' ');
         format!(
             "A search module is loaded, and does not see into ebb's hashes, so an index misses those that \
-             are routed. Leave out each prefix that FT.INFO shows for an index, unless you have.\
-             \n    CONFIG SET ebb.route-except {}",
-            argument(except.trim_ascii()),
+             are routed. Leave out each prefix that FT.INFO shows for an index, unless you have. If some of \
+             its keys are ebb's, first set ebb.route-new-keys to no and export them with EBB.CONVERT.\n    {}",
+            adding(ctx, EXCEPT, "<prefix>*"),
         )
     })
 }

@@ -3,11 +3,20 @@
 mod hash;
 mod set;
 
+use crate::host::{HostLock, Locked};
+use crate::keyspace::{DbId, Kind};
+
+pub type OnLoaded = fn(HostLock, Kind, DbId, &[u8]);
+
+/// Is told the key of each value that is loaded.
+pub static ON_LOADED: Locked<OnLoaded> = Locked::new(|_, _, _, _| ());
+
 /// The [`crate::host::Value`] hooks by which the schedule follows a value from key to key.
 macro_rules! follow_value {
     () => {
         fn loaded(&mut self, lock: HostLock, db: DbId, key: &[u8]) {
             keyspace::note_loaded(lock, db, key, self);
+            (super::ON_LOADED.borrow(lock))(lock, Self::KIND, db, key);
             self.copied(lock);
         }
 

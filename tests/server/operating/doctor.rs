@@ -41,7 +41,7 @@ fn a_sound_server_has_no_findings() {
             "CONFIG SET ebb.route-hashes 'prefixed s:*'",
             "ACL SETUSER gone off ~* +hget",
         ]);
-        c.run("ACL SETUSER sets on nopass ~* +sadd");
+        c.run("ACL SETUSER sets on nopass ~* +sadd +hget|1");
         assert_eq!(ask(&mut c), HEALTHY);
         let foreseen = c.run("EBB.DOCTOR ROUTE app:* b").text();
         assert_eq!(
@@ -158,7 +158,9 @@ fn keys_that_have_lost_their_pattern_are_found() {
         let line = mend(&mut c, r#"hash "user:1" in database 2"#);
         assert_eq!(line, r#"CONFIG SET ebb.route-hashes "cart:* user:*""#);
         c.run("CONFIG SET ebb.route-except 'x c*'");
-        assert_eq!(mend(&mut c, "cart:1"), "CONFIG SET ebb.route-except x");
+        assert_eq!(mend(&mut c, "cart:1"), "EBB.CONVERT EXPORT MATCH x c*");
+        c.run("EBB.HSET 12345 f v");
+        assert_eq!(mend(&mut c, "12345"), "SELECT 2\nEBB.EXPORT 12345");
         c.check("HGET cart:1 f", "'v'");
 
         server.reconfigure(setup);

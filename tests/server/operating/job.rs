@@ -300,22 +300,31 @@ fn a_job_waits_through_a_pause_a_save_and_a_full_maxmemory() {
 }
 
 #[test]
-fn an_export_leaves_room_under_maxmemory_for_the_clients_writes() {
+fn an_export_never_takes_the_room_that_the_clients_writes_need() {
     each_host(|setup| {
-        let server = setup.start();
-        let mut c = server.client();
-        for n in 0..200 {
-            c.add(&format!("ids:{n}"), "", 0..600);
+        for policy in ["noeviction", "volatile-lru", "allkeys-lru"] {
+            let server = setup
+                .clone()
+                .config(format!("maxmemory-policy {policy}"))
+                .start();
+            let mut c = server.client();
+            for n in 0..200 {
+                c.add(&format!("ids:{n}"), "", 0..600);
+            }
+            let limit = c.used_memory() + 1_000_000;
+            c.run_all([
+                format!("CONFIG SET maxmemory {limit}"),
+                "EBB.CONVERT EXPORT".into(),
+            ]);
+            if policy == "allkeys-lru" {
+                c.finished_job();
+                assert!(c.info("stats").int("evicted_keys") > 0 && c.counted() == [0; 2]);
+                continue;
+            }
+            assert!((1..200).contains(&c.wait_until_job_waits_for("maxmemory")));
+            c.run_all(["SET k v", "CONFIG SET maxmemory 0"]);
+            assert_eq!(c.finished_job().get("converted").int(), 200);
         }
-        let limit = c.used_memory() + 2_000_000;
-        c.run_all([
-            format!("CONFIG SET maxmemory {limit}"),
-            "EBB.CONVERT EXPORT".into(),
-        ]);
-        c.wait_until_job_waits_for("maxmemory");
-        assert!((1..200).contains(&c.counted()[1]));
-        c.run_all(["SET k v", "CONFIG SET maxmemory 0"]);
-        assert_eq!(c.finished_job().get("converted").int(), 200);
     });
 }
 

@@ -103,16 +103,31 @@ fn taking_a_pattern_from_ebbs_keys_logs_a_warning_and_no_other_change_does() {
             "letters",
         );
         let_cron_run(&mut c);
-        assert!(!server.log().contains("no longer routed"));
+        assert!(!server.log().contains("are not routed"));
         for (change, key) in [
             ("hashes c:*", r"a:\n"),
             ("except c:*", "c:1"),
             ("sets ''", "s:1"),
         ] {
             c.run(format!("CONFIG SET ebb.route-{change}"));
-            let warning = format!("no longer routed, such as \"{key}\" in database 4");
+            let warning = format!("are not routed, such as \"{key}\" in database 4");
             wait_until("the warning is logged", || server.log().contains(&warning));
         }
+    });
+}
+
+#[test]
+fn a_start_without_a_pattern_that_keys_had_logs_a_warning() {
+    each_host(|setup| {
+        let mut server = setup.clone().routing("a:* b:*").start();
+        server
+            .client()
+            .run_all(["HSET a:1 f v", "HSET b:1 f v", "SAVE"]);
+        server.restart();
+        assert!(!server.log().contains("are not routed"));
+        server.reconfigure(setup.routing("a:*"));
+        server.restart();
+        assert!(server.log().contains(r#"are not routed, such as "b:1""#));
     });
 }
 
