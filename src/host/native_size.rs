@@ -24,6 +24,8 @@ const TABLE: usize = 7 * WORD;
 const DEADLINE: usize = 2 * WORD;
 /// Its share of that index, as measured with deadlines that are seconds apart.
 const INDEXED: usize = 6;
+/// The share of a hash with deadlines in Valkey's table of such keys, as measured. It leaves that out of the size.
+const UNTOLD_INDEX: usize = 16;
 /// So many of them need no index.
 const LISTED_DEADLINES: usize = 16;
 /// The default of `hash-max-listpack-value`.
@@ -154,7 +156,7 @@ impl NativeSize {
         let may_be_template = is_compact && kind == Kind::Hash && quirks::has_templates();
         let told = (is_told || may_be_template).then(|| ctx.told_size(key));
         match told.flatten() {
-            Some(bytes) if is_told => bytes,
+            Some(bytes) if is_told => bytes + usize::from(self.dated > 0) * UNTOLD_INDEX,
             // A template's values lie in one listpack, unless one is long.
             Some(bytes) if self.dated == 0 && bytes != compact => match self.has_long_value {
                 true => bytes + self.rounding + rounding((2 + self.items) * WORD),

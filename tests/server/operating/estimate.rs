@@ -12,6 +12,9 @@ use crate::support::{
     Client, FAR, Host, Reply, Setup, each_host, each_of, project_dir, prose, record, wait_until,
 };
 
+/// The host keeps a client for a module's calls from the first one on.
+const ONE_CLIENT: i64 = 32 << 10;
+
 /// Each kind of native encoding, with some hundreds of kilobytes to save.
 fn shapes(host: Host) -> Vec<(&'static str, Vec<String>)> {
     let mut rng = Rng::with_seed(3);
@@ -115,11 +118,7 @@ fn check_estimate(setup: &Setup, shape: &str, commands: &[String]) {
     let (after, export) = (memory(&mut c), c.job("EXPORT"));
     // libc's allocator hands out a free block whole if little would be left of it.
     let is_libc = c.info("memory").text("mem_allocator") == "libc";
-    let slack = if is_libc {
-        8 * import.get("converted").int()
-    } else {
-        0
-    };
+    let slack = i64::from(is_libc) * 8 * import.get("converted").int();
     for (status, real, parts) in [
         (estimate, start - after, 10),
         (import, before - after, 10),
@@ -127,7 +126,7 @@ fn check_estimate(setup: &Setup, shape: &str, commands: &[String]) {
     ] {
         let (job, told) = (status.get("job"), saving(&status));
         assert!(
-            (told - real).abs() <= slack.max(real.abs() / parts),
+            (told - real).abs() <= (real.abs() / parts).max(slack).max(ONE_CLIENT),
             "{shape}, {job}: {told} for {real}"
         );
     }
