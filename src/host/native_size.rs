@@ -112,7 +112,9 @@ fn dated_header() -> usize {
 #[derive(Default)]
 pub struct NativeSize {
     /// The steps of the scan. A compact value takes one.
-    pub(super) steps: usize,
+    steps: usize,
+    /// Those that met an item.
+    filled_steps: usize,
     items: usize,
     dated: usize,
     /// The items as they would be in a listpack, and in a table.
@@ -126,6 +128,11 @@ pub struct NativeSize {
 }
 
 impl NativeSize {
+    pub(super) fn add_step(&mut self, is_filled: bool) {
+        self.steps += 1;
+        self.filled_steps += usize::from(is_filled);
+    }
+
     /// A member has no value.
     pub fn add(&mut self, name: &[u8], value: Option<&[u8]>, is_dated: bool) {
         self.items += 1;
@@ -190,9 +197,12 @@ impl NativeSize {
             Kind::Set => quirks::links_members_without_values(),
         };
         let links = if has_short_links {
-            // The last item of each bucket needs none.
-            let in_use = spread as f64 * (1.0 - (-(self.items as f64) / spread as f64).exp());
-            (self.items as f64 - in_use).round() as usize * held(2 * WORD)
+            // The last item of each bucket needs none. Keys with the same fields collide alike, so chance does
+            // not even out over them: it stands in only for the buckets that a step takes together.
+            let likely =
+                |buckets| buckets as f64 * (1.0 - (-(self.items as f64) / buckets as f64).exp());
+            let in_use = self.filled_steps + (likely(spread) - likely(self.steps)).round() as usize;
+            self.items.saturating_sub(in_use) * held(2 * WORD)
         } else {
             self.items * held(3 * WORD)
         };

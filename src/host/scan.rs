@@ -180,12 +180,17 @@ impl Key<'_> {
                 (*visit.cast::<VisitItem>())(hold(name).expect("not null"), hold(value));
             }
         }
-        size.steps += 1;
-        let mut visit: VisitItem = &mut visit;
+        let mut is_filled = false;
+        let mut visit: VisitItem = &mut |name, value| {
+            is_filled = true;
+            visit(name, value);
+        };
         // SAFETY: the handle is open or null, the cursor is ours, and `visit` outlasts the call.
-        unsafe {
-            api!(RedisModule_ScanKey)(self.0, cursor.0, Some(on_item), (&raw mut visit).cast()) != 0
-        }
+        let more = unsafe {
+            api!(RedisModule_ScanKey)(self.0, cursor.0, Some(on_item), (&raw mut visit).cast())
+        };
+        size.add_step(is_filled);
+        more != 0
     }
 }
 
