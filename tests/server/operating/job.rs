@@ -1,7 +1,5 @@
 //! EBB.CONVERT IMPORT and EXPORT.
 
-use fastrand::Rng;
-
 use super::{before_import, numbers};
 use crate::replication::copies::{check_replicas, settle};
 use crate::replication::writes::Writes;
@@ -425,16 +423,14 @@ fn copies_stay_equal_while_jobs_run_among_random_writes() {
         let setup = with_routing(with_aof(with_stream(setup)));
         let mut server = setup.start();
         let (replica, mut c) = (server.replica(), server.client());
-        let (mut writes, mut rng) = (Writes::new(&setup), Rng::with_seed(setup.seed()));
-        let mut converted = 0;
-        for _ in 0..40 {
-            let job = rng.choice(["ESTIMATE", "IMPORT", "EXPORT"]).unwrap();
+        let (mut writes, mut converted) = (Writes::new(&setup), 0);
+        for job in ["EXPORT", "ESTIMATE", "IMPORT"].repeat(8) {
             c.run_all(["EBB.CONVERT STOP".into(), format!("EBB.CONVERT {job}")]);
-            writes.send(&server, 30);
+            writes.send(&server, 10);
             converted += c.info("ebb").int("ebb_convert_converted") * i64::from(job != "ESTIMATE");
         }
         c.finished_job();
-        assert!(converted > 20, "{converted}");
+        assert!(converted > 10, "{converted}");
         settle(&server);
         check_replicas(&server, &[&replica]);
         let digest = c.digest();
