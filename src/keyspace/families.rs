@@ -184,7 +184,14 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::commands::glob;
+
+    fn matches(pattern: &[u8], key: &[u8]) -> bool {
+        match pattern {
+            [] => key.is_empty(),
+            [b'*', rest @ ..] => (0..=key.len()).any(|at| matches(rest, &key[at..])),
+            [byte, rest @ ..] => key.first() == Some(byte) && matches(rest, &key[1..]),
+        }
+    }
 
     fn families<K: AsRef<[u8]>>(keys: impl IntoIterator<Item = K>) -> Vec<(String, u64)> {
         let mut families = Families::default();
@@ -246,7 +253,7 @@ mod tests {
         let list = families.list();
         assert_eq!(list.iter().map(|(_, keys)| keys).sum::<u64>(), 30_000);
         for key in &keys[..300] {
-            assert!(list.iter().any(|(it, _)| glob::matches(it.as_bytes(), key)));
+            assert!(list.iter().any(|(it, _)| matches(it.as_bytes(), key)));
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The arguments of EBB.CONVERT.
 
 use super::{Word, positive};
-use crate::commands::error::Quoted;
-use crate::commands::{Error, Result, glob};
+use crate::commands::error::{Error, Quoted, Result};
+use crate::commands::glob;
 
 /// Converting so many takes some tens of milliseconds.
 const MAX_ITEMS: usize = 100_000;
