@@ -85,7 +85,7 @@ impl Patterns {
 
     /// Whether a key that matches `pattern` might match.
     pub fn can_overlap(&self, pattern: &[u8]) -> bool {
-        if !pattern.iter().any(|byte| b"*?[\\".contains(byte)) {
+        if !pattern.iter().any(is_special) {
             return self.matches(pattern);
         }
         let pattern = Pattern::new(&[b"~", pattern].concat());
@@ -101,6 +101,10 @@ impl Patterns {
                 && zip(own_end.iter().rev(), end.iter().rev()).all(|(one, other)| one == other)
         })
     }
+}
+
+fn is_special(byte: &u8) -> bool {
+    b"*?[\\".contains(byte)
 }
 
 fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -146,10 +150,7 @@ impl Pattern {
     fn plain_ends(&self) -> (&[u8], &[u8]) {
         match self {
             Self::Starred { start, end, .. } => (start, end),
-            Self::Other(pattern) => {
-                let is_special = |byte: &u8| b"*?[\\".contains(byte);
-                (pattern.split(is_special).next().unwrap_or_default(), &[])
-            }
+            Self::Other(pattern) => (pattern.split(is_special).next().unwrap_or_default(), &[]),
         }
     }
 

@@ -35,7 +35,7 @@ impl Scope {
     }
 
     /// Whether it has every key of `other` for sure, since it only adds patterns or drops exceptions.
-    pub fn includes(&self, other: &Self) -> bool {
+    fn includes(&self, other: &Self) -> bool {
         let mut kinds = self.patterns.iter().zip(&other.patterns);
         kinds.all(|(own, others)| own.has_all_of(others)) && other.except.has_all_of(&self.except)
     }
@@ -48,9 +48,12 @@ pub fn host_has_member_expiry(ctx: &Ctx) -> bool {
     !DECLARES_MEMBER_EXPIRY.load(Relaxed) && ctx.has_command(b"SPEXPIRETIME")
 }
 
-/// Returns the one before.
-pub fn set_scope(lock: HostLock, scope: Scope) -> Scope {
-    std::mem::replace(&mut SCOPE.borrow(lock), scope)
+/// Returns the one before, and whether keys may have come and may have gone.
+pub fn set_scope(lock: HostLock, scope: Scope) -> (Scope, [bool; 2]) {
+    let mut new = SCOPE.borrow(lock);
+    let old = std::mem::replace(&mut *new, scope);
+    let changes = [!old.includes(&new), !new.includes(&old)];
+    (old, changes)
 }
 
 #[inline]

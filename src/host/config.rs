@@ -14,6 +14,14 @@ use super::{Ctx, ERR, HostLock, LoadError, Locked, OK, OwnedStr, Str};
 
 type ErrorSlot = *mut *mut RedisModuleString;
 
+/// `bytes` as one word for a config file or `redis-cli`.
+pub fn argument(bytes: &[u8]) -> String {
+    match bytes.escape_ascii().to_string() {
+        plain if plain.len() == bytes.len() && !plain.is_empty() && !plain.contains(' ') => plain,
+        escaped => format!("\"{escaped}\""),
+    }
+}
+
 /// The host hands this back to each callback.
 fn private<T>(setting: &'static T) -> *mut c_void {
     ptr::from_ref(setting).cast_mut().cast()

@@ -58,7 +58,7 @@ pub use call::{Refused, Reply};
 pub use clock::{clocks, monotonic, until_lapsed, wall_clock};
 pub use cluster::Slots;
 pub use command::{Access, Declaration, Family, KeySpec, KeyUse, Keys, Speed};
-pub use config::{FlagSetting, NumberSetting, TextSetting};
+pub use config::{FlagSetting, NumberSetting, TextSetting, argument};
 pub use context::{Ctx, Flags, Guarded, HostLock, Locked};
 pub(crate) use data_type::forward_value;
 pub use data_type::{DataType, Value};

@@ -5,7 +5,7 @@ use std::ffi::CString;
 use memchr::memmem;
 
 use super::acl::User;
-use super::{Ctx, Str};
+use super::{Ctx, Str, argument};
 
 /// A set of rules, as ACL LIST shows them, that allows a command by itself.
 pub struct Selector(Vec<u8>);
@@ -23,11 +23,7 @@ impl Selector {
     /// The one rule that makes a selector of these words.
     pub fn rule<'a>(words: impl Iterator<Item = &'a [u8]>) -> String {
         // The host shows a pattern as it is, and reads it as a word of a config file.
-        let spell = |word: &[u8]| match word.escape_ascii().to_string() {
-            plain if plain.len() == word.len() => plain,
-            escaped => format!("\"{escaped}\""),
-        };
-        format!("({})", Vec::from_iter(words.map(spell)).join(" "))
+        format!("({})", Vec::from_iter(words.map(argument)).join(" "))
     }
 
     pub fn words(&self) -> impl DoubleEndedIterator<Item = &[u8]> {

@@ -110,11 +110,11 @@ fn apply(ctx: &Ctx) -> Result<(), &'static str> {
             routing.by_bare_name.insert(&route.name, route);
         }
     }
-    let old = routed::set_scope(ctx.lock(), scope(ctx));
-    if !old.includes(&new) || !new.includes(&old) {
+    let (old, [has_grown, has_shrunk]) = routed::set_scope(ctx.lock(), new);
+    if has_grown || has_shrunk {
         doctor::mistyped(ctx).for_each(host::log_warning);
     }
-    if !new.includes(&old) {
+    if has_shrunk {
         stranded::look_for(ctx, old);
     }
     Ok(())

@@ -14,7 +14,7 @@ use crate::commands::error::Noun;
 use crate::commands::parse::Word;
 use crate::commands::patterns::Patterns;
 use crate::commands::{Error, Result, ensure_admin};
-use crate::host::{self, Ctx, ReplyCtx, Str, Walk, quirks};
+use crate::host::{self, Ctx, ReplyCtx, Str, Walk, argument, quirks};
 use crate::keyspace::families::Families;
 use crate::keyspace::{DbId, Kind};
 use crate::server::{self, authority};
@@ -53,14 +53,6 @@ pub fn doctor(ctx: &ReplyCtx, args: &[Str]) -> Result {
     text.extend(findings.iter().map(|finding| format!("\n * {finding}\n")));
     ctx.reply_prose(&text);
     Ok(())
-}
-
-/// As `redis-cli` and a config file read it.
-fn argument(bytes: &[u8]) -> String {
-    match bytes.escape_ascii().to_string() {
-        plain if plain.len() == bytes.len() && !plain.is_empty() && !plain.contains(' ') => plain,
-        escaped => format!("\"{escaped}\""),
-    }
 }
 
 fn setting_name(at: usize) -> String {

@@ -3,10 +3,9 @@
 //! The rule that mends it gives ebb's names only for the commands that one selector has, and only on that
 //! selector's keys and databases. So it grants nothing new.
 
-use super::argument;
 use crate::commands::patterns::Patterns;
 use crate::commands::table::Command;
-use crate::host::{Ctx, Family, Selector, Str, Trial};
+use crate::host::{Ctx, Family, Selector, Str, Trial, argument};
 use crate::keyspace::Kind;
 use crate::route::state::{Presence, ROUTING, without_prefix};
 use crate::route::table;
